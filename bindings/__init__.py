@@ -1,0 +1,1 @@
+"""Reaching firmware: engineering units to integers, and one interface over every target."""

@@ -1,0 +1,68 @@
+"""A C node in closed loop with a sampled linear plant. The whole loop runs inside C."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quietloop.bindings.c_target import CTarget
+from quietloop.bindings.rig import Firmware, Words
+from quietloop.bindings.scaling import Signals
+from quietloop.bindings.target import Node
+
+Floats = NDArray[np.float64]
+
+
+class LinearClosedLoop:
+    """x' = phi x + recent u[k - lag] + earlier u[k - lag - 1] and y = c x, starting at rest.
+
+    u and y are measured from `rest`, the operating point as (input, output).
+    """
+
+    def __init__(
+        self,
+        target: CTarget,
+        firmware: Firmware,
+        signals: Signals,
+        rest: tuple[float, float],
+        matrices: tuple[Floats, Floats, Floats, Floats],
+        lag: int,
+    ) -> None:
+        Node(target, firmware)
+        self._target = target
+        self._outputs = len(firmware.rig.outputs)
+        self._rest_output = rest[1]
+        order = len(matrices[0])
+        if order > target.lib.QL_LOOP_ORDER_MAX:
+            raise ValueError(f"the plant's order is above {target.lib.QL_LOOP_ORDER_MAX}")
+        arrays = [*matrices, np.zeros(order), np.zeros(lag + 2)]
+        self._buffers = [  # the struct below only borrows these
+            target.ffi.from_buffer("double[]", np.array(array, float, order="C"))
+            for array in arrays
+        ]
+        sensor, actuator = signals.measurement, signals.output
+        self._plant = target.ffi.new(
+            "ql_plant_t *",
+            [
+                *(order, *self._buffers, lag + 2, 0),
+                [sensor.low - rest[1], sensor.step, sensor.top],
+                [actuator.low - rest[0], actuator.step, actuator.top],
+            ],
+        )
+
+    def run(self, ticks: int, setpoint: int, disturbance: float) -> tuple[Floats, Words, Words]:
+        """Go on for `ticks`. Returns the output, its counts, and a row for each rig output."""
+        y = np.empty(ticks)
+        measured = np.empty(ticks, np.int32)
+        outputs = np.empty((self._outputs, ticks), np.int32)
+        view = self._target.ffi.from_buffer
+        self._target.lib.ql_loop_run(
+            self._target.handle,
+            self._plant,
+            setpoint,
+            disturbance,
+            ticks,
+            view("double[]", y),
+            view("int32_t[]", measured),
+            view("int32_t[]", outputs),
+        )
+        y += self._rest_output
+        return y, measured, outputs

@@ -1,0 +1,99 @@
+"""One interface over everything that can run the firmware."""
+
+from abc import ABC, abstractmethod
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from quietloop.bindings.errors import FirmwareError, InputError
+from quietloop.bindings.rig import Firmware, Op, Rig, Words
+
+_REFUSALS = {
+    -1: "the configuration is out of range",
+    -2: "the saved state is damaged",
+    -3: "the saved state has an unknown format",
+    -4: "the saved state is from another configuration",
+}
+
+
+class Target(ABC):
+    """Runs one node at a time. Close it, or use it in a `with` block."""
+
+    name: str
+    where: str
+    """What really runs the code, for reports."""
+
+    @abstractmethod
+    def load(self, rig: Rig) -> None:
+        """Forget everything, and get ready for rows of this family."""
+
+    @abstractmethod
+    def apply(self, rows: Words) -> Words:
+        """One record for each row."""
+
+    def close(self) -> None:  # noqa: B027 - most targets hold nothing
+        """Release whatever the target holds."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class Node:
+    """A controller running on a target, driven in counts: a tick at a time or in batches."""
+
+    def __init__(self, target: Target, firmware: Firmware) -> None:
+        self._target = target
+        self._rig = firmware.rig
+        target.load(self._rig)
+        self._send(self._rig.configure(firmware.config))
+
+    def step(self, *inputs: int) -> dict[str, int]:
+        """One tick. Returns the outputs by name."""
+        return {name: int(column[0]) for name, column in self.run(*inputs).items()}
+
+    def run(self, *inputs: ArrayLike) -> dict[str, Words]:
+        """One tick for each element of the inputs, which broadcast against each other."""
+        names = self._rig.inputs
+        if len(inputs) != len(names):
+            raise InputError(f"expected {len(names)} inputs: {', '.join(names)}")
+        columns = np.broadcast_arrays(*map(_counts, names, inputs))
+        records = self._send(self._rig.steps(np.column_stack(columns)))
+        return {name: records[:, 1 + i] for i, name in enumerate(self._rig.outputs)}
+
+    def manual(self, output: int) -> None:
+        self._send(self._rig.rows((Op.MANUAL, int(_counts("output", output)[0]))))
+
+    def automatic(self) -> None:
+        self._send(self._rig.rows((Op.AUTOMATIC,)))
+
+    def retune(self, firmware: Firmware) -> None:
+        """Take another configuration's gains and limits, without a bump."""
+        self._send(self._rig.configure(firmware.config, then=Op.RETUNE))
+
+    def save(self) -> bytes:
+        peeks = ((Op.PEEK, i) for i in range(self._rig.saved_size))
+        return bytes(self._send(self._rig.rows((Op.SAVE,), *peeks))[1:, 0].tolist())
+
+    def restore(self, saved: bytes) -> None:
+        if len(saved) != self._rig.saved_size:
+            raise FirmwareError(f"expected {self._rig.saved_size} saved bytes, not {len(saved)}")
+        pokes = ((Op.POKE, i, byte) for i, byte in enumerate(saved))
+        self._send(self._rig.rows(*pokes, (Op.RESTORE,)))
+
+    def _send(self, rows: Words) -> Words:
+        records = self._target.apply(rows)
+        status = int(records[:, 0].min(initial=0))
+        if status < 0:
+            raise FirmwareError(_REFUSALS.get(status, f"the firmware answered {status}"))
+        return records
+
+
+def _counts(name: str, values: ArrayLike) -> Words:
+    array = np.atleast_1d(values)
+    if array.ndim > 1 or array.dtype.kind not in "iu" or ((array < 0) | (array > 0xFFFF)).any():
+        raise InputError(f"{name} must be whole counts from 0 to 65535, in one dimension")
+    return array.astype(np.int32)

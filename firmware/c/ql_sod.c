@@ -1,0 +1,70 @@
+#include "ql_sod.h"
+
+#include "ql_fixed.h"
+
+/* value % delta, in one turn per bit of the quotient: usually one or two, not sixteen. */
+static uint16_t remainder_of(uint16_t value, uint16_t delta)
+{
+    const uint16_t half = value >> 1;
+    uint16_t stride = delta;
+    while (stride <= half) {
+        stride = (uint16_t)(stride << 1);
+    }
+    do {
+        if (value >= stride) {
+            value = (uint16_t)(value - stride);
+        }
+        stride >>= 1;
+    } while (value >= delta);
+    return value;
+}
+
+static ql_snapshot_owner_t owner(const ql_sod_t *sod)
+{
+    const int32_t levels[2] = {(int32_t)sod->delta, (int32_t)(sod->level % sod->delta)};
+    return ql_snapshot_owner(QL_KIND_SOD, levels, 2U);
+}
+
+ql_status_t ql_sod_init(ql_sod_t *sod, const ql_sod_config_t *config)
+{
+    if (config->delta == 0U) {
+        return QL_ERR_CONFIG;
+    }
+    sod->level = config->start;
+    sod->delta = config->delta;
+    return QL_OK;
+}
+
+bool ql_sod_sample(ql_sod_t *sod, uint16_t value)
+{
+    uint16_t beyond = ql_distance(value, sod->level);
+    if (beyond < sod->delta) {
+        return false;
+    }
+    beyond = (uint16_t)(beyond - sod->delta);
+    if (beyond >= sod->delta) {
+        beyond = remainder_of(beyond, sod->delta);
+    }
+    sod->level = (value > sod->level) ? (uint16_t)(value - beyond) : (uint16_t)(value + beyond);
+    return true;
+}
+
+void ql_sod_save(const ql_sod_t *sod, uint8_t saved[QL_SOD_SAVED_SIZE])
+{
+    const int32_t level = (int32_t)sod->level;
+    ql_snapshot_write(saved, owner(sod), &level, 1U);
+}
+
+ql_status_t ql_sod_restore(ql_sod_t *sod, const uint8_t *saved, size_t size)
+{
+    int32_t level;
+    const ql_status_t status = ql_snapshot_read(saved, size, owner(sod), &level, 1U);
+    if (status != QL_OK) {
+        return status;
+    }
+    if (!ql_words_are_counts(&level, 1U) || ((ql_distance((uint16_t)level, sod->level) % sod->delta) != 0U)) {
+        return QL_ERR_DAMAGED;
+    }
+    sod->level = (uint16_t)level;
+    return QL_OK;
+}

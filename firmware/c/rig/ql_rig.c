@@ -1,0 +1,97 @@
+#include "ql_rig.h"
+
+static int32_t prepare(ql_rig_t *rig, const int32_t *row)
+{
+    const bool in_slot = ql_word_within(row[1], 0, (int32_t)rig->family->saved_size - 1);
+    if ((row[0] == QL_OP_SET) && ql_word_within(row[1], 0, QL_RIG_CONFIG_MAX - 1)) {
+        rig->config[row[1]] = row[2];
+        return QL_OK;
+    }
+    if ((row[0] == QL_OP_PEEK) && in_slot) {
+        return rig->slot[row[1]];
+    }
+    if ((row[0] == QL_OP_POKE) && in_slot) {
+        rig->slot[row[1]] = (uint8_t)((uint32_t)row[2] & 0xFFU);
+        return QL_OK;
+    }
+    if (row[0] == QL_OP_INIT) {
+        const ql_status_t status = rig->family->init(rig->node, rig->config);
+        rig->ready = status == QL_OK;
+        return status;
+    }
+    return QL_RIG_REFUSED;
+}
+
+static int32_t operate(ql_rig_t *rig, const int32_t *row, int32_t *outputs)
+{
+    const ql_family_t *family = rig->family;
+    switch (row[0]) {
+    case QL_OP_STEP:
+        family->step(rig->node, &row[1], outputs);
+        return QL_OK;
+    case QL_OP_RETUNE:
+        return family->retune(rig->node, rig->config);
+    case QL_OP_MANUAL:
+        family->manual(rig->node, ql_rig_counts(row[1]));
+        return QL_OK;
+    case QL_OP_AUTOMATIC:
+        family->automatic(rig->node);
+        return QL_OK;
+    case QL_OP_SAVE:
+        family->save(rig->node, rig->slot);
+        return (int32_t)ql_crc16(QL_CRC_START, rig->slot, family->saved_size);
+    case QL_OP_RESTORE:
+        return family->restore(rig->node, rig->slot);
+    default:
+        return prepare(rig, row);
+    }
+}
+
+void ql_rig_open(ql_rig_t *rig, const ql_family_t *family, void *node)
+{
+    rig->family = family;
+    rig->node = node;
+    rig->ready = false;
+    for (size_t i = 0U; i < (size_t)QL_RIG_CONFIG_MAX; i++) {
+        rig->config[i] = 0;
+    }
+    for (size_t i = 0U; i < (size_t)QL_RIG_SAVED_MAX; i++) {
+        rig->slot[i] = 0U;
+    }
+}
+
+void ql_rig_apply(ql_rig_t *rig, const int32_t *rows, int32_t *records, size_t count)
+{
+    const ql_family_t *family = rig->family;
+    const size_t width = 1U + (size_t)family->outputs + family->words;
+    for (size_t k = 0U; k < count; k++) {
+        const int32_t *row = &rows[k * (1U + (size_t)family->arguments)];
+        int32_t *record = &records[k * width];
+        for (size_t i = 0U; i < width; i++) {
+            record[i] = 0;
+        }
+        record[0] = rig->ready ? operate(rig, row, &record[1]) : prepare(rig, row);
+        if (rig->ready) {
+            family->read(rig->node, &record[1U + family->outputs]);
+        }
+    }
+}
+
+bool ql_rig_gain(ql_gain_t *gain, const int32_t *words)
+{
+    if (ql_word_within(words[0], -QL_MANTISSA_MAX, QL_MANTISSA_MAX) &&
+        ql_word_within(words[1], 0, 32)) {
+        const ql_gain_t read = QL_GAIN(words[0], (uint8_t)words[1]);
+        *gain = read;
+        return ql_gain_valid(gain);
+    }
+    return false;
+}
+
+bool ql_rig_output(ql_output_t *output, const int32_t *words)
+{
+    output->min = ql_rig_counts(words[0]);
+    output->max = ql_rig_counts(words[1]);
+    output->start = ql_rig_counts(words[2]);
+    return ql_words_are_counts(words, 3U) && ql_output_valid(output);
+}

@@ -1,0 +1,116 @@
+/* The sampler and the PI joined as one node, in either placement. */
+#include "ql_rig.h"
+#include "ql_sod.h"
+#include "ql_sod_pi.h"
+
+enum { ON_CONTROL, DELTA, LEVEL, KP, KI = KP + 2, OUTPUT = KI + 2 }; /* configuration words */
+
+typedef struct {
+    ql_sod_t sod;
+    ql_sod_pi_t pi;
+    ql_sod_pi_config_t config;
+    bool on_control;
+} node_t;
+
+static bool read_config(ql_sod_pi_config_t *config, const int32_t *words)
+{
+    return ql_rig_gain(&config->kp, &words[KP]) && ql_rig_gain(&config->ki, &words[KI]) &&
+           ql_rig_output(&config->output, &words[OUTPUT]);
+}
+
+static ql_status_t init(void *memory, const int32_t *words)
+{
+    node_t *node = memory;
+    const ql_sod_config_t levels = {ql_rig_counts(words[DELTA]), ql_rig_counts(words[LEVEL])};
+    if (!ql_words_are_counts(&words[DELTA], 2U) || !read_config(&node->config, words) ||
+        (ql_sod_init(&node->sod, &levels) != QL_OK)) {
+        return QL_ERR_CONFIG;
+    }
+    node->on_control = words[ON_CONTROL] != 0;
+    return ql_sod_pi_init(&node->pi, &node->config);
+}
+
+static ql_status_t retune(void *memory, const int32_t *words)
+{
+    node_t *node = memory;
+    ql_sod_pi_config_t config;
+    if (!read_config(&config, words)) {
+        return QL_ERR_CONFIG;
+    }
+    node->config = config;
+    return ql_sod_pi_retune(&node->pi, &node->config);
+}
+
+static void step(void *memory, const int32_t *inputs, int32_t *outputs)
+{
+    node_t *node = memory;
+    const uint16_t setpoint = ql_rig_counts(inputs[0]);
+    const uint16_t measurement = ql_rig_counts(inputs[1]);
+    uint16_t command;
+    bool event;
+    if (node->on_control) {
+        command = ql_sod_pi_step(&node->pi, setpoint, measurement);
+        event = ql_sod_sample(&node->sod, command);
+    } else {
+        event = ql_sod_sample(&node->sod, measurement);
+        command = ql_sod_pi_step(&node->pi, setpoint, node->sod.level);
+    }
+    outputs[0] = (int32_t)(node->on_control ? node->sod.level : command);
+    outputs[1] = event ? 1 : 0;
+    outputs[2] = (int32_t)node->sod.level;
+    outputs[3] = (int32_t)command;
+}
+
+static void manual(void *memory, uint16_t output)
+{
+    ql_sod_pi_manual(&((node_t *)memory)->pi, output);
+}
+
+static void automatic(void *memory)
+{
+    ql_sod_pi_automatic(&((node_t *)memory)->pi);
+}
+
+static void save(const void *memory, uint8_t *saved)
+{
+    const node_t *node = memory;
+    ql_sod_save(&node->sod, saved);
+    ql_sod_pi_save(&node->pi, &saved[QL_SOD_SAVED_SIZE]);
+}
+
+static ql_status_t restore(void *memory, const uint8_t *saved)
+{
+    node_t *node = memory;
+    const ql_sod_t before = node->sod;
+    ql_status_t status = ql_sod_restore(&node->sod, saved, QL_SOD_SAVED_SIZE);
+    if (status == QL_OK) {
+        status = ql_sod_pi_restore(&node->pi, &saved[QL_SOD_SAVED_SIZE], QL_SOD_PI_SAVED_SIZE);
+    }
+    if (status != QL_OK) {
+        node->sod = before;
+    }
+    return status;
+}
+
+static void read_words(const void *memory, int32_t *words)
+{
+    const node_t *node = memory;
+    words[0] = (int32_t)node->sod.level;
+    ql_sod_pi_words(&node->pi, &words[1]);
+}
+
+const ql_family_t ql_sod_pi_family = {
+    .size = sizeof(node_t),
+    .arguments = 2U,
+    .outputs = 4U,
+    .words = 1U + QL_SOD_PI_WORDS,
+    .saved_size = QL_SOD_SAVED_SIZE + QL_SOD_PI_SAVED_SIZE,
+    .init = init,
+    .retune = retune,
+    .step = step,
+    .manual = manual,
+    .automatic = automatic,
+    .save = save,
+    .restore = restore,
+    .read = read_words,
+};

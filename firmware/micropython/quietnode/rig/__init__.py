@@ -1,0 +1,101 @@
+"""The test rig: rows of integers in, records out. `ql_rig.h` defines the operations."""
+
+import micropython
+
+from quietnode.snapshot import RestoreError, crc16
+
+_STEP, _SET, _INIT, _RETUNE, _MANUAL, _AUTOMATIC, _SAVE, _RESTORE, _PEEK, _POKE = range(10)
+_CONFIG_MAX = 16
+_BAD_CONFIG = -1
+_REFUSED = -16
+
+
+class Family:
+    """One controller family, as a whole node."""
+
+    ARGUMENTS = OUTPUTS = WORDS = SAVED_SIZE = 0
+
+    def __init__(self, config: "list[int]") -> None:
+        raise NotImplementedError
+
+    def retune(self, config: "list[int]") -> None:
+        raise NotImplementedError
+
+    def step(self, rows: "list[int]", row: int, records: "list[int]", at: int) -> None:
+        raise NotImplementedError
+
+    def manual(self, output: int) -> None:
+        raise NotImplementedError
+
+    def automatic(self) -> None:
+        raise NotImplementedError
+
+    def save(self) -> bytes:
+        raise NotImplementedError
+
+    def restore(self, saved: bytes) -> None:
+        raise NotImplementedError
+
+    def words(self, records: "list[int]", at: int) -> None:
+        raise NotImplementedError
+
+
+class Rig:
+    def __init__(self, family: "type[Family]") -> None:
+        self.family = family
+        self._config = [0] * _CONFIG_MAX
+        self._slot = bytearray(family.SAVED_SIZE)
+        self._nodes = []  # type: list[Family]
+
+    def apply(self, rows: "list[int]", records: "list[int]", count: int) -> None:
+        """Answer `count` rows into zeroed records. Every step runs with the heap locked."""
+        family, nodes = self.family, self._nodes
+        row = at = 0
+        for _ in range(count):
+            if rows[row] == _STEP and nodes:
+                micropython.heap_lock()
+                try:
+                    nodes[0].step(rows, row + 1, records, at + 1)
+                finally:
+                    micropython.heap_unlock()
+            else:
+                records[at] = self._command(rows[row], rows[row + 1], rows[row + 2])
+            if nodes:
+                nodes[0].words(records, at + 1 + family.OUTPUTS)
+            row += 1 + family.ARGUMENTS
+            at += 1 + family.OUTPUTS + family.WORDS
+
+    def _command(self, operation: int, first: int, second: int) -> int:
+        try:
+            if operation == _SET and 0 <= first < _CONFIG_MAX:
+                self._config[first] = second
+            elif operation == _PEEK and 0 <= first < len(self._slot):
+                return self._slot[first]
+            elif operation == _POKE and 0 <= first < len(self._slot):
+                self._slot[first] = second & 0xFF
+            elif operation == _INIT:
+                self._nodes.clear()
+                self._nodes.append(self.family(self._config))
+            else:
+                return self._operate(self._nodes[0], operation, first) if self._nodes else _REFUSED
+        except RestoreError as error:
+            return int(error.args[1])
+        except ValueError:
+            return _BAD_CONFIG
+        return 0
+
+    def _operate(self, node: Family, operation: int, argument: int) -> int:
+        if operation == _RETUNE:
+            node.retune(self._config)
+        elif operation == _MANUAL:
+            node.manual(argument & 0xFFFF)
+        elif operation == _AUTOMATIC:
+            node.automatic()
+        elif operation == _SAVE:
+            self._slot = bytearray(node.save())
+            return crc16(self._slot)
+        elif operation == _RESTORE:
+            node.restore(bytes(self._slot))
+        else:
+            return _REFUSED
+        return 0

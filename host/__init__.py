@@ -1,0 +1,51 @@
+"""Integer-only event-based controllers for sensor nodes, and their verifier.
+
+    loop = quietloop.load_loop("acurex.toml")
+    quietloop.analyze(loop).limit_cycles
+    quietloop.verify(loop).verdict
+
+These names are the public interface. They load on first use, so `--help` stays quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from quietloop.api import analyze as analyze
+    from quietloop.api import simulate as simulate
+    from quietloop.bindings.errors import FirmwareError as FirmwareError
+    from quietloop.bindings.errors import InputError as InputError
+    from quietloop.bindings.errors import TargetError as TargetError
+    from quietloop.bindings.target import Node as Node
+    from quietloop.bindings.targets import open_target as open_target
+    from quietloop.loopfile import load_loop as load_loop
+    from quietloop.loopfile import make_loop as make_loop
+    from quietloop.starter import init as init
+    from quietloop.verification.loop import Loop as Loop
+    from quietloop.verification.verifier import verify as verify
+
+_HOMES = {
+    "FirmwareError": "bindings.errors",
+    "InputError": "bindings.errors",
+    "Loop": "verification.loop",
+    "Node": "bindings.target",
+    "TargetError": "bindings.errors",
+    "analyze": "api",
+    "init": "starter",
+    "load_loop": "loopfile",
+    "make_loop": "loopfile",
+    "open_target": "bindings.targets",
+    "simulate": "api",
+    "verify": "verification.verifier",
+}
+__all__ = list(_HOMES)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'quietloop' has no attribute {name!r}")
+        return getattr(import_module(f"quietloop.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,0 +1,3 @@
+from quietloop.cli import main
+
+main()

@@ -1,0 +1,42 @@
+"""The commands that are more than one call into the verifier."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from quietloop import plots
+from quietloop.families import family_of
+from quietloop.files import atomic, refuse_overlap
+from quietloop.trace import CsvWriter, Trace
+from quietloop.verification import verifier
+from quietloop.verification.loop import Loop
+from quietloop.verification.run import Block
+from quietloop.verification.verifier import Progress, Simulation
+
+
+def analyze(loop: Loop) -> Any:  # noqa: ANN401 - each family has its own dataclass
+    """Predictions from the parameters as written, with the fields of `analyze --json`."""
+    return loop.predict()
+
+
+def simulate(
+    loop: Loop,
+    csv: str | Path | None = None,
+    plot: str | Path | None = None,
+    progress: Progress | None = None,
+) -> Simulation:
+    """Run the compiled C against the plant, and write a trace and a plot if asked to."""
+    csv_path, plot_path = (None if path is None else Path(path) for path in (csv, plot))
+    refuse_overlap([Path(loop.name)], [csv_path, plot_path])
+    observers: list[Callable[[Block], None]] = []
+    with ExitStack() as stack:
+        if plot_path:
+            figure, trace = stack.enter_context(plots.figure_for(plot_path)), Trace(loop)
+            observers.append(trace)
+        if csv_path:
+            observers.append(CsvWriter(loop, stack.enter_context(atomic(csv_path))))
+        result = verifier.simulate(loop, observers, progress)
+        if plot_path:
+            family_of(loop).plot_run(figure, loop, trace)
+    return result

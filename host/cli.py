@@ -1,0 +1,142 @@
+"""The command line. Heavy modules are imported inside the commands that need them."""
+
+import io
+import os
+import shlex
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import quietloop
+from quietloop.bindings.errors import FirmwareError, InputError, TargetError
+
+if TYPE_CHECKING:
+    from quietloop.verification.loop import Loop
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+LoopFile = Annotated[Path, typer.Argument(metavar="LOOP", help="A loop file.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"quietloop {version('quietloop')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Predict what an event-based control loop will do, and hold its firmware to that.
+
+    Exit status: 0 done or passed, 1 a check failed, 2 bad input, 3 a tool or device is missing.
+    """
+
+
+def _load(path: Path) -> "Loop":
+    from quietloop import terminal
+
+    loop = quietloop.load_loop(path)
+    for warning in loop.firmware.warnings:
+        terminal.warn(f"{path}: {warning}")
+    return loop
+
+
+@app.command()
+def init(
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="An example's name, or a file name ending in .toml.")
+    ] = "acurex",
+    example: Annotated[str | None, typer.Option(help="The example to start from.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
+) -> None:
+    """Write a commented loop file from a shipped example."""
+    path = quietloop.init(name, example, force)
+    print(f"Wrote {path}. Next: quietloop verify {shlex.quote(str(path))}")
+
+
+@app.command()
+def analyze(path: LoopFile, as_json: AsJson = False) -> None:
+    """Predict cycles, bounds and margins. Runs no firmware."""
+    from quietloop import reports, terminal
+
+    loop = _load(path)
+    with terminal.progress() as progress:
+        progress(f"{loop.name}: analysis", 0.0)
+        quietloop.analyze(loop)
+    if as_json:
+        print(reports.to_json(reports.analysis_json(loop)))
+    else:
+        terminal.show(reports.analysis(loop))
+
+
+@app.command()
+def simulate(
+    path: LoopFile,
+    csv: Annotated[Path | None, typer.Option(help="Write every tick to this CSV file.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the run: .png, .svg or .pdf.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run the compiled C controller against the plant."""
+    from quietloop import reports, terminal
+
+    loop = _load(path)
+    with terminal.progress() as progress:
+        result = quietloop.simulate(loop, csv, plot, progress)
+    if as_json:
+        print(reports.to_json(reports.simulation_json(loop, result)))
+    else:
+        terminal.show(reports.simulation(loop, result))
+
+
+@app.command()
+def verify(
+    paths: Annotated[list[Path], typer.Argument(metavar="LOOP...", help="Loop files.")],
+    target: Annotated[
+        list[str] | None,
+        typer.Option(help="Where to run the firmware; repeat it. Default: c and micropython."),
+    ] = None,
+    seed: Annotated[int, typer.Option(help="Seeds the generated inputs.")] = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Hold the firmware to the analysis, and each target to the C, bit for bit."""
+    from quietloop import reports, terminal
+    from quietloop.verification.verifier import DEFAULT_TARGETS
+
+    loops = [_load(path) for path in dict.fromkeys(paths)]
+    with terminal.progress() as progress:
+        result = quietloop.verify(
+            *loops, targets=target or DEFAULT_TARGETS, seed=seed, progress=progress
+        )
+    if as_json:
+        print(reports.to_json(reports.verification_json(loops, result)))
+    else:
+        terminal.show(reports.verification(loops, result))
+    raise typer.Exit(0 if result.verdict == "pass" else 1)
+
+
+def main() -> None:
+    # The matrices are tiny, and threads only slow them down.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    statuses = {FirmwareError: 1, InputError: 2, TargetError: 3}
+    try:
+        app(prog_name="quietloop")
+    except tuple(statuses) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(statuses[type(error)])

@@ -1,0 +1,15 @@
+"""The controller families, by their `kind` in a loop file. A new one is registered only here."""
+
+from typing import Any
+
+from quietloop.family import Family
+from quietloop.sod_pi import SodPiFamily
+from quietloop.verification.loop import Loop
+
+FAMILIES: dict[str, Family[Any]] = {
+    "sod-pi": SodPiFamily(),
+}
+
+
+def family_of(loop: Loop) -> Family[Any]:
+    return next(family for family in FAMILIES.values() if isinstance(loop, family.loop_type))

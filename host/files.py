@@ -1,0 +1,87 @@
+"""Reading text however it was saved, and writing files so that nothing is lost."""
+
+import codecs
+import os
+import secrets
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from quietloop.bindings.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, limit: int) -> str:
+    """UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends, of at most `limit` bytes."""
+    too_large = InputError(f"{path}: the file is larger than the limit of {limit:,} bytes")
+    try:
+        if path.stat().st_size > limit:
+            raise too_large
+        with path.open("rb") as file:
+            data = file.read(limit + 1)  # a pipe has no size to ask for
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
+    if len(data) > limit:
+        raise too_large
+    try:
+        text = _decode(data)
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file. Save it as UTF-8")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
+    if 4 * max(even, odd) > len(data[:4096]):  # UTF-16 with no mark: ASCII has a zero byte
+        return data.decode("utf-16-be" if even > odd else "utf-16-le")
+    data = data.removeprefix(codecs.BOM_UTF8)
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only once it is whole."""
+    try:
+        if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
+            with path.open("wb") as stream:
+                yield stream
+            return
+        real = path.resolve()
+        partial = real.with_name(f".{real.name[:100]}.{secrets.token_hex(4)}.partial")
+        try:
+            with partial.open("xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            if real.exists():
+                partial.chmod(stat.S_IMODE(real.stat().st_mode))
+            partial.replace(real)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it: {error.strerror}") from None
+
+
+def refuse_overlap(inputs: list[Path], outputs: list[Path | None]) -> None:
+    """Stop before an output replaces an input, or another output."""
+    seen = {path.resolve() for path in inputs}
+    for path in filter(None, outputs):
+        if path.resolve() in seen:
+            raise InputError(f"{path}: this command already uses that file. Choose another name")
+        seen.add(path.resolve())

@@ -1,0 +1,58 @@
+"""From a loop file, or the same tables as a dict, to a validated loop."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from quietloop.bindings.errors import InputError
+from quietloop.families import FAMILIES
+from quietloop.files import read_text
+from quietloop.schema import choose, suggest
+from quietloop.verification.loop import Loop
+
+FORMAT = 1
+MAX_BYTES = 1 << 20
+
+
+def load_loop(path: str | Path) -> Loop:
+    """Read a loop file. Raises InputError, naming the file and the key, if it is not usable."""
+    tables = read_tables(Path(path))
+    try:
+        return make_loop(tables, str(path))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def read_tables(path: Path) -> dict[str, Any]:
+    text = read_text(path, MAX_BYTES)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: this is not valid TOML: {error}") from None
+
+
+def make_loop(tables: Mapping[str, Any], name: str = "loop") -> Loop:
+    """A loop from a file's tables. `plant` may hold a python-control object as `system`."""
+    version = tables.get("format", FORMAT)
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(
+            f"format = {version} is newer than this quietloop reads (format {FORMAT}). Upgrade it"
+        )
+    controller = _entry(tables, "controller", "")
+    if not isinstance(controller, Mapping):
+        raise InputError("controller must be a table, headed [controller]")
+    family = choose("controller.kind", _entry(controller, "kind", "controller."), FAMILIES)
+    loop = family.build(tables, name)
+    loop.validate()
+    return loop
+
+
+def _entry(table: Mapping[str, Any], key: str, prefix: str) -> object:
+    """A key that must be read before the rest can be checked."""
+    if key in table:
+        return table[key]
+    for other in table:
+        if (hint := suggest(other, [key])).startswith("Did"):
+            raise InputError(f"{prefix}{other} is not a key here. {hint}")
+    raise InputError(f"{prefix}{key} is missing. Add it; `quietloop init` writes a whole example")

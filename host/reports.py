@@ -1,0 +1,136 @@
+"""Each command's result, for a person at a terminal and as JSON."""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+from rich.console import RenderableType
+from rich.text import Text
+
+from quietloop import render
+from quietloop.families import family_of
+from quietloop.render import number
+from quietloop.verification.checks import Check
+from quietloop.verification.loop import Loop
+from quietloop.verification.verifier import Simulation, Verification
+
+_STATUS = {
+    "pass": Text("pass", "green"),
+    "fail": Text("FAIL", "bold red"),
+    "not-applicable": Text("n/a", "yellow"),
+}
+_ANALYZE_KEYS = (
+    *("limit_cycles", "inter_event_bound", "steady_inter_event_bound"),
+    *("amplitude_bound", "margins"),
+)
+
+
+def to_json(data: object) -> str:
+    """Strict JSON: a number that is not finite becomes null."""
+
+    def clean(value: object) -> object:
+        if isinstance(value, dict):
+            return {key: clean(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [clean(item) for item in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    return json.dumps(clean(data), indent=2, allow_nan=False)
+
+
+def _setting(loop: Loop) -> dict[str, Any]:
+    return {
+        "loop": loop.name,
+        "tick": loop.tick,
+        "duration": loop.duration,
+        "chosen": loop.choices,
+        "parameters": [asdict(item) for item in loop.firmware.rounded],
+        "warnings": loop.firmware.warnings,
+    }
+
+
+def _heading(loop: Loop) -> Text:
+    unit = loop.time_unit
+    text = Text(loop.name, "bold")
+    heading = Text.assemble(text, f": {loop.duration:g} {unit} at a tick of {loop.tick:g} {unit}")
+    if loop.choices:
+        heading.append(f"\nChosen for [scenario]: {', '.join(loop.choices)}")
+    return heading
+
+
+def analysis_json(loop: Loop) -> dict[str, Any]:
+    return dict.fromkeys(_ANALYZE_KEYS) | asdict(loop.predict()) | _setting(loop)
+
+
+def analysis(loop: Loop) -> Iterator[RenderableType]:
+    yield _heading(loop)
+    yield from family_of(loop).describe(loop)
+    yield render.table(
+        "In the firmware",
+        ["parameter", "written", "held as", "error"],
+        (
+            [item.key, number(item.written), item.integers, f"{round(item.error, 6) + 0:+.4%}"]
+            for item in loop.firmware.rounded
+        ),
+    )
+
+
+def simulation_json(loop: Loop, result: Simulation) -> dict[str, Any]:
+    data = asdict(result)
+    if result.cycle:
+        data["cycle"] = {key: data["cycle"][key] for key in ("period", "amplitude", "levels")}
+    return data | _setting(loop)
+
+
+def simulation(loop: Loop, result: Simulation) -> Iterator[RenderableType]:
+    def time(value: float | None, otherwise: str) -> str:
+        return otherwise if value is None else f"{number(value)} {loop.time_unit}"
+
+    cycle, overshoot = result.cycle, result.overshoot_percent
+    band = f"{loop.require.settling_band_percent:g} %"
+    rows = [
+        ["events", f"{result.events} in {result.ticks} ticks ({result.events / result.ticks:.2%})"],
+        ["shortest gap", time(result.min_inter_event, "-")],
+        ["cycle", f"{cycle.levels} levels, period {time(cycle.period, '')}" if cycle else "none"],
+        ["amplitude, second half", number(result.settled_amplitude, 5)],
+        ["ticks at a limit, second half", str(result.ticks_at_a_limit)],
+        ["overshoot", "-" if overshoot is None else f"{number(overshoot, 4)} %"],
+        [f"settling to {band}", time(result.settling_time, "-" if overshoot is None else "never")],
+        ["integral of |error|", number(result.iae, 5)],
+    ]
+    yield _heading(loop)
+    yield render.table("The compiled C against the plant", None, rows)
+
+
+def verification_json(loops: list[Loop], result: Verification) -> dict[str, Any]:
+    return {"verdict": result.verdict, **asdict(result), "loops": list(map(_setting, loops))}
+
+
+def expected_text(check: Check) -> str:
+    text = f"{check.relation} {number(check.expected)}".strip()
+    return f"{text} +- {number(check.tolerance, 3)}" if check.tolerance else text
+
+
+def verification(loops: list[Loop], result: Verification) -> Iterator[RenderableType]:
+    for loop in loops:
+        checks = [check for check in result.checks if check.loop == loop.name]
+        yield _heading(loop)
+        yield render.table(
+            "Checks",
+            ["", "check", "target", "expected", "measured"],
+            (
+                [_STATUS[c.status], c.name, c.target, expected_text(c), number(c.measured)]
+                for c in checks
+            ),
+        )
+        if reasons := [f"{check.name}: {check.reason}" for check in checks if check.reason]:
+            yield render.notes(reasons)
+    yield render.table("What ran", None, map(list, result.targets.items()))
+    count = {status: sum(c.status == status for c in result.checks) for status in _STATUS}
+    yield Text.assemble(
+        (result.verdict.upper(), "bold green" if result.verdict == "pass" else "bold red"),
+        f": {count['pass']} passed, {count['fail']} failed, "
+        f"{count['not-applicable']} not applicable (seed {result.seed})",
+    )

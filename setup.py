@@ -1,0 +1,5 @@
+"""Only the cffi extension is declared here; the rest is in pyproject.toml."""
+
+from setuptools import setup
+
+setup(cffi_modules=["bindings/native/build.py:package"])

@@ -1,0 +1,1 @@
+"""What must be true: predictions, closed-loop runs and the checks that compare them."""

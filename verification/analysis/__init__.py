@@ -1,0 +1,1 @@
+"""Predictions from numpy and scipy alone. Nothing here calls or shares code with firmware."""

@@ -1,0 +1,230 @@
+"""A control loop, as the verifier sees it. Each controller family has a subclass."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quietloop.bindings.c_target import CTarget
+from quietloop.bindings.closed_loop import LinearClosedLoop
+from quietloop.bindings.errors import InputError
+from quietloop.bindings.rig import Firmware
+from quietloop.bindings.scaling import Signals
+from quietloop.verification.analysis.plant import Floats, LinearPlant
+from quietloop.verification.analysis.scenario import Ranges, Scenario, Schedule
+from quietloop.verification.checks import Check, Require
+from quietloop.verification.run import BLOCK, Block, MeasuredCycle, Run, Timeline
+
+if TYPE_CHECKING:
+    from hypothesis.strategies import SearchStrategy
+
+MAX_TICKS = 10**8
+MAX_DELAY_TICKS = 10**6
+_MAX_CHOSEN_TICKS = 5 * 10**6
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Loop(ABC):
+    name: str = "loop"
+    time_unit: str = "s"
+    require: Require = field(default_factory=Require)
+    given_duration: float | None = None
+
+    @property
+    @abstractmethod
+    def tick(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def scenario(self) -> Scenario: ...
+
+    @property
+    @abstractmethod
+    def firmware(self) -> Firmware: ...
+
+    @abstractmethod
+    def predict(self) -> Any:  # noqa: ANN401 - each family has its own dataclass
+        """From the parameters as written. Runs no firmware."""
+
+    @abstractmethod
+    def blocks(self, target: CTarget) -> Iterator[Block]:
+        """The closed-loop run of the C firmware."""
+
+    @abstractmethod
+    def limited(self, block: Block) -> NDArray[np.bool_]:
+        """The ticks at which the actuator or a sensor is at an end of its range."""
+
+    @abstractmethod
+    def traces(self, block: Block) -> dict[str, Floats]:
+        """A block's signals by name, in engineering units."""
+
+    @abstractmethod
+    def judge(self, run: Run) -> Iterator[Check]:
+        """Hold a run to what the analysis predicts for the parameters as rounded."""
+
+    @abstractmethod
+    def configs(self) -> "SearchStrategy[tuple[int, ...]]":
+        """Other configurations of this family, for comparing targets."""
+
+    @abstractmethod
+    def time_to_settle(self) -> float:
+        """After the last step: long enough that the second half is settled."""
+
+    def cycle(self, run: Run) -> MeasuredCycle | None:
+        return None
+
+    def validate(self) -> None:
+        """Raise InputError for anything that no run or analysis could use."""
+        duration = self.given_duration
+        last = self.scenario.times[-1]
+        if max(duration or 0, last) / self.tick > MAX_TICKS:
+            raise InputError(
+                f"scenario.duration comes to {max(duration or 0, last) / self.tick:.3g} ticks, "
+                f"and the limit is {MAX_TICKS:,}. Shorten it, or lengthen the tick"
+            )
+        if duration and self.first_tick(duration) < self.first_tick(last) + 2:
+            raise InputError(
+                f"scenario.duration = {duration:g} must run at least two ticks of {self.tick:g} "
+                f"past the last step, at {last:g}"
+            )
+        _ = self.firmware
+
+    @cached_property
+    def duration(self) -> float:
+        if self.given_duration:
+            return self.given_duration
+        wanted = min(max(self.time_to_settle(), 100 * self.tick), _MAX_CHOSEN_TICKS * self.tick)
+        total = self.scenario.times[-1] + wanted
+        unit = 10.0 ** (math.floor(math.log10(total)) - 1)
+        return math.ceil(total / unit) * unit
+
+    @property
+    def choices(self) -> list[str]:
+        """What was chosen because the file did not say."""
+        return [] if self.given_duration else [f"duration = {self.duration:g}"]
+
+    def first_tick(self, time: float) -> int:
+        """The first tick at or after `time`: when a step takes effect."""
+        return math.ceil(time / self.tick * (1 - 1e-12))
+
+    def on_ticks(self, schedule: Schedule) -> Schedule:
+        return schedule.map(lambda time: self.first_tick(time) * self.tick, float)
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        setpoint = self.on_ticks(self.scenario.setpoint)
+        return Timeline(
+            tick=self.tick,
+            ticks=self.first_tick(self.duration),
+            changes=tuple(sorted({self.first_tick(time) for time in self.scenario.times})),
+            steps=tuple((self.first_tick(time), size) for time, size in setpoint.changes),
+            settling_band=self.require.settling_band_percent / 100,
+        )
+
+    def spans(self) -> Iterator[tuple[int, int]]:
+        """(first tick, ticks) of each block. The scenario is constant within one."""
+        line = self.timeline
+        edges = sorted({*line.changes, line.settled_from, line.ticks})
+        for first, last in zip(edges, edges[1:], strict=False):
+            for start in range(first, last, BLOCK):
+                yield start, min(BLOCK, last - start)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LinearLoop(Loop):
+    """A linear plant, one sensor and one actuator."""
+
+    plant: LinearPlant
+    signals: Signals
+    setpoint: Schedule | None = None
+    disturbance: Schedule | None = None
+
+    @abstractmethod
+    def sensible_step(self) -> float:
+        """A change of set-point that exercises the loop within its ranges."""
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        start = self.plant.rest[1]
+        setpoint = self.setpoint or Schedule(start)
+        if not (self.setpoint or self.disturbance):
+            setpoint = Schedule.of(start, start + self.sensible_step())
+        return Scenario(setpoint, self.disturbance or Schedule(0.0))
+
+    @property
+    def choices(self) -> list[str]:
+        given = self.setpoint or self.disturbance
+        return super().choices + ([] if given else [f"setpoint = {self.scenario.setpoint.final:g}"])
+
+    @property
+    def ranges(self) -> Ranges:
+        sensor, actuator = self.signals.measurement, self.signals.output
+        return Ranges(
+            (sensor.low, sensor.high), (actuator.low, actuator.high), sensor.step, actuator.step
+        )
+
+    @property
+    def rounded_scenario(self) -> Scenario:
+        """As the firmware meets it: steps on ticks, and the set-point in whole counts."""
+        sensor, setpoint = self.signals.measurement, self.scenario.setpoint
+        stated = Schedule(setpoint.before, ((0.0, setpoint.before), *setpoint.steps))
+        rounded = stated.map(float, lambda value: sensor.value(sensor.counts(value)))
+        return Scenario(self.on_ticks(rounded), self.on_ticks(self.scenario.disturbance))
+
+    def validate(self) -> None:
+        sensor, actuator = self.signals.measurement, self.signals.output
+        values = [
+            ("plant.operating_point.input", self.plant.rest[0], "output", actuator),
+            ("plant.operating_point.output", self.plant.rest[1], "measurement", sensor),
+        ]
+        steps = self.setpoint.steps if self.setpoint else ()
+        values += [("scenario.setpoint", value, "measurement", sensor) for _, value in steps]
+        for key, value, signal, scale in values:
+            if not scale.holds(value):
+                raise InputError(
+                    f"{key} = {value:g} is outside signals.{signal} = "
+                    f"[{scale.low:g}, {scale.high:g}]. Set it within that range, or widen the range"
+                )
+        if self.plant.delay / self.tick > MAX_DELAY_TICKS:
+            raise InputError(
+                f"plant.delay comes to {self.plant.delay / self.tick:.3g} ticks, and the limit is "
+                f"{MAX_DELAY_TICKS:,}. Lengthen the tick"
+            )
+        if float(self.plant.poles.real.max()) * self.tick > 20:
+            raise InputError("the plant grows more than e^20 times in one tick. Shorten the tick")
+        super().validate()
+
+    def blocks(self, target: CTarget) -> Iterator[Block]:
+        phi, recent, earlier, c, lag = self.plant.sampled(self.tick)
+        closed = LinearClosedLoop(
+            target, self.firmware, self.signals, self.plant.rest, (phi, recent, earlier, c), lag
+        )
+        setpoints = self.on_ticks(self.scenario.setpoint)
+        disturbances = self.on_ticks(self.scenario.disturbance)
+        for start, ticks in self.spans():
+            setpoint = setpoints.at(start * self.tick)
+            disturbance = disturbances.at(start * self.tick)
+            counts = self.signals.measurement.counts(setpoint)
+            y, measured, outputs = closed.run(ticks, counts, disturbance)
+            inputs = np.broadcast_to(np.int32(counts), ticks), measured
+            yield Block(start, y, setpoint, inputs, outputs, np.broadcast_to(disturbance, (1, ticks)))
+
+    def limited(self, block: Block) -> NDArray[np.bool_]:
+        measured = block.inputs[1]
+        asked = block.outputs[self.firmware.rig.outputs.index("command")]
+        sensor = (measured == 0) | (measured == self.signals.measurement.top)
+        return np.asarray(sensor | (asked == 0) | (asked == self.signals.output.top))
+
+    def traces(self, block: Block) -> dict[str, Floats]:
+        actuator = self.signals.output
+        return {
+            "setpoint": np.full(len(block.y), block.setpoint),
+            "output": block.y,
+            "control": actuator.low + block.outputs[0] * actuator.step,
+            "disturbance": block.extra[0],
+        }
