@@ -59,7 +59,8 @@ def _load(path: Path) -> "Loop":
 @app.command()
 def init(
     name: Annotated[
-        str, typer.Argument(metavar="NAME", help="An example's name, or a file name ending in .toml.")
+        str,
+        typer.Argument(metavar="NAME", help="An example's name, or a file name ending in .toml."),
     ] = "acurex",
     example: Annotated[str | None, typer.Option(help="The example to start from.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,

@@ -1,5 +1,6 @@
 """From a loop file, or the same tables as a dict, to a validated loop."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -29,7 +30,10 @@ def read_tables(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: this is not valid TOML: {error}") from None
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1][:80] if place else None
+        quoted = f": {line!r}" if line else ""  # repr shows a no-break space for what it is
+        raise InputError(f"{path}: this is not valid TOML: {error}{quoted}") from None
 
 
 def make_loop(tables: Mapping[str, Any], name: str = "loop") -> Loop:
@@ -43,7 +47,7 @@ def make_loop(tables: Mapping[str, Any], name: str = "loop") -> Loop:
     if not isinstance(controller, Mapping):
         raise InputError("controller must be a table, headed [controller]")
     family = choose("controller.kind", _entry(controller, "kind", "controller."), FAMILIES)
-    loop = family.build(tables, name)
+    loop: Loop = family.build(tables, name)
     loop.validate()
     return loop
 

@@ -68,4 +68,6 @@ def events(axes: "Axes", trace: Trace) -> None:
 def legends(*panels: "Axes") -> None:
     for axes in panels:
         if len(axes.get_legend_handles_labels()[0]) > 1:
-            axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False, borderpad=0)
+            axes.legend(
+                loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False, borderpad=0
+            )

@@ -37,7 +37,9 @@ def _steps(value: Any) -> list[list[float]]:  # noqa: ANN401 - whatever the file
     steps = [[0, value]] if _is_number(value) else value
     if not (
         isinstance(steps, list)
-        and all(isinstance(s, list | tuple) and len(s) == 2 and all(map(_is_number, s)) for s in steps)
+        and all(
+            isinstance(s, list | tuple) and len(s) == 2 and all(map(_is_number, s)) for s in steps
+        )
     ):
         raise ValueError("must be a finite number, or [[time, value], ...] of finite numbers")
     if len(steps) > MAX_STEPS:
@@ -88,7 +90,11 @@ class TransferTable(PlantTable):
 
 
 def _flat(value: Any) -> list[Any]:  # noqa: ANN401 - whatever the file holds
-    rows = [row if isinstance(row, list) else [row] for row in value] if isinstance(value, list) else []
+    rows = (
+        [row if isinstance(row, list) else [row] for row in value]
+        if isinstance(value, list)
+        else []
+    )
     if not rows or not all(_is_number(x) for row in rows for x in row):
         raise ValueError("must be a list of finite numbers")
     return rows

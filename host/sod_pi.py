@@ -57,7 +57,15 @@ class SodPiFamily(Family[SodPiLoop]):
         if prediction.limit_cycles:
             yield render.table(
                 "Limit cycles",
-                ["levels", f"period, {unit}", "amplitude", "control", "multiplier", "intervals", ""],
+                [
+                    "levels",
+                    f"period, {unit}",
+                    "amplitude",
+                    "control",
+                    "multiplier",
+                    "intervals",
+                    "",
+                ],
                 map(_cycle_row, prediction.limit_cycles),
             )
         else:
@@ -74,7 +82,9 @@ class SodPiFamily(Family[SodPiLoop]):
             for when, gap in gaps.items()
         ]
         most = prediction.amplitude_bound
-        rows.append(["amplitude, once settled", "no bound" if most is None else f"<= {number(most)}"])
+        rows.append(
+            ["amplitude, once settled", "no bound" if most is None else f"<= {number(most)}"]
+        )
         yield render.table("Bounds for every trajectory", None, rows)
         yield render.notes(prediction.notes)
 

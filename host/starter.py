@@ -14,7 +14,9 @@ def examples() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
-def init(name: str | Path = DEFAULT_EXAMPLE, example: str | None = None, force: bool = False) -> Path:
+def init(
+    name: str | Path = DEFAULT_EXAMPLE, example: str | None = None, force: bool = False
+) -> Path:
     """Write NAME.toml, and return its path.
 
     NAME is an example's name, or a file name of your own: one that ends in .toml, or any

@@ -35,7 +35,9 @@ def progress() -> Iterator[Callable[[str, float], None]]:
     """A bar on a terminal, which goes away at the end, and nothing elsewhere."""
     console = Console(stderr=True)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeRemainingColumn()
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
         task = bar.add_task("starting", total=1.0)
 
         def update(job: str, share: float) -> None:

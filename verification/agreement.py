@@ -138,7 +138,7 @@ def _check(
     comparison: Comparison,
     search: Callable[[], Iterator[int | tuple[Words, int, Difference]]],
 ) -> Check:
-    """`search` yields a count of ticks that agreed, or (rows, tick, difference) where they did not."""
+    """`search` yields counts of ticks that agreed, or else (rows, tick, difference)."""
     target, ticks = comparison.target.name, 0
     try:
         for found in search():
@@ -161,7 +161,9 @@ def _ticks(rows: Words) -> int:
 
 
 def _contrast(difference: Difference, target: str) -> str:
-    return f"{difference.column} is {difference.expected} in c and {difference.measured} in {target}"
+    return (
+        f"{difference.column} is {difference.expected} in c and {difference.measured} in {target}"
+    )
 
 
 def _describe(rows: Words, rig: Rig) -> str:

@@ -109,7 +109,9 @@ def requirements(require: Require, run: Run) -> Iterator[Check]:
         if not run.timeline.steps:
             yield not_applicable(name, "the scenario has no change of set-point", most)
         elif measured is None:
-            reason = f"the output does not stay within {require.settling_band_percent:g} % of the step"
+            reason = (
+                f"the output does not stay within {require.settling_band_percent:g} % of the step"
+            )
             yield Check(name, "fail", most, None, relation="<=", reason=reason)
         else:
             yield at_most(name, most, measured)

@@ -3,8 +3,9 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -130,7 +131,7 @@ class Loop(ABC):
         """(first tick, ticks) of each block. The scenario is constant within one."""
         line = self.timeline
         edges = sorted({*line.changes, line.settled_from, line.ticks})
-        for first, last in zip(edges, edges[1:], strict=False):
+        for first, last in pairwise(edges):
             for start in range(first, last, BLOCK):
                 yield start, min(BLOCK, last - start)
 
@@ -169,6 +170,12 @@ class LinearLoop(Loop):
         )
 
     @property
+    def rounded_plant(self) -> LinearPlant:
+        """As the firmware meets it: at rest under the count nearest its operating input."""
+        actuator, (drive, output) = self.signals.output, self.plant.rest
+        return replace(self.plant, rest=(actuator.value(actuator.counts(drive)), output))
+
+    @property
     def rounded_scenario(self) -> Scenario:
         """As the firmware meets it: steps on ticks, and the set-point in whole counts."""
         sensor, setpoint = self.signals.measurement, self.scenario.setpoint
@@ -202,7 +209,12 @@ class LinearLoop(Loop):
     def blocks(self, target: CTarget) -> Iterator[Block]:
         phi, recent, earlier, c, lag = self.plant.sampled(self.tick)
         closed = LinearClosedLoop(
-            target, self.firmware, self.signals, self.plant.rest, (phi, recent, earlier, c), lag
+            target,
+            self.firmware,
+            self.signals,
+            self.rounded_plant.rest,
+            (phi, recent, earlier, c),
+            lag,
         )
         setpoints = self.on_ticks(self.scenario.setpoint)
         disturbances = self.on_ticks(self.scenario.disturbance)
@@ -212,7 +224,9 @@ class LinearLoop(Loop):
             counts = self.signals.measurement.counts(setpoint)
             y, measured, outputs = closed.run(ticks, counts, disturbance)
             inputs = np.broadcast_to(np.int32(counts), ticks), measured
-            yield Block(start, y, setpoint, inputs, outputs, np.broadcast_to(disturbance, (1, ticks)))
+            yield Block(
+                start, y, setpoint, inputs, outputs, np.broadcast_to(disturbance, (1, ticks))
+            )
 
     def limited(self, block: Block) -> NDArray[np.bool_]:
         measured = block.inputs[1]

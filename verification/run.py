@@ -71,8 +71,12 @@ class Run:
         self._step_ticks = np.array([tick for tick, _ in timeline.steps])
         self._overshoot = 0.0
         self._outside = -1
-        self._step, self._step_size = timeline.steps[-1] if timeline.steps else (timeline.ticks, 0)
-        self._step_end = min((t for t in timeline.changes if t > self._step), default=timeline.ticks)
+        self._step, self._step_size = (
+            timeline.steps[-1] if timeline.steps else (timeline.ticks, 0.0)
+        )
+        self._step_end = min(
+            (t for t in timeline.changes if t > self._step), default=timeline.ticks
+        )
 
     def add(self, block: Block) -> None:
         error = block.y - block.setpoint

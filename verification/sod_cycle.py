@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from quietloop.verification.analysis.plant import Floats
 from quietloop.verification.run import EVENTS_KEPT, MeasuredCycle, Run
 
 MOST_PERIODS = 8
@@ -20,6 +21,7 @@ def measure(run: Run, level_row: int, delta: int) -> MeasuredCycle | None:
         repeating = len(levels) - int(np.flatnonzero(~repeats).max(initial=-1)) - 1
         if repeating < max(recent, 2 * length + 1):
             continue
+        length = _with_timing(ticks[events[-repeating:]], length)
         periods = min(max((repeating - 1) // length // 2, 2), MOST_PERIODS)
         first, last = events[-1 - periods * length], events[-1]
         period = (ticks[last] - ticks[first]) / periods
@@ -45,3 +47,12 @@ def _one_level_at_a_time(
         if len(levels) > 4 * EVENTS_KEPT:
             break
     return np.array(levels[::-1], np.intp), events[::-1]
+
+
+def _with_timing(ticks: Floats, length: int) -> int:
+    """The same levels may come in turn slowly and quickly. Then the cycle is that much longer."""
+    for longer in range(length, min(4 * length, (len(ticks) - 1) // 2) + 1, length):
+        earlier, later = np.diff(ticks[-2 * longer - 1 :]).reshape(2, longer)
+        if np.abs(later - earlier).max() <= max(0.05 * later.sum(), 4):
+            return longer
+    return length

@@ -121,7 +121,7 @@ class SodPiLoop(LinearLoop):
 
     def judge(self, run: Run) -> Iterator[Check]:
         controller, scenario = self.rounded, self.rounded_scenario
-        settled = Settled(self.plant, controller, scenario)
+        settled = Settled(self.rounded_plant, controller, scenario)
         stable = settled.loop.decay > 0 and settled.loop.sampled_decay(self.tick) > 0
         yield checks.holds(
             "linear loop",
@@ -172,7 +172,7 @@ class SodPiLoop(LinearLoop):
         matches = predicted.expect(word, cycle.periods) if word and settled.exists else []
         seen = f"{cycle.levels}-level cycle"
         if not matches:
-            sizes = sorted({len(set(orbit.word)) for orbit in predicted.stable()})
+            sizes = sorted({len(set(orbit.word)) for orbit in predicted.stable})
             expected = f"{' or '.join(map(str, sizes))}-level cycle" if sizes else "no cycle"
             yield checks.holds(
                 *(_SETTLES, False, expected, seen),

@@ -62,7 +62,8 @@ ql_status_t ql_sod_restore(ql_sod_t *sod, const uint8_t *saved, size_t size)
     if (status != QL_OK) {
         return status;
     }
-    if (!ql_words_are_counts(&level, 1U) || ((ql_distance((uint16_t)level, sod->level) % sod->delta) != 0U)) {
+    if (!ql_words_are_counts(&level, 1U) ||
+        ((ql_distance((uint16_t)level, sod->level) % sod->delta) != 0U)) {
         return QL_ERR_DAMAGED;
     }
     sod->level = (uint16_t)level;

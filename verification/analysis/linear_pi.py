@@ -121,7 +121,9 @@ class LinearPi:
             return self.lagged(tick).decay
         if lag:
             line = np.eye(lag)
-            a = np.block([[a, np.outer(b, line[-1])], [np.outer(line[0], control), np.eye(lag, k=-1)]])
+            a = np.block(
+                [[a, np.outer(b, line[-1])], [np.outer(line[0], control), np.eye(lag, k=-1)]]
+            )
         else:
             a = a + np.outer(b, control)
         if not np.isfinite(a).all():

@@ -44,7 +44,7 @@ def bounds(
         return max((delta - 2 * jitter) / rate - late, 0.0)
 
     fastest = _rate_within_limits(loop, on_control, scenario, ranges, tick)
-    reading, rounding = ranges.measurement_step / 2, 1.5 * ranges.output_step
+    reading, rounding = ranges.measurement_step / 2, ranges.output_step
     limited = None
     if fastest:
         limited = gap(fastest, abs(loop.kp) * reading + rounding if on_control else reading)

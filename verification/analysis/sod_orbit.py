@@ -18,7 +18,7 @@ from quietloop.verification.analysis.plant import Floats, balancing
 Word = tuple[int, ...]
 
 _ITERATIONS = 30
-_SLACK = 1e-7  # of delta: how far the solved orbit may stray over a threshold
+_SLACK = 1e-7  # of delta: ten times what the solver leaves
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,8 @@ class Switched:
     offset: float
     lead: float
     """How far short of a level the sampler fires: half a count, once the input is rounded."""
+    slack: float = _SLACK
+    """How far an orbit may pass a level without an event."""
 
     @classmethod
     def of(cls, loop: LinearPi, on_control: bool, offset: float, lead: float = 0.0) -> Self:
@@ -144,11 +146,13 @@ class Orbit:
     @property
     def is_real(self) -> bool:
         """Whether the sampler would do this: no level but the next is reached on the way."""
-        if not np.all(self.slopes * self.jumps > 0):
-            return False
+        return bool(np.all(self.slopes * self.jumps > 0)) and self.stray <= self.system.slack
+
+    @property
+    def stray(self) -> float:
+        """The furthest that the sampled signal goes past a level without an event."""
         _, states, held = self.path
-        stray = np.abs(states @ self.system.sampled - held).max()
-        return bool(stray <= 1 - self.system.lead + _SLACK)
+        return float(np.abs(states @ self.system.sampled - held).max()) - (1 - self.system.lead)
 
     def extent(self, row: Floats) -> tuple[float, float]:
         values = self.path[1] @ row
@@ -162,7 +166,7 @@ def solve(system: Switched, word: Word, intervals: Floats) -> Orbit | None:
         residual, jacobian = Orbit(system, word, intervals, np.zeros(n)).equations()
         if not np.isfinite(jacobian).all() or not np.isfinite(residual).all():
             return None
-        start = np.linalg.lstsq(jacobian[:, :n], -residual)[0]
+        start = np.linalg.lstsq(jacobian[:, :n], -residual)[0].astype(float)
         cut_short = 0
         for _ in range(_ITERATIONS):
             orbit = Orbit(system, word, intervals, start)

@@ -7,7 +7,7 @@ A seed is only ever a seed: what is returned has solved the switching equations.
 import math
 from collections import deque
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -30,7 +30,7 @@ def find_orbits(system: Switched, max_levels: int) -> list[Orbit]:
         if len(set(word)) > max_levels or _among(found, word, intervals, 0.02):
             continue
         orbit = solve(system, word, intervals)
-        if orbit and not _among(found, word, orbit.intervals, 1e-5):
+        if orbit and not _is_repetition(orbit) and not _among(found, word, orbit.intervals, 1e-5):
             found.append(orbit)
     return sorted(found, key=lambda orbit: (len(set(orbit.word)), orbit.word, orbit.period))
 
@@ -47,8 +47,11 @@ def _from_the_bottom(word: Word, intervals: Floats) -> Seed:
 
 def _among(orbits: list[Orbit], word: Word, intervals: Floats, closeness: float) -> bool:
     return any(
-        orbit.word == word and np.abs(intervals / orbit.intervals - 1).max() < closeness
+        np.abs(np.roll(intervals, -turn) / orbit.intervals - 1).max() < closeness
         for orbit in orbits
+        if orbit.word == word
+        for turn in range(len(word))
+        if word[turn:] + word[:turn] == word
     )
 
 
@@ -99,21 +102,34 @@ def _simulated(system: Switched, max_levels: int) -> Iterator[Seed]:
     for kick in kicks:
         levels, times = sketch.run(kick, 2 * max_levels + 8)
         intervals = np.diff(times)
-        if length := _repeat_length(levels[:-1]):
+        for length in _repeat_lengths(levels[:-1], intervals):
             yield tuple(levels[-1 - length : -1]), intervals[-length:]
-        bottoms = [k for k in range(1, len(levels) - 1) if levels[k - 1] > levels[k] < levels[k + 1]]
-        for first, last in zip(bottoms, bottoms[1:], strict=False):
+        bottoms = [
+            k for k in range(1, len(levels) - 1) if levels[k - 1] > levels[k] < levels[k + 1]
+        ]
+        for first, last in pairwise(bottoms):
             if levels[first] == levels[last]:
                 swings[tuple(levels[first:last])] = intervals[first:last]
     yield from swings.items()
 
 
-def _repeat_length(levels: list[int]) -> int:
+def _repeat_lengths(levels: list[int], intervals: Floats) -> Iterator[int]:
+    """Each length at which the levels repeat, up to the first at which their timing does too."""
     for length in range(2, min(LONGEST_WORD, len(levels) // 3) + 1, 2):
         tail = levels[-max(3 * length, len(levels) // 3) :]
         if tail[length:] == tail[:-length]:
-            return length
-    return 0
+            yield length
+            if np.allclose(intervals[-length:], intervals[-2 * length : -length], 0.01, 0):
+                return
+
+
+def _is_repetition(orbit: Orbit) -> bool:
+    """Whether it only goes several times round a shorter orbit."""
+    return any(
+        orbit.word[turn:] + orbit.word[:turn] == orbit.word
+        and np.allclose(np.roll(orbit.intervals, turn), orbit.intervals, 1e-5, 0)
+        for turn in range(2, len(orbit.word) // 2 + 1)
+    )
 
 
 class _Sketch:
@@ -121,7 +137,7 @@ class _Sketch:
 
     def __init__(self, system: Switched) -> None:
         self.system = system
-        times = np.concatenate([np.arange(200), np.geomspace(200, 1e8, 500)])
+        times = np.append(np.arange(200.0), np.geomspace(200, 1e8, 500)).astype(float)
         times *= 0.06 / system.loop.bandwidth
         growth = float(system.loop.plant.poles.real.max())
         self.times = times[: max(2, np.searchsorted(times * max(growth, 0), 30))]

@@ -7,6 +7,7 @@ is worked out on the linearised cycle. docs/verification.md goes through the ter
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -32,51 +33,69 @@ class SampledCycles:
     def __init__(self, settled: Settled, ranges: Ranges, max_levels: int) -> None:
         self._controller = controller = settled.controller
         self._reading = ranges.measurement_step / 2 / controller.delta
-        self._rounding = 1.5 * ranges.output_step / controller.delta
+        self._rounding = ranges.output_step / controller.delta
         self._max_levels = max_levels
-        self._found: dict[float, list[Orbit]] = {}
         plant, kp = settled.loop.plant, settled.loop.lagged(controller.tick).kp
-        self._systems = {
-            late: Switched.of(
-                LinearPi(replace(plant, delay=plant.delay + late * controller.tick), kp, controller.ki),
+        self._systems = [
+            Switched.of(
+                LinearPi(
+                    replace(plant, delay=plant.delay + late * controller.tick), kp, controller.ki
+                ),
                 controller.on_control,
                 settled.offset,
                 0.0 if controller.on_control else self._reading,
             )
             for late in _LATENESS
-        }
+        ]
 
-    def stable(self, late: float = _LATENESS[0]) -> list[Orbit]:
-        if late not in self._found:
-            orbits = find_orbits(self._systems[late], self._max_levels)
-            self._found[late] = [orbit for orbit in orbits if multiplier(orbit) < 1]
-        return self._found[late]
+    def _stable(self, system: Switched) -> list[Orbit]:
+        return [orbit for orbit in find_orbits(system, self._max_levels) if multiplier(orbit) < 1]
+
+    @cached_property
+    def stable(self) -> list[Orbit]:
+        return self._stable(self._systems[0])
 
     def expect(self, word: Word, periods: int) -> list[Expectation]:
-        """For each stable cycle with this word, measured as a mean over `periods` periods.
-
-        Events can lock to the tick at any lateness, so a word that only an extreme one
-        gives counts too. Its events may then be off by a whole tick.
-        """
-        for late in _LATENESS:
-            orbits = [orbit for orbit in self.stable(late) if orbit.word == word]
-            if orbits:
-                return [self._expect(orbit, max(late, 1 - late), periods) for orbit in orbits]
+        """For each stable cycle through these levels: the mean time that `periods` rounds of
+        `word` take, and the amplitude."""
+        for orbits, ticks_off in self._candidates():
+            found = [
+                self._expect(orbit, ticks_off, len(word) * periods // len(orbit.word), len(word))
+                for orbit in orbits
+                if orbit.word * len(word) == word * len(orbit.word)
+                and len(word) * periods % len(orbit.word) == 0
+            ]
+            if found:
+                return found
         return []
 
-    def _expect(self, orbit: Orbit, ticks_off: float, periods: int) -> Expectation:
-        # The slope between two points is at most the steepest on the way, so take the worst.
-        spreads = [self._spread(near, ticks_off, periods) for near in self._neighbours(orbit)]
-        period, amplitude = np.max(spreads, axis=0)
-        low, high = orbit.extent(orbit.system.output)
-        delta = self._controller.delta
-        return Expectation(orbit.period, float(period), (high - low) * delta, float(amplitude) * delta)
+    def _candidates(self) -> Iterator[tuple[list[Orbit], float]]:
+        """Cycles that the firmware could run, and by how many ticks their events may be off."""
+        yield self.stable, 0.5
+        # A cycle that passes a further level by less than tick and rounding can move it.
+        grazing = self._stable(replace(self._systems[0], slack=0.5))
+        yield [orbit for orbit in grazing if orbit.stray <= self._wobble(orbit)], 0.5
+        # Events can lock to the tick, and so all be early or all be late.
+        for system in self._systems[1:]:
+            yield self._stable(system), 1.0
 
-    def _neighbours(self, orbit: Orbit) -> Iterator[Orbit]:
-        for system in self._systems.values():
-            near = solve(system, orbit.word, orbit.intervals)
-            if near and multiplier(near) < 1:
-                yield near
+    def _wobble(self, orbit: Orbit) -> float:
+        watched = replace(orbit.system, output=orbit.system.sampled)
+        return self._spread(Orbit(watched, orbit.word, orbit.intervals, orbit.start), 0.5, 1)[1] / 2
+
+    def _expect(self, orbit: Orbit, ticks_off: float, periods: int, events: int) -> Expectation:
+        # The slope between two points is at most the steepest on the way, so take the worst.
+        solved = (solve(system, orbit.word, orbit.intervals) for system in self._systems)
+        nearby = [orbit, *(near for near in solved if near and multiplier(near) < 1)]
+        period, amplitude = np.max([self._spread(o, ticks_off, periods) for o in nearby], axis=0)
+        low, high = orbit.extent(orbit.system.output)
+        share, delta = events / len(orbit.word), self._controller.delta
+        return Expectation(
+            orbit.period * share,
+            float(period) * share,
+            (high - low) * delta,
+            float(amplitude) * delta,
+        )
 
     def _spread(self, orbit: Orbit, ticks_off: float, periods: int) -> tuple[float, float]:
         system, controller = orbit.system, self._controller

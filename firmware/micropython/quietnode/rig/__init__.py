@@ -47,10 +47,13 @@ class Rig:
         self._slot = bytearray(family.SAVED_SIZE)
         self._nodes = []  # type: list[Family]
 
-    def apply(self, rows: "list[int]", records: "list[int]", count: int) -> None:
-        """Answer `count` rows into zeroed records. Every step runs with the heap locked."""
+    def apply(self, rows: "list[int]", records: "list[int]", count: int) -> int:
+        """Answer `count` rows into zeroed records. Every step runs with the heap locked.
+
+        Returns how many rows were not steps, and so may have left garbage.
+        """
         family, nodes = self.family, self._nodes
-        row = at = 0
+        row = at = commands = 0
         for _ in range(count):
             if rows[row] == _STEP and nodes:
                 micropython.heap_lock()
@@ -60,10 +63,12 @@ class Rig:
                     micropython.heap_unlock()
             else:
                 records[at] = self._command(rows[row], rows[row + 1], rows[row + 2])
+                commands += 1
             if nodes:
                 nodes[0].words(records, at + 1 + family.OUTPUTS)
             row += 1 + family.ARGUMENTS
             at += 1 + family.OUTPUTS + family.WORDS
+        return commands
 
     def _command(self, operation: int, first: int, second: int) -> int:
         try:

@@ -1,0 +1,73 @@
+# make demo   verify the Acurex loop
+# make test   linters, type checks and tests
+# make bench  the figures in docs/performance.md
+# Each sets up what it needs, in .venv and build/.
+
+PYTHON ?= python3
+BIN := .venv/bin
+FIRMWARE_C := $(wildcard firmware/c/*.c firmware/c/rig/*.c)
+NATIVE_C := $(FIRMWARE_C) $(wildcard bindings/native/*.c)
+HEADERS := $(wildcard firmware/c/*.h firmware/c/rig/*.h bindings/native/*.h)
+ALL_C := $(NATIVE_C) $(HEADERS) $(wildcard tests/*/*.c benchmarks/*.c)
+INCLUDES := -Ifirmware/c -Ifirmware/c/rig
+STRICT := -std=c99 -pedantic -Wall -Wextra -Wconversion -Wshadow -Werror
+STUBS := build/stubs
+
+.PHONY: demo test lint types format bench tools clean
+
+demo: .venv/installed
+	@$(BIN)/quietloop analyze examples/acurex.toml
+	@echo
+	@$(BIN)/quietloop verify examples/acurex.toml
+
+test: lint types
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal $(PYTEST_FLAGS)
+
+lint: .venv/developing tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	@$(BIN)/clang-format --dry-run --Werror $(ALL_C)
+	@$(CC) $(STRICT) $(INCLUDES) -fsyntax-only $(NATIVE_C)
+	@tools/if-installed cppcheck --quiet --error-exitcode=1 --std=c99 --inline-suppr \
+		--enable=warning,style,performance,portability $(INCLUDES) $(NATIVE_C)
+	@tools/if-installed avr-gcc -mmcu=atmega328p -ffreestanding $(STRICT) $(INCLUDES) \
+		-fsyntax-only $(FIRMWARE_C)
+
+# mypy wants the folders laid out as the package is, so it gets a tree of links.
+types: .venv/developing $(STUBS)/installed
+	@rm -rf build/typed && mkdir -p build/typed/quietloop
+	@ln -s "$(CURDIR)"/host/*.py "$(CURDIR)"/bindings "$(CURDIR)"/verification build/typed/quietloop
+	MYPYPATH=build/typed $(BIN)/mypy -p quietloop
+	MYPYPATH=build/typed $(BIN)/mypy setup.py bindings/native/build.py benchmarks
+	MYPYPATH=$(STUBS):firmware/micropython $(BIN)/mypy --config-file firmware/mypy.ini -p quietnode
+
+format: .venv/developing
+	$(BIN)/ruff format .
+	$(BIN)/ruff check --fix .
+	@$(BIN)/clang-format -i $(ALL_C)
+
+bench: .venv/developing tools
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/closed_loop.py
+	$(BIN)/python benchmarks/avr_cycles.py
+
+tools:
+	@tools/install-debian-packages
+
+clean:
+	rm -rf .venv build *.egg-info bindings/*.so
+
+$(BIN)/pip:
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "quietloop needs Python 3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml setup.py bindings/native/build.py $(NATIVE_C) $(HEADERS) | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.venv/developing: pyproject.toml | .venv/installed
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	@touch $@
+
+$(STUBS)/installed: | $(BIN)/pip
+	$(BIN)/pip install --quiet --upgrade --target $(STUBS) 'micropython-esp32-stubs==1.29.*'
+	@touch $@

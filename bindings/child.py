@@ -1,0 +1,58 @@
+"""A child process that is talked to in bytes, with a time limit, and never left behind."""
+
+import contextlib
+import subprocess
+import tempfile
+import threading
+from collections.abc import Iterator, Sequence
+
+from quietloop.bindings.errors import TargetError
+
+
+class Child:
+    def __init__(self, name: str, command: Sequence[str]) -> None:
+        self._name = name
+        self._errors = tempfile.TemporaryFile()  # noqa: SIM115 - closed with the child
+        self._process = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._errors
+        )
+        assert self._process.stdin and self._process.stdout
+        self._input, self._output = self._process.stdin, self._process.stdout
+
+    @contextlib.contextmanager
+    def within(self, seconds: float) -> Iterator[None]:
+        """Wraps an exchange. If the child hangs or dies in it, raises TargetError."""
+        timer = threading.Timer(seconds, self._process.kill)
+        timer.daemon = True
+        timer.start()
+        try:
+            yield
+        except (EOFError, OSError):
+            self._process.kill()
+            if timer.finished.wait(0.05):
+                raise TargetError(f"{self._name} gave no answer in {seconds:g} s") from None
+            self._errors.seek(0)
+            said = self._errors.read().decode(errors="replace").strip().splitlines()
+            raise TargetError(
+                f"{self._name} stopped: {said[-1] if said else 'no message'}"
+            ) from None
+        finally:
+            timer.cancel()
+
+    def write(self, data: bytes) -> None:
+        self._input.write(data)
+        self._input.flush()
+
+    def read(self, size: int) -> bytes:
+        data = self._output.read(size)
+        if len(data) < size:
+            raise EOFError
+        return data
+
+    def close(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        with contextlib.suppress(OSError):
+            self._input.close()
+        self._output.close()
+        self._errors.close()

@@ -1,0 +1,64 @@
+import subprocess
+
+import numpy as np
+import pytest
+
+from quietloop import load_loop, open_target
+from quietloop.verification.agreement import generate_scripts
+from support import EXAMPLES, FIRMWARE, ROOT, need
+
+C = FIRMWARE / "c"
+INCLUDES = [f"-I{C}", f"-I{C / 'rig'}"]
+ONE_OF_EACH_FAMILY = ["acurex"]
+
+
+@pytest.mark.parametrize("example", ONE_OF_EACH_FAMILY)
+def test_sanitizers_find_nothing_and_the_bits_are_the_same(tmp_path, example):
+    loop = load_loop(EXAMPLES / f"{example}.toml")
+    rig, program = loop.firmware.rig, tmp_path / "replay"
+    flags = ["-std=c99", "-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+    sources = [*C.rglob("*.c"), ROOT / "tests/firmware/replay.c"]
+    subprocess.run(
+        ["cc", *flags, f"-DFAMILY=ql_{rig.name}_family", *INCLUDES, *sources, "-o", program],
+        check=True,
+    )
+    random = np.random.default_rng(0)
+    nonsense = random.integers(-(2**31), 2**31, (5000, 1 + len(rig.inputs)), np.int32)
+    nonsense[:, 0] = random.integers(-1, 12, 5000)
+    rows = np.vstack([*generate_scripts(loop, seed=1, examples=200), nonsense])
+    done = subprocess.run([program], input=rows.tobytes(), capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")
+    reference = open_target("c")
+    reference.load(rig)
+    assert done.stdout == reference.apply(rows).tobytes()
+
+
+def test_the_firmware_needs_no_library_and_has_no_writable_globals(tmp_path):
+    flags = ["-std=c99", "-Os", "-ffreestanding", "-fno-stack-protector", "-nostdlib", "-r"]
+    subprocess.run(["cc", *flags, *C.glob("*.c"), "-o", tmp_path / "all.o"], check=True)
+    symbols = subprocess.check_output(["nm", "-P", tmp_path / "all.o"], text=True).splitlines()
+    kinds = {line.split()[1].upper() for line in symbols}
+    assert "T" in kinds and kinds <= {"T", "R"}
+
+
+def test_the_blocks_work_apart_and_from_cxx(tmp_path):
+    need("g++")
+    includes = "".join(f'#include "{header.name}"\n' for header in C.glob("*.h"))
+    (tmp_path / "main.cpp").write_text(
+        includes
+        + """
+        int main() {
+            static const ql_sod_config_t levels = {100, 1000};
+            static const ql_sod_pi_config_t gains = {
+                QL_GAIN(-131072, 16), QL_GAIN(0, 32), {0, 4095, 2000}};
+            ql_sod_t sensor;
+            ql_sod_pi_t actuator;
+            if (ql_sod_init(&sensor, &levels) || ql_sod_pi_init(&actuator, &gains)) return 1;
+            if (!ql_sod_sample(&sensor, 1250)) return 2;
+            return ql_sod_pi_step(&actuator, 1000, sensor.level) == 2400 ? 0 : 3;
+        }"""
+    )
+    subprocess.run(["cc", "-c", *C.glob("*.c")], cwd=tmp_path, check=True)
+    flags = ["-Wall", "-Wextra", "-Werror", *INCLUDES]
+    subprocess.run(["g++", *flags, "main.cpp", *tmp_path.glob("*.o")], cwd=tmp_path, check=True)
+    assert subprocess.run([tmp_path / "a.out"]).returncode == 0

@@ -1,0 +1,54 @@
+"""What several test files share."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import quietloop
+
+ROOT = Path(__file__).resolve().parents[2]
+EXAMPLES = ROOT / "examples"
+FIRMWARE = ROOT / "firmware"
+
+INTEGRATOR = {"num": [1.0], "den": [1.0, 0.0], "delay": 0.2}
+SECOND_ORDER = {"num": [1.0], "den": [0.5, 1.5, 1.0], "delay": 0.2}
+ACUREX = {"num": [-6.0715], "den": [103.2723, 1.0], "delay": 67.5021}
+
+
+def sod_loop(plant, kp, ki, delta=0.1, offset=0.5, sampler="process", tick=0.002, **tables):
+    span = [-20 * delta, 20 * delta]
+    controller = {"kind": "sod-pi", "sampler": sampler, "kp": kp, "ki": ki}
+    controller |= {"delta": delta, "offset": offset, "tick": tick}
+    signals = {"measurement": span, "output": span} | tables.pop("signals", {})
+    return quietloop.make_loop(
+        {"plant": plant, "controller": controller, "signals": signals, **tables}
+    )
+
+
+def checks_of(loop, targets=("c",)):
+    return {check.name: check for check in quietloop.verify(loop, targets=targets).checks}
+
+
+def failed(checks):
+    return {name for name, check in checks.items() if check.status == "fail"}
+
+
+def need(*tools):
+    for tool in tools:
+        if not (shutil.which(tool) or Path(tool).exists()):
+            pytest.skip(f"{tool} is not installed")
+
+
+def cli(*arguments, cwd=None):
+    return subprocess.run(
+        [sys.executable, "-m", "quietloop", *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        cwd=cwd,
+        env=os.environ | {"PYTHONWARNINGS": "error::RuntimeWarning"},
+        timeout=300,
+    )

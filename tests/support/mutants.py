@@ -1,0 +1,32 @@
+"""Copies of the firmware with one thing changed."""
+
+import importlib.util
+import runpy
+import shutil
+
+from quietloop.bindings.c_target import CTarget
+from quietloop.bindings.micropython_target import MicroPythonTarget
+from support import FIRMWARE, ROOT
+
+
+def _edit(folder, copy, file, old, new):
+    shutil.copytree(folder, copy)
+    text = (copy / file).read_text()
+    assert text.count(old) == 1, f"{old!r} should stand once in {file}"
+    (copy / file).write_text(text.replace(old, new))
+    return copy
+
+
+def c_mutant(tmp_path, file, old, new):
+    sources = _edit(FIRMWARE / "c", tmp_path / "c", file, old, new)
+    name = f"mutant_{abs(hash(str(tmp_path)))}"
+    builder = runpy.run_path(ROOT / "bindings/native/build.py")["builder"]
+    library = builder(name, sources, ROOT / "bindings/native").compile(str(tmp_path))
+    return CTarget(
+        importlib.util.module_from_spec(importlib.util.spec_from_file_location(name, library))
+    )
+
+
+def micropython_mutant(tmp_path, file, old, new, **options):
+    sources = _edit(FIRMWARE / "micropython", tmp_path / "py", f"quietnode/{file}", old, new)
+    return MicroPythonTarget(sources, **options)
