@@ -8,7 +8,7 @@ BIN := .venv/bin
 FIRMWARE_C := $(wildcard firmware/c/*.c firmware/c/rig/*.c)
 NATIVE_C := $(FIRMWARE_C) $(wildcard bindings/native/*.c)
 HEADERS := $(wildcard firmware/c/*.h firmware/c/rig/*.h bindings/native/*.h)
-ALL_C := $(NATIVE_C) $(HEADERS) $(wildcard tests/*/*.c benchmarks/*.c)
+ALL_C := $(NATIVE_C) $(HEADERS) $(wildcard tests/*/*.c benchmarks/*.[ch])
 INCLUDES := -Ifirmware/c -Ifirmware/c/rig
 STRICT := -std=c99 -pedantic -Wall -Wextra -Wconversion -Wshadow -Werror
 STUBS := build/stubs

@@ -8,6 +8,7 @@ HERE = Path(__file__).resolve().parent
 FIRMWARE = HERE.parent / "firmware" / "c"
 LABELS = {
     "sod_pi": ["quiet tick", "event, one level", "event, up to 4 levels", "event, any jump"],
+    "multirate_pid": ["all tasks firing", "all tasks firing, filtered", "nothing due"],
 }
 
 

@@ -1,24 +1,11 @@
 /* One tick of sampler plus PI, over drawn gains, limits and inputs. See avr_cycles.py. */
-#include <avr/interrupt.h>
-#include <avr/io.h>
-#include <avr/sleep.h>
-#include <stdlib.h>
-
+#include "avr_bench.h"
 #include "ql_sod.h"
 #include "ql_sod_pi.h"
 
 static ql_sod_t sod;
 static ql_sod_pi_t pi;
 static ql_sod_pi_config_t config = {.output = {1000U, 64000U, 30000U}};
-static volatile uint16_t pwm;
-
-static ql_gain_t any_gain(void)
-{
-    const int32_t size = random() >> (3 + (rand() % 20));
-    const int32_t mantissa = (rand() & 1) ? size : -size;
-    const ql_gain_t gain = QL_GAIN(mantissa, (rand() & 1) ? 16U : 32U);
-    return gain;
-}
 
 int main(void)
 {
@@ -32,15 +19,14 @@ int main(void)
         ql_sod_pi_step(&pi, 30100U, sod.level);
         for (uint8_t k = 0U; k < 100U; k++) {
             uint16_t crossed = sod.level;
-            adc += (uint16_t)(random() >> (15 + (rand() % 16))) * ((rand() & 1) ? 1U : -1U);
-            GPIOR0 = 0U;
+            adc += any_move();
+            CLOCK();
             ql_sod_sample(&sod, adc);
             pwm = ql_sod_pi_step(&pi, 30100U, sod.level);
-            GPIOR0 = 0U;
+            CLOCK();
             crossed = ql_distance(crossed, sod.level) / levels.delta;
-            GPIOR0 = (crossed <= 1U) ? (uint8_t)(1U + crossed) : ((crossed <= 4U) ? 3U : 4U);
+            LABEL((crossed <= 1U) ? (uint8_t)(1U + crossed) : ((crossed <= 4U) ? 3U : 4U));
         }
     }
-    cli();
-    sleep_mode();
+    finish();
 }

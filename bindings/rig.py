@@ -23,6 +23,7 @@ class Op(IntEnum):
     RESTORE = 7
     PEEK = 8
     POKE = 9
+    SLEEP = 10
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Rig:
     outputs: tuple[str, ...]
     state: tuple[str, ...]
     saved_size: int
+    fixed_words: int
+    """How many of the leading configuration words a retune cannot change."""
 
     @property
     def columns(self) -> tuple[str, ...]:

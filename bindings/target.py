@@ -70,6 +70,10 @@ class Node:
     def automatic(self) -> None:
         self._send(self._rig.rows((Op.AUTOMATIC,)))
 
+    def sleep(self, ticks: int) -> int:
+        """Skip up to `ticks` ticks on which nothing is due. Returns how many it skipped."""
+        return int(self._send(self._rig.rows((Op.SLEEP, int(_counts("ticks", ticks)[0]))))[0, 0])
+
     def retune(self, firmware: Firmware) -> None:
         """Take another configuration's gains and limits, without a bump."""
         self._send(self._rig.configure(firmware.config, then=Op.RETUNE))

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from quietloop.loopfile import load_loop as load_loop
     from quietloop.loopfile import make_loop as make_loop
     from quietloop.starter import init as init
+    from quietloop.tuning import tune as tune
     from quietloop.verification.loop import Loop as Loop
     from quietloop.verification.verifier import verify as verify
 
@@ -36,6 +37,7 @@ _HOMES = {
     "make_loop": "loopfile",
     "open_target": "bindings.targets",
     "simulate": "api",
+    "tune": "tuning",
     "verify": "verification.verifier",
 }
 __all__ = list(_HOMES)

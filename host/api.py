@@ -15,8 +15,12 @@ from quietloop.verification.run import Block
 from quietloop.verification.verifier import Progress, Simulation
 
 
-def analyze(loop: Loop) -> Any:  # noqa: ANN401 - each family has its own dataclass
+def analyze(loop: Loop, plot: str | Path | None = None) -> Any:  # noqa: ANN401 - by family
     """Predictions from the parameters as written, with the fields of `analyze --json`."""
+    if plot is not None:
+        refuse_overlap([Path(loop.name)], [Path(plot)])
+        with plots.figure_for(Path(plot)) as figure:
+            family_of(loop).plot_analysis(figure, loop)
     return loop.predict()
 
 

@@ -24,6 +24,7 @@ app = typer.Typer(
 )
 
 LoopFile = Annotated[Path, typer.Argument(metavar="LOOP", help="A loop file.")]
+Plot = Annotated[Path | None, typer.Option(help="Draw it to a .png, .svg or .pdf file.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
 
 
@@ -71,14 +72,14 @@ def init(
 
 
 @app.command()
-def analyze(path: LoopFile, as_json: AsJson = False) -> None:
+def analyze(path: LoopFile, plot: Plot = None, as_json: AsJson = False) -> None:
     """Predict cycles, bounds and margins. Runs no firmware."""
     from quietloop import reports, terminal
 
     loop = _load(path)
     with terminal.progress() as progress:
         progress(f"{loop.name}: analysis", 0.0)
-        quietloop.analyze(loop)
+        quietloop.analyze(loop, plot)
     if as_json:
         print(reports.to_json(reports.analysis_json(loop)))
     else:
@@ -89,7 +90,7 @@ def analyze(path: LoopFile, as_json: AsJson = False) -> None:
 def simulate(
     path: LoopFile,
     csv: Annotated[Path | None, typer.Option(help="Write every tick to this CSV file.")] = None,
-    plot: Annotated[Path | None, typer.Option(help="Draw the run: .png, .svg or .pdf.")] = None,
+    plot: Plot = None,
     as_json: AsJson = False,
 ) -> None:
     """Run the compiled C controller against the plant."""
@@ -114,7 +115,7 @@ def verify(
     seed: Annotated[int, typer.Option(help="Seeds the generated inputs.")] = 0,
     as_json: AsJson = False,
 ) -> None:
-    """Hold the firmware to the analysis, and each target to the C, bit for bit."""
+    """Hold the firmware to the analysis, and every target to the C."""
     from quietloop import reports, terminal
     from quietloop.verification.verifier import DEFAULT_TARGETS
 
@@ -128,6 +129,25 @@ def verify(
     else:
         terminal.show(reports.verification(loops, result))
     raise typer.Exit(0 if result.verdict == "pass" else 1)
+
+
+@app.command()
+def tune(
+    path: LoopFile,
+    out: Annotated[Path | None, typer.Option(help="Write the tuned loop file here.")] = None,
+    plot: Plot = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find a controller that meets [require], and confirm it."""
+    from quietloop import reports, terminal
+
+    with terminal.progress() as progress:
+        result = quietloop.tune(path, out, plot, progress)
+    if as_json:
+        print(reports.to_json(reports.tuning_json(result)))
+    else:
+        terminal.show(reports.tuning(result, out))
+    raise typer.Exit(0 if result.controller else 1)
 
 
 def main() -> None:

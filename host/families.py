@@ -3,11 +3,13 @@
 from typing import Any
 
 from quietloop.family import Family
+from quietloop.multirate_pid import MultiratePidFamily
 from quietloop.sod_pi import SodPiFamily
 from quietloop.verification.loop import Loop
 
 FAMILIES: dict[str, Family[Any]] = {
     "sod-pi": SodPiFamily(),
+    "multirate-pid": MultiratePidFamily(),
 }
 
 

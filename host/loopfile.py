@@ -2,12 +2,14 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from quietloop.bindings.errors import InputError
 from quietloop.families import FAMILIES
+from quietloop.family import Family
 from quietloop.files import read_text
 from quietloop.schema import choose, suggest
 from quietloop.verification.loop import Loop
@@ -18,15 +20,20 @@ MAX_BYTES = 1 << 20
 
 def load_loop(path: str | Path) -> Loop:
     """Read a loop file. Raises InputError, naming the file and the key, if it is not usable."""
-    tables = read_tables(Path(path))
-    try:
+    tables = parse(read_text(Path(path), MAX_BYTES), path)
+    with naming(path):
         return make_loop(tables, str(path))
+
+
+@contextmanager
+def naming(path: str | Path) -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def read_tables(path: Path) -> dict[str, Any]:
-    text = read_text(path, MAX_BYTES)
+def parse(text: str, path: str | Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -38,6 +45,12 @@ def read_tables(path: Path) -> dict[str, Any]:
 
 def make_loop(tables: Mapping[str, Any], name: str = "loop") -> Loop:
     """A loop from a file's tables. `plant` may hold a python-control object as `system`."""
+    loop: Loop = family_for(tables).build(tables, name)
+    loop.validate()
+    return loop
+
+
+def family_for(tables: Mapping[str, Any]) -> Family[Any]:
     version = tables.get("format", FORMAT)
     if isinstance(version, int) and version > FORMAT:
         raise InputError(
@@ -46,10 +59,7 @@ def make_loop(tables: Mapping[str, Any], name: str = "loop") -> Loop:
     controller = _entry(tables, "controller", "")
     if not isinstance(controller, Mapping):
         raise InputError("controller must be a table, headed [controller]")
-    family = choose("controller.kind", _entry(controller, "kind", "controller."), FAMILIES)
-    loop: Loop = family.build(tables, name)
-    loop.validate()
-    return loop
+    return choose("controller.kind", _entry(controller, "kind", "controller."), FAMILIES)
 
 
 def _entry(table: Mapping[str, Any], key: str, prefix: str) -> object:

@@ -2,8 +2,9 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from rich.console import RenderableType
@@ -12,6 +13,7 @@ from rich.text import Text
 from quietloop import render
 from quietloop.families import family_of
 from quietloop.render import number
+from quietloop.tuning import Tuning
 from quietloop.verification.checks import Check
 from quietloop.verification.loop import Loop
 from quietloop.verification.verifier import Simulation, Verification
@@ -113,20 +115,24 @@ def expected_text(check: Check) -> str:
     return f"{text} +- {number(check.tolerance, 3)}" if check.tolerance else text
 
 
+def _checks(checks: Sequence[Check]) -> Iterator[RenderableType]:
+    yield render.table(
+        "Checks",
+        ["", "check", "target", "expected", "measured"],
+        (
+            [_STATUS[c.status], c.name, c.target, expected_text(c), number(c.measured)]
+            for c in checks
+        ),
+    )
+    if reasons := [f"{check.name}: {check.reason}" for check in checks if check.reason]:
+        yield render.notes(reasons)
+
+
 def verification(loops: list[Loop], result: Verification) -> Iterator[RenderableType]:
     for loop in loops:
         checks = [check for check in result.checks if check.loop == loop.name]
         yield _heading(loop)
-        yield render.table(
-            "Checks",
-            ["", "check", "target", "expected", "measured"],
-            (
-                [_STATUS[c.status], c.name, c.target, expected_text(c), number(c.measured)]
-                for c in checks
-            ),
-        )
-        if reasons := [f"{check.name}: {check.reason}" for check in checks if check.reason]:
-            yield render.notes(reasons)
+        yield from _checks(checks)
     yield render.table("What ran", None, map(list, result.targets.items()))
     count = {status: sum(c.status == status for c in result.checks) for status in _STATUS}
     yield Text.assemble(
@@ -134,3 +140,23 @@ def verification(loops: list[Loop], result: Verification) -> Iterator[Renderable
         f": {count['pass']} passed, {count['fail']} failed, "
         f"{count['not-applicable']} not applicable (seed {result.seed})",
     )
+
+
+def tuning_json(result: Tuning) -> dict[str, Any]:
+    checks = [asdict(check) for check in result.checks]
+    return {
+        "controller": result.controller,
+        "message": result.message,
+        "checks": checks,
+    } | result.more
+
+
+def tuning(result: Tuning, out: Path | None) -> Iterator[RenderableType]:
+    yield result.message
+    if result.controller:
+        rows = [[key, number(value, 9)] for key, value in result.changes.items()]
+        yield render.table("For [controller]", None, rows)
+    if result.checks:
+        yield from _checks(result.checks)
+    if result.controller:
+        yield f"Wrote {out}." if out else "Pass --out FILE to write the tuned loop file."

@@ -169,7 +169,7 @@ def _contrast(difference: Difference, target: str) -> str:
 def _describe(rows: Words, rig: Rig) -> str:
     def call(row: tuple[int, ...]) -> str:
         op = Op(row[0])
-        count = {Op.STEP: len(rig.inputs), Op.SET: 2, Op.POKE: 2, Op.MANUAL: 1, Op.PEEK: 1}
+        count = {Op.STEP: len(rig.inputs), Op.SET: 2, Op.POKE: 2, Op.MANUAL: 1, Op.SLEEP: 1}
         return f"{op.name.lower()}({', '.join(map(str, row[1 : 1 + count.get(op, 0)]))})"
 
     runs = [(call(row), len(list(same))) for row, same in groupby(map(tuple, rows.tolist()))]

@@ -35,6 +35,8 @@ class Require:
     max_overshoot_percent: float | None = None
     max_settling_time: float | None = None
     settling_band_percent: float = 2.0
+    min_gain_margin_db: float | None = None
+    min_phase_margin_deg: float | None = None
 
 
 def holds(name: str, passed: bool, expected: Value, measured: Value, otherwise: str) -> Check:

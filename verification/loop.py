@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -65,8 +65,11 @@ class Loop(ABC):
         """A block's signals by name, in engineering units."""
 
     @abstractmethod
-    def judge(self, run: Run) -> Iterator[Check]:
-        """Hold a run to what the analysis predicts for the parameters as rounded."""
+    def judge(self, run: Run, target: CTarget) -> Iterator[Check]:
+        """Hold a run to what the analysis predicts for the parameters as rounded.
+
+        `target` made the run, and is free for any further ones.
+        """
 
     @abstractmethod
     def configs(self) -> "SearchStrategy[tuple[int, ...]]":
@@ -75,6 +78,16 @@ class Loop(ABC):
     @abstractmethod
     def time_to_settle(self) -> float:
         """After the last step: long enough that the second half is settled."""
+
+    def run(self, target: CTarget, observers: Iterable[Callable[[Block], None]] = ()) -> Run:
+        run = Run(self.timeline, len(self.firmware.rig.outputs))
+        for block in self.blocks(target):
+            run.add(block)
+            if block.start >= run.timeline.settled_from:
+                run.limited_ticks += int(self.limited(block).sum())
+            for observer in observers:
+                observer(block)
+        return run
 
     def cycle(self, run: Run) -> MeasuredCycle | None:
         return None
@@ -228,11 +241,19 @@ class LinearLoop(Loop):
                 start, y, setpoint, inputs, outputs, np.broadcast_to(disturbance, (1, ticks))
             )
 
+    def step_within_ranges(self, sizes: Iterable[float], control_per_unit: float) -> float:
+        """The first of `sizes`, up or down, that would leave as much room again. Otherwise 0."""
+        (drive, output), signals = self.plant.rest, self.signals
+        for step in (size * sign for size in sizes for sign in (1, -1)):
+            room = signals.measurement.holds(output + 2 * step)
+            if room and signals.output.holds(drive + 2 * step * control_per_unit):
+                return step
+        return 0.0
+
     def limited(self, block: Block) -> NDArray[np.bool_]:
+        """For the sensor. A family adds its actuator."""
         measured = block.inputs[1]
-        asked = block.outputs[self.firmware.rig.outputs.index("command")]
-        sensor = (measured == 0) | (measured == self.signals.measurement.top)
-        return np.asarray(sensor | (asked == 0) | (asked == self.signals.output.top))
+        return np.asarray((measured == 0) | (measured == self.signals.measurement.top))
 
     def traces(self, block: Block) -> dict[str, Floats]:
         actuator = self.signals.output

@@ -6,7 +6,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
+from numpy.typing import NDArray
+
 from quietloop.bindings import sod_pi as binding
+from quietloop.bindings.c_target import CTarget
 from quietloop.bindings.rig import Firmware
 from quietloop.bindings.scaling import Scale
 from quietloop.verification import checks, sod_cycle
@@ -82,15 +86,11 @@ class SodPiLoop(LinearLoop):
 
     def sensible_step(self) -> float:
         """Moves the sampled signal by whole deltas, which leaves the offset as it was written."""
-        controller, (rest_input, rest_output) = self.controller, self.plant.rest
+        controller = self.controller
         y, u = LinearPi(self.plant, controller.kp, controller.ki).steady(1, 0) or (1, 0)
         moves = (u if not self.plant.integrators else controller.kp) if controller.on_control else y
         unit = controller.delta / abs(moves or 1)
-        for step in (n * unit * sign for n in (3, 2, 1) for sign in (1, -1)):
-            room = self.signals.measurement.holds(rest_output + 2 * step)
-            if room and self.signals.output.holds(rest_input + 2 * step * u):
-                return step
-        return 0.0
+        return self.step_within_ranges([3 * unit, 2 * unit, unit], u)
 
     def time_to_settle(self) -> float:
         prediction = self.predict()
@@ -103,6 +103,10 @@ class SodPiLoop(LinearLoop):
                 fading = math.log(1e-4) / math.log(min(max(cycle.multiplier, 1e-4), 0.9))
                 times.append(2 * (sod_cycle.MOST_PERIODS + fading) * cycle.period)
         return max(times)
+
+    def limited(self, block: Block) -> NDArray[np.bool_]:
+        asked = block.outputs[_COMMAND]
+        return super().limited(block) | np.isin(asked, (0, self.signals.output.top))
 
     def traces(self, block: Block) -> dict[str, Floats]:
         scale, actuator = self.sampled_scale, self.signals.output
@@ -119,7 +123,7 @@ class SodPiLoop(LinearLoop):
     def cycle(self, run: Run) -> MeasuredCycle | None:
         return sod_cycle.measure(run, _LEVEL, self._config.delta)
 
-    def judge(self, run: Run) -> Iterator[Check]:
+    def judge(self, run: Run, target: CTarget) -> Iterator[Check]:
         controller, scenario = self.rounded, self.rounded_scenario
         settled = Settled(self.rounded_plant, controller, scenario)
         stable = settled.loop.decay > 0 and settled.loop.sampled_decay(self.tick) > 0

@@ -12,7 +12,7 @@ _TOP = 0xFFFF
 _SEEDS = st.integers(0, 2**32 - 1)
 _MOVES = (
     *("automatic", "manual", "pause", "retune", "misconfigure"),
-    *("save", "restore", "reboot", "damage"),
+    *("save", "restore", "reboot", "damage", "sleep"),
 )
 
 
@@ -42,6 +42,14 @@ def joined(*parts: st.SearchStrategy[tuple[int, ...]]) -> st.SearchStrategy[Conf
 def sod_pi_configs() -> st.SearchStrategy[Config]:
     delta = st.integers(1, 40) | st.integers(1, 4000) | st.integers(1, _TOP)
     return joined(st.tuples(st.integers(0, 1), delta, counts()), gains(), gains(), outputs())
+
+
+def multirate_pid_configs() -> st.SearchStrategy[Config]:
+    period = st.integers(1, 4) | st.integers(1, 12)
+    smoothing = st.just(0) | st.integers(1, _TOP)
+    return joined(
+        st.tuples(*[period] * 5), gains(), gains(), gains(), outputs(), st.tuples(smoothing)
+    )
 
 
 def _wander(rig: Rig, centre: int, apart: int, stride: int, ticks: int, seed: int) -> Words:
@@ -75,11 +83,13 @@ def scripts(firmware: Firmware, others: st.SearchStrategy[Config]) -> st.SearchS
         for move in draw(moves):
             if move == "manual":
                 parts.append(rig.rows((Op.MANUAL, draw(anything))))
+            elif move == "sleep":
+                parts.append(rig.rows((Op.SLEEP, draw(places) % 8)))
             elif move == "pause":
                 parts += [rig.rows((Op.MANUAL, draw(anything))), draw(walks)]
                 parts.append(rig.rows((Op.AUTOMATIC,)))
             elif move == "retune":
-                config = draw(others)
+                config = config[: rig.fixed_words] + draw(others)[rig.fixed_words :]
                 parts.append(rig.configure(config, Op.RETUNE))
             elif move == "misconfigure":
                 bad = _spoil(config, draw(places), draw(edges))

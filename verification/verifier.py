@@ -91,14 +91,11 @@ def run_loop(
     observers: Sequence[Callable[[Block], None]] = (),
     progress: Progress | None = None,
 ) -> Run:
-    run = Run(loop.timeline, len(loop.firmware.rig.outputs))
-    for block in _reporting(loop, loop.blocks(target), "closed loop", progress):
-        run.add(block)
-        if block.start >= run.timeline.settled_from:
-            run.limited_ticks += int(loop.limited(block).sum())
-        for observer in observers:
-            observer(block)
-    return run
+    def report(block: Block) -> None:
+        if progress:
+            progress(f"{loop.name}: closed loop", block.start / loop.timeline.ticks)
+
+    return loop.run(target, [report, *observers])
 
 
 def _checks(
@@ -107,7 +104,7 @@ def _checks(
     run = run_loop(loop, reference, progress=progress)
     if progress:
         progress(f"{loop.name}: analysis", 0.0)
-    yield from loop.judge(run)
+    yield from loop.judge(run, reference)
     yield from requirements(loop.require, run)
     scripts = agreement.generate_scripts(loop, seed) if others else []
     for target in others:

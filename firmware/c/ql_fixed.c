@@ -16,3 +16,16 @@ int32_t ql_gain_mantissa(const ql_gain_t *gain)
     const int32_t mantissa = (int32_t)(((uint32_t)gain->high << 16) | gain->low);
     return gain->negative ? -mantissa : mantissa;
 }
+
+void ql_ramp_words(const ql_ramp_t *ramp, int32_t words[3])
+{
+    words[0] = (int32_t)ramp->counts;
+    words[1] = (int32_t)(ramp->rest >> 16);
+    words[2] = (int32_t)(ramp->rest & 0xFFFFU);
+}
+
+void ql_ramp_load(ql_ramp_t *ramp, const int32_t words[3])
+{
+    ramp->counts = (uint16_t)words[0];
+    ramp->rest = ((uint32_t)words[1] << 16) | (uint32_t)words[2];
+}

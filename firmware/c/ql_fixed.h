@@ -122,6 +122,44 @@ QL_INLINE uint16_t ql_ramp_move(ql_ramp_t *ramp, const ql_output_t *output)
     return limit;
 }
 
+/* Moves a ramp that holds P + I to a new P. *applied is the part of P in it.
+ *
+ * Anti-windup: a limit cuts P first, down to nothing, and only then the integral, which thus
+ * neither winds past the limit nor is dragged back by a large error. Gains of opposite sign
+ * must pull away from the limit, so there the integral takes the cut. */
+QL_INLINE void ql_ramp_follow(ql_ramp_t *ramp, int32_t *applied, int32_t proportional,
+                              const ql_gain_t *kp, const ql_gain_t *ki, const ql_output_t *output)
+{
+    const int32_t sum = (proportional - *applied) + (int32_t)ramp->counts;
+    int32_t fits;
+    *applied = proportional;
+    if (sum > (int32_t)output->max) {
+        ramp->counts = output->max;
+        if (proportional < 0) {
+            return;
+        }
+        fits = proportional - (sum - (int32_t)output->max);
+        fits = (fits < 0) ? 0 : fits;
+    } else if (sum < (int32_t)output->min) {
+        ramp->counts = output->min;
+        if (proportional >= 0) {
+            return;
+        }
+        fits = proportional - (sum - (int32_t)output->min);
+        fits = (fits < 0) ? fits : 0;
+    } else {
+        ramp->counts = (uint16_t)sum;
+        return;
+    }
+    if ((kp->negative == ki->negative) || ((ki->high | ki->low) == 0U)) {
+        *applied = fits;
+    }
+}
+
+/* The ramp's value as three state words, and back. The words must be counts. */
+void ql_ramp_words(const ql_ramp_t *ramp, int32_t words[3]);
+void ql_ramp_load(ql_ramp_t *ramp, const int32_t words[3]);
+
 /* gain * +-size in whole counts, halves rounded away from zero. */
 QL_INLINE int32_t ql_term(const ql_gain_t *gain, uint16_t size, bool negative)
 {

@@ -76,10 +76,10 @@ ql_status_t ql_snapshot_read(const uint8_t *saved, size_t size, ql_snapshot_owne
     return QL_OK;
 }
 
-bool ql_words_are_counts(const int32_t *words, size_t count)
+bool ql_words_within(const int32_t *words, size_t count, int32_t low, int32_t high)
 {
     for (size_t i = 0U; i < count; i++) {
-        if (!ql_word_within(words[i], 0, INT32_C(0xFFFF))) {
+        if (!ql_word_within(words[i], low, high)) {
             return false;
         }
     }

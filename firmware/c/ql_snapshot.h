@@ -17,6 +17,7 @@ extern "C" {
 
 #define QL_KIND_SOD 1U
 #define QL_KIND_SOD_PI 2U
+#define QL_KIND_MULTIRATE_PID 3U
 
 /* Who may restore a snapshot: a kind of block, and the CRC of its configuration. */
 typedef struct {
@@ -43,7 +44,12 @@ static inline bool ql_word_within(int32_t word, int32_t low, int32_t high)
     return (word >= low) && (word <= high);
 }
 
-bool ql_words_are_counts(const int32_t *words, size_t count);
+bool ql_words_within(const int32_t *words, size_t count, int32_t low, int32_t high);
+
+static inline bool ql_words_are_counts(const int32_t *words, size_t count)
+{
+    return ql_words_within(words, count, 0, INT32_C(0xFFFF));
+}
 
 #ifdef __cplusplus
 }

@@ -3,11 +3,13 @@
 #include "ql_fixed.h"
 
 /* value % delta, in one turn per bit of the quotient: usually one or two, not sixteen. */
-static uint16_t remainder_of(uint16_t value, uint16_t delta)
+QL_INLINE uint16_t remainder_of(uint16_t value, uint16_t delta)
 {
-    const uint16_t half = value >> 1;
     uint16_t stride = delta;
-    while (stride <= half) {
+    if (value < delta) {
+        return value;
+    }
+    while (stride <= (uint16_t)(value - stride)) {
         stride = (uint16_t)(stride << 1);
     }
     do {
@@ -37,15 +39,20 @@ ql_status_t ql_sod_init(ql_sod_t *sod, const ql_sod_config_t *config)
 
 bool ql_sod_sample(ql_sod_t *sod, uint16_t value)
 {
-    uint16_t beyond = ql_distance(value, sod->level);
-    if (beyond < sod->delta) {
-        return false;
+    const uint16_t delta = sod->delta;
+    if (value >= sod->level) {
+        const uint16_t distance = (uint16_t)(value - sod->level);
+        if (distance < delta) {
+            return false;
+        }
+        sod->level = (uint16_t)(value - remainder_of((uint16_t)(distance - delta), delta));
+    } else {
+        const uint16_t distance = (uint16_t)(sod->level - value);
+        if (distance < delta) {
+            return false;
+        }
+        sod->level = (uint16_t)(value + remainder_of((uint16_t)(distance - delta), delta));
     }
-    beyond = (uint16_t)(beyond - sod->delta);
-    if (beyond >= sod->delta) {
-        beyond = remainder_of(beyond, sod->delta);
-    }
-    sod->level = (value > sod->level) ? (uint16_t)(value - beyond) : (uint16_t)(value + beyond);
     return true;
 }
 

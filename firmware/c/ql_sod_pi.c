@@ -19,35 +19,6 @@ QL_OUTLINE uint16_t integrate(ql_sod_pi_t *pi)
     return ql_ramp_move(&pi->ramp, &pi->config->output);
 }
 
-/* Anti-windup. A limit cuts the proportional term first, down to nothing, and only then the
- * integral: the integral neither winds past the limit nor is dragged back by a large error.
- * Gains of opposite sign must pull away from the limit, so there the integral takes the cut. */
-QL_INLINE void follow(ql_sod_pi_t *pi, int32_t proportional, bool negative)
-{
-    const ql_sod_pi_config_t *config = pi->config;
-    const int32_t integral = (int32_t)pi->ramp.counts - pi->applied;
-    const int32_t sum = integral + proportional;
-    pi->applied = proportional;
-    if (sum > (int32_t)config->output.max) {
-        pi->ramp.counts = config->output.max;
-        if (negative) {
-            return;
-        }
-    } else if (sum < (int32_t)config->output.min) {
-        pi->ramp.counts = config->output.min;
-        if (!negative) {
-            return;
-        }
-    } else {
-        pi->ramp.counts = (uint16_t)sum;
-        return;
-    }
-    if ((pi->ramp.falling == negative) || ((config->ki.high | config->ki.low) == 0U)) {
-        const int32_t room = (int32_t)pi->ramp.counts - integral;
-        pi->applied = ((room < 0) == negative) ? room : 0;
-    }
-}
-
 /* A step with a new error, or outside automatic mode. */
 QL_OUTLINE uint16_t busy_step(ql_sod_pi_t *pi, uint16_t setpoint, uint16_t measurement)
 {
@@ -63,7 +34,8 @@ QL_OUTLINE uint16_t busy_step(ql_sod_pi_t *pi, uint16_t setpoint, uint16_t measu
     ql_ramp_aim(&pi->ramp, &config->ki, size, negative);
     proportional = ql_term(&config->kp, size, negative);
     if (pi->mode == QL_AUTOMATIC) {
-        follow(pi, proportional, negative != config->kp.negative);
+        ql_ramp_follow(&pi->ramp, &pi->applied, proportional, &config->kp, &config->ki,
+                       &config->output);
     } else {
         pi->applied = proportional;
         if (pi->mode == QL_RESUMING) {
@@ -127,9 +99,7 @@ ql_status_t ql_sod_pi_retune(ql_sod_pi_t *pi, const ql_sod_pi_config_t *config)
 
 void ql_sod_pi_words(const ql_sod_pi_t *pi, int32_t words[QL_SOD_PI_WORDS])
 {
-    words[0] = (int32_t)pi->ramp.counts;
-    words[1] = (int32_t)(pi->ramp.rest >> 16);
-    words[2] = (int32_t)(pi->ramp.rest & 0xFFFFU);
+    ql_ramp_words(&pi->ramp, words);
     words[3] = (int32_t)pi->setpoint;
     words[4] = (int32_t)pi->measurement;
     words[5] = pi->mode;
@@ -158,8 +128,7 @@ ql_status_t ql_sod_pi_restore(ql_sod_pi_t *pi, const uint8_t *saved, size_t size
         !ql_word_within(words[6], -QL_TERM_MAX, QL_TERM_MAX)) {
         return QL_ERR_DAMAGED;
     }
-    pi->ramp.counts = (uint16_t)words[0];
-    pi->ramp.rest = ((uint32_t)words[1] << 16) | (uint32_t)words[2];
+    ql_ramp_load(&pi->ramp, words);
     track(pi, (uint16_t)words[3], (uint16_t)words[4], (uint8_t)words[5]);
     pi->applied = words[6];
     return QL_OK;

@@ -29,6 +29,21 @@ def sod_loop(plant, kp, ki, delta=0.1, offset=0.5, sampler="process", tick=0.002
     )
 
 
+RESONANT = {"num": [25.0], "den": [1.0, 2.0, 26.0, 25.0]}
+
+
+def multirate_loop(plant, gains, rates, metaperiod, derivative_filter=0.0, **tables):
+    """`rates` are for error, output, p, i and d."""
+    controller = dict(zip(("kp", "ki", "kd"), gains, strict=True))
+    controller["rates"] = dict(zip(("error", "output", "p", "i", "d"), rates, strict=True))
+    controller |= {"kind": "multirate-pid", "metaperiod": metaperiod}
+    controller["derivative_filter"] = derivative_filter
+    signals = {"measurement": [-2.0, 2.0], "output": [-2.0, 2.0]} | tables.pop("signals", {})
+    return quietloop.make_loop(
+        {"plant": plant, "controller": controller, "signals": signals, **tables}
+    )
+
+
 def checks_of(loop, targets=("c",)):
     return {check.name: check for check in quietloop.verify(loop, targets=targets).checks}
 

@@ -127,6 +127,14 @@ class LinearPlant:
     def _zero(self) -> float:
         return 1e-10 * float(np.abs(self.poles).max())
 
+    @property
+    def direction(self) -> int:
+        """The sign of its gain at low frequency, integrators aside."""
+        slow = np.abs(self.poles[np.abs(self.poles) > self._zero]).min(initial=1.0)
+        gain = self.c @ np.linalg.solve(1e-6 * slow * np.eye(self.order) - self.a, self.b)
+        unstable = np.sum(self.poles.real > self._zero)
+        return 1 if gain * (-1) ** unstable > 0 else -1
+
     def response(self, omega: Floats) -> Complexes:
         """The frequency response, dead time included."""
         s = 1j * omega

@@ -37,6 +37,9 @@ static int32_t operate(ql_rig_t *rig, const int32_t *row, int32_t *outputs)
     case QL_OP_AUTOMATIC:
         family->automatic(rig->node);
         return QL_OK;
+    case QL_OP_SLEEP:
+        return (family->sleep != NULL) ? (int32_t)family->sleep(rig->node, ql_rig_counts(row[1]))
+                                       : 0;
     case QL_OP_SAVE:
         family->save(rig->node, rig->slot);
         return (int32_t)ql_crc16(QL_CRC_START, rig->slot, family->saved_size);

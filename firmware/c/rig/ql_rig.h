@@ -20,7 +20,7 @@ extern "C" {
 #endif
 
 #define QL_RIG_CONFIG_MAX 16
-#define QL_RIG_SAVED_MAX 64
+#define QL_RIG_SAVED_MAX 96
 #define QL_RIG_REFUSED (-16) /* an unknown operation, a bad index, or no init yet */
 
 typedef enum {
@@ -33,7 +33,8 @@ typedef enum {
     QL_OP_SAVE = 6,      /* into the slot; the status is the CRC of the bytes */
     QL_OP_RESTORE = 7,   /* from the slot */
     QL_OP_PEEK = 8,      /* index: the status is that byte of the slot */
-    QL_OP_POKE = 9       /* index, byte: write to the slot */
+    QL_OP_POKE = 9,      /* index, byte: write to the slot */
+    QL_OP_SLEEP = 10     /* ticks: the status is how many were skipped */
 } ql_op_t;
 
 /* One family, as a whole node. Its first two outputs are the drive and the event flag. */
@@ -48,6 +49,7 @@ typedef struct {
     void (*step)(void *node, const int32_t *inputs, int32_t *outputs);
     void (*manual)(void *node, uint16_t output);
     void (*automatic)(void *node);
+    uint16_t (*sleep)(void *node, uint16_t ticks); /* NULL if every tick has work */
     void (*save)(const void *node, uint8_t *saved);
     ql_status_t (*restore)(void *node, const uint8_t *saved);
     void (*read)(const void *node, int32_t *words);

@@ -105,3 +105,18 @@ class Ramp:
         self.counts = counts
         self.upper = upper & 0xFFFF
         self.lower = lower & 0xFFFF
+
+    def follow(self, applied: int, term: int, kp: Gain, ki: Gain, output: Output) -> int:
+        """Move a ramp that holds P + I from P = `applied` to P = `term`. Returns the part of it
+        that is now applied: a limit cuts P first, and only then the integral."""
+        integral = self.counts - applied
+        self.counts = output.limit(integral + term)
+        if ki.mantissa and kp.negative != ki.negative:
+            return term
+        room = self.counts - integral
+        return max(term, min(room, 0)) if term < 0 else min(term, max(room, 0))
+
+    def words(self, into: "list[int]", at: int) -> None:
+        into[at] = self.counts
+        into[at + 1] = self.upper
+        into[at + 2] = self.lower

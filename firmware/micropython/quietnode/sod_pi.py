@@ -11,6 +11,7 @@ class PI:
 
     def __init__(self, kp: Gain, ki: Gain, output: Output) -> None:
         self._ramp = Ramp(output.start)
+        self._applied = 0
         self._setpoint = self._measurement = 0
         self._mode = AUTOMATIC
         self.retune(kp, ki, output)
@@ -21,7 +22,8 @@ class PI:
         if self._mode == AUTOMATIC:
             ramp.move(self._output)
             if measurement != self._measurement or setpoint != self._setpoint:
-                self._follow(self._take(setpoint, measurement))
+                term = self._take(setpoint, measurement)
+                self._applied = ramp.follow(self._applied, term, self._kp, self._ki, self._output)
         else:
             self._applied = self._take(setpoint, measurement)
             if self._mode == RESUMING:
@@ -33,19 +35,6 @@ class PI:
         self._measurement = measurement
         self._ramp.aim(self._ki, setpoint - measurement)
         return self._kp.term(setpoint - measurement)
-
-    def _follow(self, proportional: int) -> None:
-        """Anti-windup: a limit cuts the proportional term first, and only then the integral."""
-        ramp = self._ramp
-        integral = ramp.counts - self._applied
-        ramp.counts = self._output.limit(integral + proportional)
-        room = ramp.counts - integral
-        if self._opposed:
-            self._applied = proportional
-        elif proportional < 0:
-            self._applied = max(proportional, min(room, 0))
-        else:
-            self._applied = min(proportional, max(room, 0))
 
     def manual(self, output: int) -> None:
         """Hold the output, within its limits, from the next step on. Keep calling `step`."""
@@ -62,15 +51,12 @@ class PI:
         self._kp = kp
         self._ki = ki
         self._output = output
-        self._opposed = ki.mantissa != 0 and kp.negative != ki.negative
         self._ramp.counts = output.limit(self._ramp.counts)
         self._applied = self._take(self._setpoint, self._measurement)
 
     def words(self, into: "list[int]", at: int) -> None:
         """Write the seven state words, without allocating."""
-        into[at] = self._ramp.counts
-        into[at + 1] = self._ramp.upper
-        into[at + 2] = self._ramp.lower
+        self._ramp.words(into, at)
         into[at + 3] = self._setpoint
         into[at + 4] = self._measurement
         into[at + 5] = self._mode

@@ -4,16 +4,22 @@ import micropython
 
 from quietnode.snapshot import RestoreError, crc16
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any  # noqa: F401 - for the type comment
+
 _STEP, _SET, _INIT, _RETUNE, _MANUAL, _AUTOMATIC, _SAVE, _RESTORE, _PEEK, _POKE = range(10)
+_SLEEP = 10
 _CONFIG_MAX = 16
 _BAD_CONFIG = -1
 _REFUSED = -16
 
 
 class Family:
-    """One controller family, as a whole node."""
+    """One controller family, as a whole node. Most calls go straight to its `block`."""
 
     ARGUMENTS = OUTPUTS = WORDS = SAVED_SIZE = 0
+    block = None  # type: Any
 
     def __init__(self, config: "list[int]") -> None:
         raise NotImplementedError
@@ -25,19 +31,22 @@ class Family:
         raise NotImplementedError
 
     def manual(self, output: int) -> None:
-        raise NotImplementedError
+        self.block.manual(output)
 
     def automatic(self) -> None:
-        raise NotImplementedError
+        self.block.automatic()
+
+    def sleep(self, ticks: int) -> int:
+        return 0
 
     def save(self) -> bytes:
-        raise NotImplementedError
+        return bytes(self.block.save())
 
     def restore(self, saved: bytes) -> None:
-        raise NotImplementedError
+        self.block.restore(saved)
 
     def words(self, records: "list[int]", at: int) -> None:
-        raise NotImplementedError
+        self.block.words(records, at)
 
 
 class Rig:
@@ -96,6 +105,8 @@ class Rig:
             node.manual(argument & 0xFFFF)
         elif operation == _AUTOMATIC:
             node.automatic()
+        elif operation == _SLEEP:
+            return node.sleep(argument & 0xFFFF)
         elif operation == _SAVE:
             self._slot = bytearray(node.save())
             return crc16(self._slot)

@@ -20,7 +20,7 @@ class Node(Family):
     def __init__(self, config: "list[int]") -> None:
         self._on_control = config[0] != 0
         self._sampler = Sampler(config[1], config[2])
-        self._pi = PI(*_tuning(config))
+        self.block = self._pi = PI(*_tuning(config))
 
     def retune(self, config: "list[int]") -> None:
         self._pi.retune(*_tuning(config))
@@ -39,12 +39,6 @@ class Node(Family):
         records[at + 1] = 1 if event else 0
         records[at + 2] = sampler.level
         records[at + 3] = command
-
-    def manual(self, output: int) -> None:
-        self._pi.manual(output)
-
-    def automatic(self) -> None:
-        self._pi.automatic()
 
     def save(self) -> bytes:
         return self._sampler.save() + self._pi.save()

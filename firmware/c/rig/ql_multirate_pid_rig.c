@@ -1,0 +1,92 @@
+/* The multirate PID as a node. Its event is a measurement taken. */
+#include "ql_multirate_pid.h"
+#include "ql_rig.h"
+
+enum { PERIODS, KP = QL_TASKS, KI = KP + 2, KD = KI + 2, OUTPUT = KD + 2, SMOOTHING = OUTPUT + 3 };
+
+typedef struct {
+    ql_multirate_pid_t pid;
+    ql_multirate_pid_config_t configs[2]; /* the one in use, and room for the next */
+} node_t;
+
+static bool read_config(ql_multirate_pid_config_t *config, const int32_t *words)
+{
+    for (size_t task = 0U; task < (size_t)QL_TASKS; task++) {
+        config->period[task] = ql_rig_counts(words[task]);
+    }
+    config->smoothing = ql_rig_counts(words[SMOOTHING]);
+    return ql_words_are_counts(&words[PERIODS], QL_TASKS) &&
+           ql_words_are_counts(&words[SMOOTHING], 1U) && ql_rig_gain(&config->kp, &words[KP]) &&
+           ql_rig_gain(&config->ki, &words[KI]) && ql_rig_gain(&config->kd, &words[KD]) &&
+           ql_rig_output(&config->output, &words[OUTPUT]);
+}
+
+static ql_status_t init(void *memory, const int32_t *words)
+{
+    node_t *node = memory;
+    return read_config(node->configs, words) ? ql_multirate_pid_init(&node->pid, node->configs)
+                                             : QL_ERR_CONFIG;
+}
+
+static ql_status_t retune(void *memory, const int32_t *words)
+{
+    node_t *node = memory;
+    ql_multirate_pid_config_t *spare = &node->configs[(node->pid.config == node->configs) ? 1 : 0];
+    return read_config(spare, words) ? ql_multirate_pid_retune(&node->pid, spare) : QL_ERR_CONFIG;
+}
+
+static void step(void *pid, const int32_t *inputs, int32_t *outputs)
+{
+    outputs[1] = ql_multirate_pid_needs_measurement(pid) ? 1 : 0;
+    outputs[0] =
+        (int32_t)ql_multirate_pid_step(pid, ql_rig_counts(inputs[0]), ql_rig_counts(inputs[1]));
+    outputs[2] = ql_multirate_pid_limited(pid) ? 1 : 0;
+    outputs[3] = (int32_t)ql_multirate_pid_idle_ticks(pid);
+}
+
+static void manual(void *pid, uint16_t output)
+{
+    ql_multirate_pid_manual(pid, output);
+}
+
+static void automatic(void *pid)
+{
+    ql_multirate_pid_automatic(pid);
+}
+
+static uint16_t skip(void *pid, uint16_t ticks)
+{
+    return ql_multirate_pid_skip(pid, ticks);
+}
+
+static void save(const void *pid, uint8_t *saved)
+{
+    ql_multirate_pid_save(pid, saved);
+}
+
+static ql_status_t restore(void *pid, const uint8_t *saved)
+{
+    return ql_multirate_pid_restore(pid, saved, QL_MULTIRATE_PID_SAVED_SIZE);
+}
+
+static void read_words(const void *pid, int32_t *words)
+{
+    ql_multirate_pid_words(pid, words);
+}
+
+const ql_family_t ql_multirate_pid_family = {
+    .size = sizeof(node_t),
+    .arguments = 2U,
+    .outputs = 4U,
+    .words = QL_MULTIRATE_PID_WORDS,
+    .saved_size = QL_MULTIRATE_PID_SAVED_SIZE,
+    .init = init,
+    .retune = retune,
+    .step = step,
+    .manual = manual,
+    .automatic = automatic,
+    .sleep = skip,
+    .save = save,
+    .restore = restore,
+    .read = read_words,
+};
