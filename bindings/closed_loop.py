@@ -1,14 +1,13 @@
-"""A C node in closed loop with a sampled linear plant. The whole loop runs inside C."""
+"""A C node in closed loop with a plant. The whole loop runs inside C."""
+
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from quietloop.bindings.c_target import CTarget
-from quietloop.bindings.rig import Firmware, Words
-from quietloop.bindings.scaling import Signals
+from quietloop.bindings.rig import Firmware, Floats, Words
+from quietloop.bindings.scaling import Scale, Signals
 from quietloop.bindings.target import Node
-
-Floats = NDArray[np.float64]
 
 
 class LinearClosedLoop:
@@ -66,3 +65,35 @@ class LinearClosedLoop:
         )
         y += self._rest_output
         return y, measured, outputs
+
+
+class FlowClosedLoop:
+    """A plant of up to four states, integrated by Runge-Kutta. `ql_flow.h` names its fields."""
+
+    def __init__(
+        self,
+        target: CTarget,
+        firmware: Firmware,
+        sensors: Sequence[Scale],
+        actuator: Scale,
+        fields: dict[str, Floats | float],
+    ) -> None:
+        Node(target, firmware)
+        self._target, self._order, self._outputs = target, len(sensors), len(firmware.rig.outputs)
+        plain = {name: np.asarray(value).tolist() for name, value in fields.items()}
+        scales = [[scale.low, scale.step, scale.top] for scale in (*sensors, actuator)]
+        self._plant = target.ffi.new(
+            "ql_flow_t *",
+            plain | {"order": self._order, "sensors": scales[:-1], "actuator": scales[-1]},
+        )
+
+    def run(self, first: int, inputs: Words) -> tuple[Floats, Words]:
+        """One tick for each row of `inputs`, which gets the measured states written into it."""
+        states = np.empty((self._order, len(inputs)))
+        outputs = np.empty((self._outputs, len(inputs)), np.int32)
+        view = self._target.ffi.from_buffer
+        self._target.lib.ql_flow_run(
+            *(self._target.handle, self._plant, first, len(inputs), view("int32_t[]", inputs)),
+            *(view("double[]", states), view("int32_t[]", outputs)),
+        )
+        return states, outputs

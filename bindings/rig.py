@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from quietloop.bindings.scaling import Rounded
 
 Words = NDArray[np.int32]
+Floats = NDArray[np.floating[Any]]
 
 
 class Op(IntEnum):

@@ -72,17 +72,21 @@ class Gain:
         return self.mantissa, self.shift
 
 
-def round_gain(key: str, written: float, to_counts: float) -> tuple[Gain, Rounded]:
-    """The firmware gain nearest `written * to_counts`. Refuses one that is 0.1 % off."""
-    wanted = written * to_counts
+def nearest_gain(name: str, wanted: float) -> Gain:
     fitting = [s for s in SHIFTS if abs(wanted) * 2**s <= MANTISSA_MAX]
     if not fitting:
         raise InputError(
-            f"{key} = {written:g} is too large: it comes to {abs(wanted):.3g} output counts per "
-            f"measurement count, and the limit is {(MANTISSA_MAX + 1) >> SHIFTS[0]}. Narrow "
-            "signals.measurement, widen signals.output or lower signals.output_bits"
+            f"{name} is too large: it comes to {abs(wanted):.3g} output counts per measurement "
+            f"count, and the limit is {(MANTISSA_MAX + 1) >> SHIFTS[0]}. Narrow the measurement's "
+            "range, widen signals.output or lower signals.output_bits"
         )
-    gain = Gain(round(wanted * 2 ** fitting[-1]), fitting[-1])
+    return Gain(round(wanted * 2 ** fitting[-1]), fitting[-1])
+
+
+def round_gain(key: str, written: float, to_counts: float) -> tuple[Gain, Rounded]:
+    """The firmware gain nearest `written * to_counts`. Refuses one that is 0.1 % off."""
+    wanted = written * to_counts
+    gain = nearest_gain(f"{key} = {written:g}", wanted)
     error = gain.value / wanted - 1 if wanted else -float(written != 0)
     if abs(error) > GAIN_TOLERANCE:
         raise InputError(

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from quietloop.event_smc import EventSmcFamily
 from quietloop.family import Family
 from quietloop.multirate_pid import MultiratePidFamily
 from quietloop.sod_pi import SodPiFamily
@@ -10,6 +11,7 @@ from quietloop.verification.loop import Loop
 FAMILIES: dict[str, Family[Any]] = {
     "sod-pi": SodPiFamily(),
     "multirate-pid": MultiratePidFamily(),
+    "event-smc": EventSmcFamily(),
 }
 
 

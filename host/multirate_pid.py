@@ -74,7 +74,7 @@ class _File(LinearLoopTable):
 
     def loop(self, name: str) -> MultiratePidLoop:
         keys = self.controller.model_dump(exclude={"kind"})
-        pid = MultiratePid(**keys | {"rates": Rates(**keys["rates"])})
+        pid = MultiratePid(rates=Rates(**keys.pop("rates")), **keys)
         return MultiratePidLoop(name=name, controller=pid, **self.arguments())
 
 

@@ -29,16 +29,16 @@ def _range(ends: list[float]) -> list[float]:
     return ends
 
 
-def _is_number(value: object) -> bool:
+def is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= _LARGEST
 
 
 def _steps(value: Any) -> list[list[float]]:  # noqa: ANN401 - whatever the file holds
-    steps = [[0, value]] if _is_number(value) else value
+    steps = [[0, value]] if is_number(value) else value
     if not (
         isinstance(steps, list)
         and all(
-            isinstance(s, list | tuple) and len(s) == 2 and all(map(_is_number, s)) for s in steps
+            isinstance(s, list | tuple) and len(s) == 2 and all(map(is_number, s)) for s in steps
         )
     ):
         raise ValueError("must be a finite number, or [[time, value], ...] of finite numbers")
@@ -95,7 +95,7 @@ def _flat(value: Any) -> list[Any]:  # noqa: ANN401 - whatever the file holds
         if isinstance(value, list)
         else []
     )
-    if not rows or not all(_is_number(x) for row in rows for x in row):
+    if not rows or not all(is_number(x) for row in rows for x in row):
         raise ValueError("must be a list of finite numbers")
     return rows
 
@@ -155,6 +155,7 @@ class ScenarioTable(Table):
 
 class RequireTable(Table):
     max_amplitude: NotNegative | None = None
+    max_error: NotNegative | None = None
     min_inter_event: NotNegative | None = None
     max_event_rate: NotNegative | None = None
     max_overshoot_percent: NotNegative | None = None

@@ -30,6 +30,7 @@ class Require:
     """The user's own limits."""
 
     max_amplitude: float | None = None
+    max_error: float | None = None
     min_inter_event: float | None = None
     max_event_rate: float | None = None
     max_overshoot_percent: float | None = None
@@ -94,6 +95,8 @@ def within_limits(run: Run) -> Check:
 def requirements(require: Require, run: Run) -> Iterator[Check]:
     if require.max_amplitude is not None:
         yield at_most("require.max_amplitude", require.max_amplitude, run.settled_amplitude)
+    if require.max_error is not None:
+        yield at_most("require.max_error", require.max_error, run.settled_error)
     if require.min_inter_event is not None:
         name, limit = "require.min_inter_event", require.min_inter_event
         if run.min_gap is None:

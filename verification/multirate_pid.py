@@ -103,7 +103,7 @@ class MultiratePidLoop(LinearLoop):
         return 2 * (math.log(1e4) / rate * self.controller.metaperiod + self.plant.delay)
 
     def limited(self, block: Block) -> NDArray[np.bool_]:
-        return super().limited(block) | (block.outputs[_LIMITED] != 0)
+        return np.asarray(super().limited(block) | (block.outputs[_LIMITED] != 0))
 
     def configs(self) -> "SearchStrategy[tuple[int, ...]]":
         from quietloop.verification.strategies import multirate_pid_configs

@@ -62,7 +62,7 @@ class Run:
     def __init__(self, timeline: Timeline, outputs: int) -> None:
         self.timeline = timeline
         self.events = self.settled_events = self.limited_ticks = 0
-        self.iae = 0.0
+        self.iae = self.settled_error = 0.0
         self.log = np.empty((3 + outputs, 0))
         """The latest settled events: tick, lowest and highest y since the one before, outputs."""
         self._gaps = {"all": math.inf, "smooth": math.inf, "settled": math.inf}
@@ -91,6 +91,7 @@ class Run:
         fired = np.flatnonzero(block.outputs[1] != 0)
         self._add_gaps(block.start + fired)
         if block.start >= self.timeline.settled_from:
+            self.settled_error = max(self.settled_error, float(size.max()))
             self._add_settled(block, fired)
 
     def _add_gaps(self, ticks: NDArray[np.intp]) -> None:

@@ -52,6 +52,36 @@ def multirate_pid_configs() -> st.SearchStrategy[Config]:
     )
 
 
+def event_smc_configs() -> st.SearchStrategy[Config]:
+    """Its 134 words would exhaust Hypothesis, so most are drawn from one seed."""
+
+    def config(states: int, tracking: int, reactor: int, limits: Config, seed: int) -> Config:
+        random = np.random.default_rng(seed)
+
+        def any_size(bits: int, signed: bool = True) -> int:
+            size = int(random.integers(1 << bits)) >> int(random.integers(bits))
+            return -size if signed and random.integers(2) else size
+
+        def some_gains(count: int, signed: bool = True) -> list[int]:
+            bits = int(random.choice([14, 18, 28]))
+            pairs = [
+                (any_size(bits, signed), int(random.choice([16, 16, 32]))) for _ in range(count)
+            ]
+            return [word for pair in pairs for word in pair]
+
+        floor, start = sorted(max(any_size(14, False), 1) for _ in range(2))
+        holdoff = any_size(3, False) * int(random.integers(2))
+        trigger = (states, tracking, holdoff, floor, start, start, *some_gains(1, False))
+        table = random.integers(0, _TOP + 1, 65).tolist()
+        model = (reactor, any_size(4, False), *some_gains(2), *table)
+        layer = some_gains(1, False) if random.integers(2) else [0, 16]
+        law = (*limits, 30000 + any_size(20), any_size(16), *layer, *some_gains(16))
+        return (*trigger, *some_gains(8), *model, *law)
+
+    flag = st.integers(0, 1)
+    return st.builds(config, st.integers(1, 4), flag, flag, outputs(), _SEEDS)
+
+
 def _wander(rig: Rig, centre: int, apart: int, stride: int, ticks: int, seed: int) -> Words:
     """A random walk in which each input stays put on about half the ticks."""
     random = np.random.default_rng(seed)

@@ -21,7 +21,7 @@ def builder(module: str, firmware: Path, native: Path) -> FFI:
     """An API-mode build of the C under `firmware`. Each `rig/ql_NAME_rig.c` is a family."""
     rigs = sorted((firmware / "rig").glob("ql_*_rig.c"))
     families = "".join(f"extern const ql_family_t {r.stem[:-4]}_family;\n" for r in rigs)
-    headers = sorted(native.glob("*.h"))
+    headers = [native / "ql_loop.h", native / "ql_flow.h"]
     marked = re.compile(r"/\* cffi: begin \*/(.*)/\* cffi: end \*/", re.DOTALL)
     exported = "".join(part for h in headers for part in marked.findall(h.read_text("utf-8")))
     ffi = FFI()
@@ -32,6 +32,7 @@ def builder(module: str, firmware: Path, native: Path) -> FFI:
         sources=[str(p) for p in sorted([*firmware.rglob("*.c"), *native.glob("*.c")])],
         depends=[str(p) for p in sorted([*firmware.rglob("*.h"), *headers])],
         include_dirs=[str(firmware), str(firmware / "rig"), str(native)],
+        libraries=[] if sys.platform == "win32" else ["m"],
         # No fused multiply-add, so that a run is the same on every desktop.
         extra_compile_args=[] if sys.platform == "win32" else ["-O2", "-ffp-contract=off"],
     )

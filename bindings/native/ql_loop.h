@@ -36,4 +36,32 @@ void ql_loop_run(ql_rig_t *rig, ql_plant_t *plant, int32_t setpoint, double dist
                  size_t ticks, double *y, int32_t *measured, int32_t *outputs);
 /* cffi: end */
 
+/* An unstable plant stops far outside any range, so that a trace holds no NaN, and a decayed
+ * one never reaches the slow subnormal numbers. */
+static inline double ql_bounded(double x)
+{
+    if (!((x >= -1e100) && (x <= 1e100))) {
+        return (x < 0.0) ? -1e100 : 1e100;
+    }
+    return ((x < 1e-200) && (x > -1e-200)) ? 0.0 : x;
+}
+
+static inline int32_t ql_measure(const ql_scale_t *sensor, double value)
+{
+    const double counts = ((value - sensor->zero) * (1.0 / sensor->step)) + 0.5;
+    return (counts > 0.0) ? (int32_t)((counts < sensor->top) ? counts : sensor->top) : 0;
+}
+
+/* Steps the node, writes its outputs `stride` words apart, and returns what the actuator gives. */
+static inline double ql_drive(ql_rig_t *rig, const ql_scale_t *actuator, const int32_t *inputs,
+                              int32_t *outputs, size_t stride)
+{
+    int32_t out[QL_LOOP_OUTPUTS_MAX];
+    rig->family->step(rig->node, inputs, out);
+    for (size_t i = 0U; i < rig->family->outputs; i++) {
+        outputs[i * stride] = out[i];
+    }
+    return actuator->zero + (out[0] * actuator->step);
+}
+
 #endif

@@ -29,3 +29,18 @@ void ql_ramp_load(ql_ramp_t *ramp, const int32_t words[3])
     ramp->counts = (uint16_t)words[0];
     ramp->rest = ((uint32_t)words[1] << 16) | (uint32_t)words[2];
 }
+
+bool ql_gains_valid(const ql_gain_t *gains, uint8_t count)
+{
+    for (uint8_t i = 0U; i < count; i++) {
+        if (!ql_gain_valid(&gains[i])) {
+            return false;
+        }
+    }
+    return true;
+}
+
+int32_t ql_scale(const ql_gain_t *gain, uint16_t a, uint16_t b)
+{
+    return ql_term(gain, ql_distance(a, b), a < b);
+}

@@ -63,6 +63,18 @@ typedef enum {
 bool ql_gain_valid(const ql_gain_t *gain);
 bool ql_output_valid(const ql_output_t *output);
 
+bool ql_gains_valid(const ql_gain_t *gains, uint8_t count);
+
+/* gain * (a - b), as ql_term rounds it. For callers that would rather be small than quick. */
+int32_t ql_scale(const ql_gain_t *gain, uint16_t a, uint16_t b);
+
+/* |value|, up to full scale. */
+QL_INLINE uint16_t ql_size(int32_t value)
+{
+    const uint32_t size = (value < 0) ? (0U - (uint32_t)value) : (uint32_t)value;
+    return (size > 0xFFFFU) ? 0xFFFFU : (uint16_t)size;
+}
+
 /* The mantissa with its sign. */
 int32_t ql_gain_mantissa(const ql_gain_t *gain);
 

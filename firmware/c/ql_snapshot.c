@@ -31,15 +31,28 @@ uint16_t ql_crc16(uint16_t crc, const uint8_t *bytes, size_t size)
     return crc;
 }
 
+static void add_word(ql_snapshot_owner_t *owner, int32_t word)
+{
+    uint8_t bytes[4];
+    put(bytes, (uint32_t)word, 4U);
+    owner->fingerprint = ql_crc16(owner->fingerprint, bytes, 4U);
+}
+
 ql_snapshot_owner_t ql_snapshot_owner(uint8_t kind, const int32_t *config, size_t count)
 {
     ql_snapshot_owner_t owner = {kind, QL_CRC_START};
     for (size_t i = 0U; i < count; i++) {
-        uint8_t bytes[4];
-        put(bytes, (uint32_t)config[i], 4U);
-        owner.fingerprint = ql_crc16(owner.fingerprint, bytes, 4U);
+        add_word(&owner, config[i]);
     }
     return owner;
+}
+
+void ql_snapshot_add_gains(ql_snapshot_owner_t *owner, const ql_gain_t *gains, size_t count)
+{
+    for (size_t i = 0U; i < count; i++) {
+        add_word(owner, ql_gain_mantissa(&gains[i]));
+        add_word(owner, gains[i].shift);
+    }
 }
 
 void ql_snapshot_write(uint8_t *saved, ql_snapshot_owner_t owner, const int32_t *words,

@@ -6,6 +6,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "ql_fixed.h"
 #include "ql_status.h"
 
 #ifdef __cplusplus
@@ -18,6 +19,8 @@ extern "C" {
 #define QL_KIND_SOD 1U
 #define QL_KIND_SOD_PI 2U
 #define QL_KIND_MULTIRATE_PID 3U
+#define QL_KIND_TRIGGER 4U
+#define QL_KIND_EVENT_SMC 5U
 
 /* Who may restore a snapshot: a kind of block, and the CRC of its configuration. */
 typedef struct {
@@ -30,6 +33,9 @@ typedef struct {
 uint16_t ql_crc16(uint16_t crc, const uint8_t *bytes, size_t size);
 
 ql_snapshot_owner_t ql_snapshot_owner(uint8_t kind, const int32_t *config, size_t count);
+
+/* Goes on with each gain as two more words: its mantissa and its shift. */
+void ql_snapshot_add_gains(ql_snapshot_owner_t *owner, const ql_gain_t *gains, size_t count);
 
 /* Writes QL_SNAPSHOT_SIZE(count) bytes. */
 void ql_snapshot_write(uint8_t *saved, ql_snapshot_owner_t owner, const int32_t *words,

@@ -4,6 +4,8 @@ import os
 import shutil
 import subprocess
 import sys
+import textwrap
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -67,3 +69,27 @@ def cli(*arguments, cwd=None):
         env=os.environ | {"PYTHONWARNINGS": "error::RuntimeWarning"},
         timeout=300,
     )
+
+
+def example_with(name, **changes):
+    """A shipped example, with some keys of its tables changed. None drops a key or a table."""
+    tables = tomllib.loads((EXAMPLES / f"{name}.toml").read_text("utf-8"))
+    for table, keys in changes.items():
+        merged = tables.get(table, {}) | keys if keys else {}
+        tables[table] = {key: value for key, value in merged.items() if value is not None}
+    return quietloop.make_loop(tables)
+
+
+def run_micropython(code, folder=FIRMWARE / "micropython"):
+    program = f"import sys; sys.path.insert(0, '/input')\n{textwrap.dedent(code)}"
+    command = [sys.executable, "-P", ROOT / "bindings/wasm_host.py", folder, program]
+    return subprocess.check_output(command, text=True, timeout=120)
+
+
+def run_c(code, folder, *flags):
+    (folder / "main.c").write_text(code)
+    sources = [folder / "main.c", *(FIRMWARE / "c").glob("*.c")]
+    subprocess.run(
+        ["cc", f"-I{FIRMWARE / 'c'}", *flags, *sources, "-o", folder / "main"], check=True
+    )
+    return subprocess.check_output([folder / "main"], text=True, timeout=120)

@@ -19,7 +19,7 @@
 extern "C" {
 #endif
 
-#define QL_RIG_CONFIG_MAX 16
+#define QL_RIG_CONFIG_MAX 134
 #define QL_RIG_SAVED_MAX 96
 #define QL_RIG_REFUSED (-16) /* an unknown operation, a bad index, or no init yet */
 

@@ -42,6 +42,10 @@ class Gain:
         return -term if (error < 0) != self.negative else term
 
 
+def gain_words(gains: "list[Gain]") -> "list[int]":
+    return [word for gain in gains for word in (gain.mantissa, gain.shift)]
+
+
 class Output:
     """The actuator's limits, and the output before the first step."""
 

@@ -1,7 +1,17 @@
 """A PID whose five tasks each run at their own rate on one base tick."""
 
 from quietnode import snapshot
-from quietnode.fixed import AUTOMATIC, MANUAL, RESUMING, TERM_MAX, Gain, Output, Ramp, are_counts
+from quietnode.fixed import (
+    AUTOMATIC,
+    MANUAL,
+    RESUMING,
+    TERM_MAX,
+    Gain,
+    Output,
+    Ramp,
+    are_counts,
+    gain_words,
+)
 
 _KIND = 3
 _ERROR, _P, _I, _D, _OUTPUT = range(5)
@@ -147,9 +157,7 @@ class PID:
             into[at + 12 + task] = self._wait[task]
 
     def _config(self) -> "list[int]":
-        words = list(self.periods)
-        for gain in (self._kp, self._ki, self._kd):
-            words += [gain.mantissa, gain.shift]
+        words = self.periods + gain_words([self._kp, self._ki, self._kd])
         return words + [self._output.low, self._output.high, self._smoothing.mantissa]
 
     def save(self) -> bytes:

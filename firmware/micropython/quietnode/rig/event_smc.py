@@ -1,0 +1,66 @@
+"""The trigger and the sliding-mode controller joined as one node."""
+
+from quietnode.event_smc import Law, SlidingMode
+from quietnode.fixed import Gain, Output
+from quietnode.reactor import Reactor
+from quietnode.rig import Family
+from quietnode.snapshot import RestoreError
+from quietnode.trigger import Trigger
+
+
+def _gains(config: "list[int]", at: int, count: int = 4) -> "list[Gain]":
+    return [Gain(config[at + 2 * i], config[at + 2 * i + 1]) for i in range(count)]
+
+
+class Node(Family):
+    ARGUMENTS = 16
+    OUTPUTS = 2
+    WORDS = 12
+    SAVED_SIZE = 60
+
+    def __init__(self, config: "list[int]") -> None:
+        self._states = n = config[0]
+        if not 1 <= n <= 4:
+            raise ValueError("need 1 to 4 states")
+        threshold, decay = Output(*config[3:6]), Gain(*config[6:8])
+        weights, slopes = _gains(config, 8)[:n], _gains(config, 16)[:n]
+        self.trigger = Trigger(threshold, decay, weights, slopes, config[1] != 0, config[2])
+        table = [word & 0xFFFF for word in config[30:95]]
+        reactor = Reactor(Gain(*config[26:28]), Gain(*config[28:30]), config[25], table)
+        self._model = reactor if config[24] else None
+        self.block = self._smc = SlidingMode(self._law(config))
+        self._inputs = [[0] * 4 for _ in range(4)]
+
+    def _law(self, config: "list[int]") -> Law:
+        kinds = [_gains(config, 102 + 8 * kind) for kind in range(4)]
+        rows = [[gains[i] for gains in kinds] for i in range(self._states)]
+        layer = Gain(*config[100:102])
+        return Law(Output(*config[95:98]), config[98], config[99], layer, rows, self._model)
+
+    def retune(self, config: "list[int]") -> None:
+        self._smc.retune(self._law(config))
+
+    def step(self, rows: "list[int]", row: int, records: "list[int]", at: int) -> None:
+        inputs = self._inputs
+        for i in range(16):
+            inputs[i >> 2][i & 3] = rows[row + i] & 0xFFFF
+        if self.trigger.step(inputs[0], inputs[1]):
+            self._smc.update(inputs[0], inputs[1], inputs[2], inputs[3])
+            records[at + 1] = 1
+        records[at] = self._smc.output
+
+    def save(self) -> bytes:
+        return self.trigger.save() + self._smc.save()
+
+    def restore(self, saved: bytes) -> None:
+        before = self.trigger.save()
+        self.trigger.restore(saved[:42])
+        try:
+            self._smc.restore(saved[42:])
+        except RestoreError:
+            self.trigger.restore(before)
+            raise
+
+    def words(self, records: "list[int]", at: int) -> None:
+        self.trigger.words(records, at)
+        self._smc.words(records, at + 9)
