@@ -8,7 +8,8 @@ BIN := .venv/bin
 FIRMWARE_C := $(wildcard firmware/c/*.c firmware/c/rig/*.c)
 NATIVE_C := $(FIRMWARE_C) $(wildcard bindings/native/*.c)
 HEADERS := $(wildcard firmware/c/*.h firmware/c/rig/*.h bindings/native/*.h)
-ALL_C := $(NATIVE_C) $(HEADERS) $(wildcard tests/*/*.c benchmarks/*.[ch])
+BOARD_C := $(wildcard firmware/boards/*.[ch] firmware/boards/*/*.c firmware/boards/*/*.cpp)
+ALL_C := $(NATIVE_C) $(HEADERS) $(BOARD_C) $(wildcard tests/*/*.c benchmarks/*.[ch])
 INCLUDES := -Ifirmware/c -Ifirmware/c/rig
 STRICT := -std=c99 -pedantic -Wall -Wextra -Wconversion -Wshadow -Werror
 STUBS := build/stubs
@@ -29,7 +30,8 @@ lint: .venv/developing tools
 	@$(BIN)/clang-format --dry-run --Werror $(ALL_C)
 	@$(CC) $(STRICT) $(INCLUDES) -fsyntax-only $(NATIVE_C)
 	@tools/if-installed cppcheck --quiet --error-exitcode=1 --std=c99 --inline-suppr \
-		--enable=warning,style,performance,portability $(INCLUDES) $(NATIVE_C)
+		--enable=warning,style,performance,portability $(INCLUDES) -Ifirmware/boards \
+		$(NATIVE_C) $(filter %.c,$(BOARD_C))
 	@tools/if-installed avr-gcc -mmcu=atmega328p -ffreestanding $(STRICT) $(INCLUDES) \
 		-fsyntax-only $(FIRMWARE_C)
 
@@ -40,6 +42,8 @@ types: .venv/developing $(STUBS)/installed
 	MYPYPATH=build/typed $(BIN)/mypy -p quietloop
 	MYPYPATH=build/typed $(BIN)/mypy setup.py bindings/native/build.py benchmarks
 	MYPYPATH=$(STUBS):firmware/micropython $(BIN)/mypy --config-file firmware/mypy.ini -p quietnode
+	MYPYPATH=$(STUBS):firmware/micropython $(BIN)/mypy --config-file firmware/mypy.ini \
+		firmware/boards/*/*.py
 
 format: .venv/developing
 	$(BIN)/ruff format .

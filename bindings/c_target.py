@@ -16,14 +16,14 @@ class CTarget(Target):
 
     def __init__(self, native: ModuleType | None = None) -> None:
         """`native` is a build of other sources; by default, the one installed with the package."""
-        self._native = native = native or import_module("quietloop.bindings._native")
+        self.native = native = native or import_module("quietloop.bindings._native")
         self.ffi: Any = native.ffi
         self.lib: Any = native.lib
         self.handle = self.ffi.new("ql_rig_t *")
 
     def twin(self) -> "CTarget":
         """Another node from the same build."""
-        return CTarget(self._native)
+        return CTarget(self.native)
 
     def load(self, rig: Rig) -> None:
         family = self.ffi.new("ql_family_t *", getattr(self.lib, f"ql_{rig.name}_family"))

@@ -5,16 +5,19 @@ import subprocess
 import tempfile
 import threading
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 from quietloop.bindings.errors import TargetError
 
 
 class Child:
-    def __init__(self, name: str, command: Sequence[str]) -> None:
+    def __init__(
+        self, name: str, command: Sequence[str | Path], folder: Path | None = None
+    ) -> None:
         self._name = name
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115 - closed with the child
         self._process = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._errors
+            command, cwd=folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._errors
         )
         assert self._process.stdin and self._process.stdout
         self._input, self._output = self._process.stdin, self._process.stdout
@@ -48,6 +51,14 @@ class Child:
         if len(data) < size:
             raise EOFError
         return data
+
+    def read_until(self, mark: bytes, most: int = 1 << 16) -> bytes:
+        seen = bytearray()
+        while not seen.endswith(mark):
+            if len(seen) > most:
+                raise TargetError(f"{self._name} is babbling: {bytes(seen[-40:])!r}")
+            seen += self.read(1)
+        return bytes(seen)
 
     def close(self) -> None:
         self._process.kill()

@@ -23,6 +23,14 @@ class Target(ABC):
     name: str
     where: str
     """What really runs the code, for reports."""
+    slow = False
+    """Whether it gets only the start of a long run."""
+    lacks: frozenset[Op] = frozenset()
+    """Operations that are left out of what it is given."""
+
+    def cannot_run(self, rig: Rig) -> str | None:
+        """Why not, if it cannot run this family at all."""
+        return None
 
     @abstractmethod
     def load(self, rig: Rig) -> None:
@@ -31,6 +39,10 @@ class Target(ABC):
     @abstractmethod
     def apply(self, rows: Words) -> Words:
         """One record for each row."""
+
+    def confirm(self, rows: Words, expected: Words) -> Words:
+        """As `apply`, but it may compare checksums, and may stop soon after a difference."""
+        return self.apply(rows)
 
     def close(self) -> None:  # noqa: B027 - most targets hold nothing
         """Release whatever the target holds."""

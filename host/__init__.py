@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from quietloop.bindings.errors import TargetError as TargetError
     from quietloop.bindings.target import Node as Node
     from quietloop.bindings.targets import open_target as open_target
+    from quietloop.building import build as build
+    from quietloop.flashing import flash as flash
     from quietloop.loopfile import load_loop as load_loop
     from quietloop.loopfile import make_loop as make_loop
     from quietloop.starter import init as init
@@ -32,6 +34,8 @@ _HOMES = {
     "Node": "bindings.target",
     "TargetError": "bindings.errors",
     "analyze": "api",
+    "build": "building",
+    "flash": "flashing",
     "init": "starter",
     "load_loop": "loopfile",
     "make_loop": "loopfile",

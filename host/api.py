@@ -20,8 +20,8 @@ def analyze(loop: Loop, plot: str | Path | None = None) -> Any:  # noqa: ANN401 
     if plot is not None:
         refuse_overlap([Path(loop.name)], [Path(plot)])
         with plots.figure_for(Path(plot)) as figure:
-            family_of(loop).plot_analysis(figure, loop)
-    return loop.predict()
+            family_of(loop).plot_analysis(figure, loop.analysed)
+    return loop.analysed.predict()
 
 
 def simulate(

@@ -150,6 +150,47 @@ def tune(
     raise typer.Exit(0 if result.controller else 1)
 
 
+@app.command()
+def build(
+    path: LoopFile,
+    board: Annotated[str, typer.Option(help="uno, microbit, micropython, arduino or c.")],
+    out: Annotated[Path, typer.Option(help="The folder to write.")],
+    role: Annotated[str, typer.Option(help="sensor, actuator, combined or test.")] = "combined",
+    as_json: AsJson = False,
+) -> None:
+    """Make a flashable image, or a bundle of sources."""
+    from dataclasses import asdict
+
+    from quietloop import reports, terminal
+
+    result = quietloop.build(_load(path), board, out, role)
+    for warning in result.warnings:
+        terminal.warn(warning)
+    if as_json:
+        print(reports.to_json(asdict(result)))
+    else:
+        terminal.show(reports.built(result, out))
+
+
+@app.command()
+def flash(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="What `build` wrote.")],
+    port: Annotated[str, typer.Option(help="The board's serial port.")],
+    drive: Annotated[Path | None, typer.Option(help="A micro:bit's drive, if not found.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what it would do.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Put a build on a node, and read its configuration hash back."""
+    from dataclasses import asdict
+
+    from quietloop import reports
+
+    result = quietloop.flash(folder, port, drive, dry_run)
+    print(
+        reports.to_json(asdict(result)) if as_json else "\n".join([*result.steps, result.message])
+    )
+
+
 def main() -> None:
     # The matrices are tiny, and threads only slow them down.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

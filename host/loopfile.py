@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from quietloop import node
 from quietloop.bindings.errors import InputError
 from quietloop.families import FAMILIES
 from quietloop.family import Family
@@ -45,7 +46,7 @@ def parse(text: str, path: str | Path) -> dict[str, Any]:
 
 def make_loop(tables: Mapping[str, Any], name: str = "loop") -> Loop:
     """A loop from a file's tables. `plant` may hold a python-control object as `system`."""
-    loop: Loop = family_for(tables).build(tables, name)
+    loop: Loop = node.attach(family_for(tables).build(tables, name), tables)
     loop.validate()
     return loop
 

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 from rich.console import RenderableType
 
-from quietloop import plots, render
+from quietloop import node, plots, render
 from quietloop.bindings.errors import InputError
 from quietloop.family import Family, Proposals
 from quietloop.render import number
@@ -152,8 +152,9 @@ class MultiratePidFamily(Family[MultiratePidLoop]):
         self, tables: Mapping[str, Any], name: str, progress: Progress, figure: "Figure | None"
     ) -> Proposals:
         file = read(_File, tables)
-        loop, how = file.loop(name), file.tune or _Tune()
+        loop, how = node.attach(file.loop(name), tables), file.tune or _Tune()
         loop.validate()
+        loop = loop.with_latency(loop.network.delay) if loop.network else loop
         gain, phase = loop.require.min_gain_margin_db, loop.require.min_phase_margin_deg
         if gain is None or phase is None:
             raise InputError(

@@ -11,12 +11,13 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from quietloop import render
+from quietloop.building import Build
 from quietloop.families import family_of
 from quietloop.render import number
 from quietloop.tuning import Tuning
 from quietloop.verification.checks import Check
 from quietloop.verification.loop import Loop
-from quietloop.verification.verifier import Simulation, Verification
+from quietloop.verification.verifier import Simulation, Traffic, Verification
 
 _STATUS = {
     "pass": Text("pass", "green"),
@@ -63,12 +64,16 @@ def _heading(loop: Loop) -> Text:
 
 
 def analysis_json(loop: Loop) -> dict[str, Any]:
-    return dict.fromkeys(_ANALYZE_KEYS) | asdict(loop.predict()) | _setting(loop)
+    return dict.fromkeys(_ANALYZE_KEYS) | asdict(loop.analysed.predict()) | _setting(loop)
 
 
 def analysis(loop: Loop) -> Iterator[RenderableType]:
     yield _heading(loop)
-    yield from family_of(loop).describe(loop)
+    yield from family_of(loop).describe(loop.analysed)
+    if loop.network and loop.network.delay and loop.with_latency(0):
+        yield f"The link's latency of {loop.network.delay * loop.tick:g} is counted as dead time."
+    if loop.link_caveat:
+        yield f"Over this link, {loop.link_caveat}."
     yield render.table(
         "In the firmware",
         ["parameter", "written", "held as", "error"],
@@ -104,6 +109,18 @@ def simulation(loop: Loop, result: Simulation) -> Iterator[RenderableType]:
     ]
     yield _heading(loop)
     yield render.table("The compiled C against the plant", None, rows)
+    if result.traffic:
+        yield _traffic(result.traffic)
+
+
+def _traffic(traffic: Traffic) -> RenderableType:
+    rows = [
+        ["sent", f"{traffic.events} events and {traffic.heartbeats} heartbeats"],
+        ["packets per hour", number(traffic.packets_per_hour, 4)],
+        ["saved against sending every tick", f"{traffic.saving_percent:.2f} %"],
+        ["lost, stale, timeouts", f"{traffic.lost}, {traffic.stale}, {traffic.timeouts}"],
+    ]
+    return render.table("Over the link", None, rows)
 
 
 def verification_json(loops: list[Loop], result: Verification) -> dict[str, Any]:
@@ -133,7 +150,11 @@ def verification(loops: list[Loop], result: Verification) -> Iterator[Renderable
         checks = [check for check in result.checks if check.loop == loop.name]
         yield _heading(loop)
         yield from _checks(checks)
+        if loop.name in result.traffic:
+            yield _traffic(result.traffic[loop.name])
     yield render.table("What ran", None, map(list, result.targets.items()))
+    if result.unavailable:
+        yield render.table("Not available here", None, map(list, result.unavailable.items()))
     count = {status: sum(c.status == status for c in result.checks) for status in _STATUS}
     yield Text.assemble(
         (result.verdict.upper(), "bold green" if result.verdict == "pass" else "bold red"),
@@ -160,3 +181,17 @@ def tuning(result: Tuning, out: Path | None) -> Iterator[RenderableType]:
         yield from _checks(result.checks)
     if result.controller:
         yield f"Wrote {out}." if out else "Pass --out FILE to write the tuned loop file."
+
+
+def built(result: Build, out: Path) -> Iterator[RenderableType]:
+    def size(used: int | None, room: int | None) -> str:
+        if used is None:
+            return "depends on your compiler"
+        return f"{used:,} bytes" + (f" ({used / room:.0%} of {room:,})" if room else "")
+
+    rows = [
+        ["configuration hash", result.hash],
+        ["flash", size(result.flash_bytes, result.flash_room)],
+        ["RAM, less the stack", size(result.ram_bytes, result.ram_room)],
+    ]
+    yield render.table(f"Wrote {out}: {result.board}, {result.role}", None, rows)

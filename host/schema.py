@@ -169,6 +169,8 @@ class LoopTable(Table):
     format: Literal[1] = 1
     time_unit: Annotated[str, Field(min_length=1, max_length=16)] = "s"
     plant: dict[str, Any]
+    node: dict[str, Any] | None = None
+    network: dict[str, Any] | None = None
 
 
 class LinearLoopTable(LoopTable):

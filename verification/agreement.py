@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import cycle, groupby
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from quietloop.verification.loop import Loop
 from quietloop.verification.run import Block
 
 EXAMPLES = 100
+SLOW_TICKS = 10_000
+"""A slow target gets at most this much of a run, and at least this much in all."""
+_SLOW_EXAMPLES = 25
 _SHRINK_ROWS = 200_000  # the effort that shrinking may spend, as rows replayed
 _ROWS_PER_TRY = 100  # what a try costs before its first row
 _SHOWN = 24
@@ -34,13 +37,17 @@ class Comparison:
     def __init__(self, rig: Rig, reference: Target, target: Target) -> None:
         self.rig, self.reference, self.target = rig, reference, target
 
+    def within_reach(self, rows: Words) -> Words:
+        return rows[~np.isin(rows[:, 0], list(self.target.lacks))]
+
     def restart(self) -> None:
         self.reference.load(self.rig)
         self.target.load(self.rig)
 
     def feed(self, rows: Words) -> Difference | None:
-        expected, measured = self.reference.apply(rows), self.target.apply(rows)
-        places = np.argwhere(expected != measured)
+        expected = self.reference.apply(rows)
+        measured = self.target.confirm(rows, expected)
+        places = np.argwhere(expected[: len(measured)] != measured)
         if not len(places):
             return None
         row, column = places[0].tolist()
@@ -67,7 +74,7 @@ class Comparison:
         while size > 1:
             size = (size + 1) // 2
             for stop in range(len(rows), 0, -size):
-                if stop > len(rows) or effort > _SHRINK_ROWS:
+                if stop > len(rows) or effort > _SHRINK_ROWS // (10 if self.target.slow else 1):
                     continue
                 fewer = np.delete(rows, slice(max(stop - size, 0), stop), axis=0)
                 effort += len(fewer) + _ROWS_PER_TRY
@@ -106,6 +113,15 @@ def generate_scripts(loop: Loop, seed: int, examples: int = EXAMPLES) -> list[Wo
     return drawn
 
 
+def enough_for_a_slow_target(loop: Loop, scripts: list[Words]) -> Iterator[Words]:
+    ticks = min(loop.timeline.ticks, SLOW_TICKS)
+    for count, rows in enumerate(cycle(sorted(scripts, key=len, reverse=True))):
+        if count >= _SLOW_EXAMPLES and ticks >= SLOW_TICKS:
+            return
+        ticks += _ticks(rows)
+        yield rows
+
+
 def agree_in_closed_loop(comparison: Comparison, loop: Loop, blocks: Iterable[Block]) -> Check:
     rig = comparison.rig
     boot = rig.configure(loop.firmware.config)
@@ -116,6 +132,8 @@ def agree_in_closed_loop(comparison: Comparison, loop: Loop, blocks: Iterable[Bl
         for block in blocks:
             before = [boot, comparison.checkpoint()] if block.start else [boot]
             rows = rig.steps(np.column_stack(block.inputs))
+            if comparison.target.slow and not len(rows := rows[: max(SLOW_TICKS - block.start, 0)]):
+                return
             if difference := comparison.feed(rows):
                 yield np.vstack([*before, rows]), block.start + difference.row, difference
             yield len(rows)
@@ -125,7 +143,8 @@ def agree_in_closed_loop(comparison: Comparison, loop: Loop, blocks: Iterable[Bl
 
 def agree_on_scripts(comparison: Comparison, scripts: Iterable[Words]) -> Check:
     def search() -> Iterator[int | tuple[Words, int, Difference]]:
-        for rows in scripts:
+        for script in scripts:
+            rows = comparison.within_reach(script)
             if difference := comparison.replay(rows):
                 yield rows, _ticks(rows[: difference.row]), difference
             yield _ticks(rows)
@@ -147,7 +166,7 @@ def _check(
                 continue
             rows, tick, first = found
             reason = f"first differs at tick {tick}: {_contrast(first, target)}"
-            if shrunk := comparison.shrink(rows):
+            if shrunk := comparison.shrink(comparison.within_reach(rows)):
                 script = _describe(shrunk[0], comparison.rig)
                 reason += f".\nShrunk to: {script}\nThen {_contrast(shrunk[1], target)}"
             return Check(name, "fail", first.expected, first.measured, 0, "", reason, "", target)

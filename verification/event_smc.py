@@ -28,6 +28,7 @@ from quietloop.verification.analysis.scenario import Scenario, Schedule
 from quietloop.verification.analysis.state_plant import StatePlant
 from quietloop.verification.checks import Check
 from quietloop.verification.loop import Loop
+from quietloop.verification.node import Ports
 from quietloop.verification.run import Block, Run
 
 if TYPE_CHECKING:
@@ -58,6 +59,13 @@ class EventSmcLoop(Loop):
     def scenario(self) -> Scenario:
         start, goal = (float(self.plant.output @ x) for x in (self.course.start, self.course.goal))
         return Scenario(Schedule.of(start, goal), Schedule(0.0))
+
+    @property
+    def ports(self) -> Ports:
+        n = len(self.sensors)
+        goal = [sensor.counts(x) for sensor, x in zip(self.sensors, self.course.goal, strict=True)]
+        inputs = (*[0] * 4, *goal, *[0] * (4 - n), *[binding.ZERO] * 8)
+        return Ports(self.actuator, 0.0, self.bits, inputs, tuple(range(n)))
 
     @property
     def _spans(self) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,11 +14,13 @@ from numpy.typing import NDArray
 from quietloop.bindings.c_target import CTarget
 from quietloop.bindings.closed_loop import LinearClosedLoop
 from quietloop.bindings.errors import InputError
+from quietloop.bindings.network import Link, Network
 from quietloop.bindings.rig import Firmware
 from quietloop.bindings.scaling import Signals
 from quietloop.verification.analysis.plant import Floats, LinearPlant
 from quietloop.verification.analysis.scenario import Ranges, Scenario, Schedule
 from quietloop.verification.checks import Check, Require
+from quietloop.verification.node import NodeSettings, Ports
 from quietloop.verification.run import BLOCK, Block, MeasuredCycle, Run, Timeline
 
 if TYPE_CHECKING:
@@ -35,6 +37,8 @@ class Loop(ABC):
     time_unit: str = "s"
     require: Require = field(default_factory=Require)
     given_duration: float | None = None
+    node: NodeSettings = field(default_factory=NodeSettings)
+    network: Network | None = None
 
     @property
     @abstractmethod
@@ -79,6 +83,47 @@ class Loop(ABC):
     def time_to_settle(self) -> float:
         """After the last step: long enough that the second half is settled."""
 
+    @property
+    @abstractmethod
+    def ports(self) -> Ports: ...
+
+    def with_latency(self, ticks: int) -> "Loop | None":
+        """The loop with that latency as dead time. None if its analysis has no place for any."""
+        return None
+
+    @cached_property
+    def analysed(self) -> "Loop":
+        """The loop that predictions are about: with a perfect link, or a constant latency."""
+        if not self.network:
+            return self
+        alone = replace(self, network=None)
+        return (self.network.delay and alone.with_latency(self.network.delay)) or alone
+
+    @property
+    def link_caveat(self) -> str | None:
+        """Which guarantees the network voids."""
+        network = self.network
+        if network and (network.loss or network.jitter):
+            return (
+                "loss and jitter void the predicted cycles, margins, bands and bounds, which "
+                "assume that every frame arrives on time. Only [require] judges this link"
+            )
+        if network and network.delay and not self.with_latency(network.delay):
+            return "this analysis has no dead time, so latency voids its bounds and its band"
+        return None
+
+    @property
+    def link(self) -> Link:
+        node, scale = self.node, self.ports.actuator
+        heartbeat = self.first_tick(node.heartbeat) if node.heartbeat else 200
+        back = self.first_tick(node.return_time) if node.return_time else 100
+        return Link(
+            safe=scale.counts(self.ports.rest if node.safe_output is None else node.safe_output),
+            slew=math.ceil(scale.top / back),
+            heartbeat=heartbeat,
+            timeout=self.first_tick(node.timeout) if node.timeout else heartbeat * 11 // 2,
+        )
+
     def run(self, target: CTarget, observers: Iterable[Callable[[Block], None]] = ()) -> Run:
         run = Run(self.timeline, len(self.firmware.rig.outputs))
         for block in self.blocks(target):
@@ -106,13 +151,24 @@ class Loop(ABC):
                 f"scenario.duration = {duration:g} must run at least two ticks of {self.tick:g} "
                 f"past the last step, at {last:g}"
             )
+        link, scale, safe = self.link, self.ports.actuator, self.node.safe_output
+        if not link.heartbeat < link.timeout < 2**30:
+            raise InputError(
+                "node.timeout must be longer than node.heartbeat, and below 2^30 ticks"
+            )
+        if safe is not None and not scale.holds(safe):
+            raise InputError(f"node.safe_output = {safe:g} is outside signals.output")
+        if self.analysed is not self:
+            self.analysed.validate()
         _ = self.firmware
 
     @cached_property
     def duration(self) -> float:
         if self.given_duration:
             return self.given_duration
-        wanted = min(max(self.time_to_settle(), 100 * self.tick), _MAX_CHOSEN_TICKS * self.tick)
+        wanted = min(
+            max(self.analysed.time_to_settle(), 100 * self.tick), _MAX_CHOSEN_TICKS * self.tick
+        )
         total = self.scenario.times[-1] + wanted
         unit = 10.0 ** (math.floor(math.log10(total)) - 1)
         return math.ceil(total / unit) * unit
@@ -174,6 +230,15 @@ class LinearLoop(Loop):
     def choices(self) -> list[str]:
         given = self.setpoint or self.disturbance
         return super().choices + ([] if given else [f"setpoint = {self.scenario.setpoint.final:g}"])
+
+    @property
+    def ports(self) -> Ports:
+        sensor = self.signals.measurement
+        setpoint = sensor.counts(self.scenario.setpoint.final)
+        return Ports(self.signals.output, self.plant.rest[0], sensor.bits, (setpoint, 0), (1,))
+
+    def with_latency(self, ticks: int) -> Self:
+        return replace(self, plant=replace(self.plant, delay=self.plant.delay + ticks * self.tick))
 
     @property
     def ranges(self) -> Ranges:

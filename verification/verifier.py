@@ -6,10 +6,18 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from quietloop.bindings.c_target import CTarget
+from quietloop.bindings.errors import TargetError
+from quietloop.bindings.network import NetworkTarget
 from quietloop.bindings.target import Target
-from quietloop.bindings.targets import open_target
+from quietloop.bindings.targets import TARGETS, open_target
 from quietloop.verification import agreement
-from quietloop.verification.checks import Check, requirements
+from quietloop.verification.checks import (
+    Check,
+    at_most,
+    not_applicable,
+    requirements,
+    within_limits,
+)
 from quietloop.verification.loop import Loop
 from quietloop.verification.run import Block, MeasuredCycle, Run
 
@@ -17,6 +25,18 @@ Progress = Callable[[str, float], None]
 """Called with what is being done, and the share of it that is done."""
 
 DEFAULT_TARGETS = ("c", "micropython")
+
+
+@dataclass(frozen=True)
+class Traffic:
+    events: int
+    heartbeats: int
+    lost: int
+    stale: int
+    timeouts: int
+    packets_per_hour: float | None
+    saving_percent: float
+    """Against sending on every tick."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +51,7 @@ class Simulation:
     settled_amplitude: float
     ticks_at_a_limit: int
     """In the second half of the run, like `settled_amplitude`."""
+    traffic: Traffic | None
 
 
 @dataclass(frozen=True)
@@ -39,6 +60,9 @@ class Verification:
     seed: int
     targets: dict[str, str]
     """Each target's name, and what ran its code."""
+    unavailable: dict[str, str]
+    """The targets that "all" left out, and why."""
+    traffic: dict[str, Traffic]
 
     @property
     def verdict(self) -> Literal["pass", "fail"]:
@@ -49,7 +73,7 @@ def simulate(
     loop: Loop, observers: Sequence[Callable[[Block], None]] = (), progress: Progress | None = None
 ) -> Simulation:
     """Run the compiled C against the plant. Each observer is shown every block."""
-    run = run_loop(loop, CTarget(), observers, progress)
+    run, traffic = _run(loop, CTarget(), observers, progress or _quiet)
     return Simulation(
         ticks=run.timeline.ticks,
         events=run.events,
@@ -60,6 +84,7 @@ def simulate(
         iae=run.iae,
         settled_amplitude=run.settled_amplitude,
         ticks_at_a_limit=run.limited_ticks,
+        traffic=traffic,
     )
 
 
@@ -69,55 +94,97 @@ def verify(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Verification:
-    """Hold the C's closed-loop run to the analysis, and every other target to the C's bits."""
+    """Hold the C's closed-loop run to the analysis, and every other target to the C's bits.
+
+    The target "all" stands for every one whose tools are installed.
+    """
     with ExitStack() as stack:
-        opened = [
-            stack.enter_context(open_target(target)) if isinstance(target, str) else target
-            for target in dict.fromkeys(targets)
-        ]
-        reference = next((target for target in opened if isinstance(target, CTarget)), CTarget())
+        opened, missing = _open(targets, stack)
+        reference = next((t for t in opened if type(t) is CTarget), CTarget())
         others = [target for target in opened if target is not reference]
-        checks = [
-            replace(check, loop=loop.name)
-            for loop in loops
-            for check in _checks(loop, reference, others, seed, progress)
-        ]
-    return Verification(tuple(checks), seed, {t.name: t.where for t in (reference, *others)})
+        checks, traffic = [], {}
+        for loop in loops:
+            run, traffic[loop.name] = _run(loop, reference, (), progress or _quiet)
+            found = [
+                *_against_analysis(loop, run, traffic[loop.name], reference, progress or _quiet),
+                *_against_c(loop.analysed, reference, others, seed, progress or _quiet),
+            ]
+            checks += [replace(check, loop=loop.name) for check in found]
+    return Verification(
+        checks=tuple(checks),
+        seed=seed,
+        targets={target.name: target.where for target in (reference, *others)},
+        unavailable=missing,
+        traffic={name: counted for name, counted in traffic.items() if counted},
+    )
 
 
-def run_loop(
-    loop: Loop,
-    target: CTarget,
-    observers: Sequence[Callable[[Block], None]] = (),
-    progress: Progress | None = None,
-) -> Run:
+def _quiet(job: str, share: float) -> None:
+    pass
+
+
+def _open(asked: Sequence[str | Target], stack: ExitStack) -> tuple[list[Target], dict[str, str]]:
+    opened, missing = [], {}
+    names = [name for target in asked for name in (TARGETS if target == "all" else [target])]
+    for name in dict.fromkeys(names):
+        try:
+            opened.append(stack.enter_context(open_target(name)) if isinstance(name, str) else name)
+        except TargetError as error:
+            if name in asked:
+                raise
+            missing[str(name)] = str(error)
+    return opened, missing
+
+
+def _run(
+    loop: Loop, build: CTarget, observers: Sequence[Callable[[Block], None]], progress: Progress
+) -> tuple[Run, Traffic | None]:
     def report(block: Block) -> None:
-        if progress:
-            progress(f"{loop.name}: closed loop", block.start / loop.timeline.ticks)
+        progress(f"{loop.name}: closed loop", block.start / loop.timeline.ticks)
 
-    return loop.run(target, [report, *observers])
+    if not loop.network:
+        return loop.run(build, [report, *observers]), None
+    target = NetworkTarget(build, loop.link, loop.network)
+    run, counted = loop.run(target, [report, *observers]), target.traffic()
+    share = (counted["events"] + counted["heartbeats"]) / run.timeline.ticks
+    seconds = loop.node.seconds(loop.tick, loop.time_unit)
+    hourly = None if seconds is None else share * 3600 / seconds
+    return run, Traffic(**counted, packets_per_hour=hourly, saving_percent=100 * (1 - share))
 
 
-def _checks(
-    loop: Loop, reference: CTarget, others: list[Target], seed: int, progress: Progress | None
+def _against_analysis(
+    loop: Loop, run: Run, traffic: Traffic | None, reference: CTarget, progress: Progress
 ) -> Iterator[Check]:
-    run = run_loop(loop, reference, progress=progress)
-    if progress:
-        progress(f"{loop.name}: analysis", 0.0)
-    yield from loop.judge(run, reference)
+    progress(f"{loop.name}: analysis", 0.0)
+    ideal = loop.analysed
+    yield from ideal.judge(ideal.run(reference) if loop.link_caveat else run, reference)
+    if loop.link_caveat:
+        yield not_applicable("the above, over the link", loop.link_caveat)
+        yield replace(within_limits(run), name="ticks at a limit, over the link")
+    if traffic:
+        remedy = "the actuator went to its safe output. Lengthen node.timeout"
+        yield at_most("link timeouts", 0, traffic.timeouts, remedy)
     yield from requirements(loop.require, run)
+
+
+def _against_c(
+    loop: Loop, reference: CTarget, others: list[Target], seed: int, progress: Progress
+) -> Iterator[Check]:
     scripts = agreement.generate_scripts(loop, seed) if others else []
     for target in others:
+        if reason := target.cannot_run(loop.firmware.rig):
+            yield replace(not_applicable("same bits", reason), target=target.name)
+            continue
         comparison = agreement.Comparison(loop.firmware.rig, reference, target)
         blocks = _reporting(loop, loop.blocks(reference.twin()), target.name, progress)
         yield agreement.agree_in_closed_loop(comparison, loop, blocks)
-        yield agreement.agree_on_scripts(comparison, scripts)
+        chosen = agreement.enough_for_a_slow_target(loop, scripts) if target.slow else scripts
+        yield agreement.agree_on_scripts(comparison, chosen)
 
 
 def _reporting(
-    loop: Loop, blocks: Iterable[Block], job: str, progress: Progress | None
+    loop: Loop, blocks: Iterable[Block], job: str, progress: Progress
 ) -> Iterator[Block]:
     for block in blocks:
-        if progress:
-            progress(f"{loop.name}: {job}", block.start / loop.timeline.ticks)
+        progress(f"{loop.name}: {job}", block.start / loop.timeline.ticks)
         yield block

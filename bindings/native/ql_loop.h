@@ -7,7 +7,6 @@
 
 /* cffi: begin */
 #define QL_LOOP_ORDER_MAX 16
-#define QL_LOOP_OUTPUTS_MAX 8
 
 /* value = zero + counts * step, measured from the operating point. */
 typedef struct {
@@ -56,7 +55,7 @@ static inline int32_t ql_measure(const ql_scale_t *sensor, double value)
 static inline double ql_drive(ql_rig_t *rig, const ql_scale_t *actuator, const int32_t *inputs,
                               int32_t *outputs, size_t stride)
 {
-    int32_t out[QL_LOOP_OUTPUTS_MAX];
+    int32_t out[QL_RIG_OUTPUTS_MAX];
     rig->family->step(rig->node, inputs, out);
     for (size_t i = 0U; i < rig->family->outputs; i++) {
         outputs[i * stride] = out[i];

@@ -2,49 +2,30 @@
 
 import ast
 import textwrap
-import time
+from contextlib import closing
 
 import pytest
 
-from quietloop.bindings.child import Child
-from support import FIRMWARE, need
+from quietloop import FirmwareError
+from quietloop.bindings.microbit_repl import MicrobitRepl
+from support import FIRMWARE, available
 
-HEX = "/usr/share/firmware-microbit-micropython/firmware.hex"
-QEMU = f"qemu-system-arm -M microbit -device loader,file={HEX} -display none -monitor none"
 MODULES = sorted((FIRMWARE / "micropython/quietnode").glob("*.py"))
-
-
-class RawRepl:
-    def __init__(self, child):
-        self.child = child
-        self.until(b">>> ")
-        child.write(b"\x01")
-        self.until(b"exit\r\n>")
-
-    def until(self, mark):
-        seen = b""
-        while not seen.endswith(mark):
-            seen += self.child.read(1)
-        return seen
-
-    def error_compiling(self, source):
-        self.child.write(b"\x04")  # a soft reset, since the heap is only 9 kB
-        self.until(b"exit\r\n>")
-        code = ("def _():\n" + textwrap.indent(source, " ") + "\n").encode()
-        for start in range(0, len(code), 16):  # its UART buffer is small, with no flow control
-            self.child.write(code[start : start + 16])
-            time.sleep(0.004)
-        self.child.write(b"\x04")
-        return self.until(b"\x04>").split(b"\x04")[1].decode()
 
 
 @pytest.fixture(scope="module")
 def repl():
-    need("qemu-system-arm", HEX)
-    child = Child("the micro:bit", [*QEMU.split(), "-serial", "stdio"])
-    with child.within(240):
-        yield RawRepl(child)
-    child.close()
+    with closing(available(MicrobitRepl)) as board:
+        yield board
+
+
+def error_compiling(repl, source):
+    repl.reset()  # the heap is only 9 kB
+    try:
+        repl.run("def f():\n" + textwrap.indent(source, " ").replace("    ", " ") + "\n")
+    except FirmwareError as error:
+        return str(error)
+    return ""
 
 
 def statements(source):
@@ -60,10 +41,10 @@ def statements(source):
 
 @pytest.mark.parametrize("module", MODULES, ids=lambda path: path.name)
 def test_it_compiles(repl, module):
-    errors = {text: repl.error_compiling(text) for text in statements(module.read_text())}
+    errors = {text: error_compiling(repl, text) for text in statements(module.read_text())}
     assert errors and not {text: error for text, error in errors.items() if error}
 
 
 @pytest.mark.parametrize("newer", ["x: int = 1", "x = 1_000", "x = f'{1}'"])
 def test_newer_syntax_would_be_caught(repl, newer):
-    assert "SyntaxError" in repl.error_compiling(newer)
+    assert "SyntaxError" in error_compiling(repl, newer)

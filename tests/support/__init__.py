@@ -60,6 +60,16 @@ def need(*tools):
             pytest.skip(f"{tool} is not installed")
 
 
+def available(make, *arguments, **options):
+    """A target or an emulator, or a skip that names what is missing."""
+    try:
+        return make(*arguments, **options)
+    except quietloop.TargetError as error:
+        if "apt-get install" not in str(error):
+            raise
+        pytest.skip(str(error))
+
+
 def cli(*arguments, cwd=None):
     return subprocess.run(
         [sys.executable, "-m", "quietloop", *map(str, arguments)],

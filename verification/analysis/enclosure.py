@@ -39,8 +39,8 @@ class Enclosure:
         width = (box[:, 1] - box[:, 0]) / count
         lows = box[:, 0] + np.array(list(product(range(count), repeat=n))) * width
         self._x = _centred([lows, lows + width])
-        self._g = np.zeros(len(lows)), np.zeros(len(lows))
-        self._gradient = np.zeros_like(lows), np.zeros_like(lows)
+        self._g: Interval = np.zeros(len(lows)), np.zeros(len(lows))
+        self._gradient: Interval = np.zeros_like(lows), np.zeros_like(lows)
         if plant.gamma is not None:
             x1, x2 = ([lows[:, i], lows[:, i] + width[i]] for i in range(2))
             arrhenius = [plant.arrhenius(end) for end in x2]

@@ -33,6 +33,7 @@ typedef struct {
     ql_event_smc_config_t config;
     ql_reactor_t reactor;
 } node_t;
+QL_RIG_FITS(node_t);
 
 static bool read_gains(ql_gain_t *gains, const int32_t *words)
 {
@@ -102,22 +103,52 @@ static ql_status_t retune(void *memory, const int32_t *words)
     return ql_event_smc_retune(&node->smc, &node->config);
 }
 
+static void read_counts(uint16_t *counts, const int32_t *words)
+{
+    for (size_t i = 0U; i < QL_STATES_MAX; i++) {
+        counts[i] = ql_rig_counts(words[i]);
+    }
+}
+
+static bool sense(void *memory, const int32_t *words, uint16_t *message, int32_t *outputs)
+{
+    uint16_t x[QL_STATES_MAX];
+    uint16_t reference[QL_STATES_MAX];
+    read_counts(x, words);
+    read_counts(reference, &words[4]);
+    outputs[1] = ql_trigger_step(&((node_t *)memory)->trigger, x, reference) ? 1 : 0;
+    if (outputs[1] != 0) {
+        read_counts(message, words);
+    }
+    return outputs[1] != 0;
+}
+
+static void act(void *smc, const int32_t *words, const uint16_t *message, bool fresh,
+                int32_t *outputs)
+{
+    if (fresh) {
+        ql_event_smc_inputs_t inputs;
+        for (size_t i = 0U; i < QL_STATES_MAX; i++) {
+            inputs.x[i] = message[i];
+        }
+        read_counts(inputs.reference, &words[4]);
+        read_counts(inputs.motion, &words[8]);
+        read_counts(inputs.disturbance, &words[12]);
+        (void)ql_event_smc_update(smc, &inputs);
+    }
+    outputs[0] = (int32_t)((const ql_event_smc_t *)smc)->output;
+}
+
 static void step(void *memory, const int32_t *words, int32_t *outputs)
 {
-    node_t *node = memory;
-    ql_event_smc_inputs_t inputs;
-    for (size_t i = 0U; i < QL_STATES_MAX; i++) {
-        inputs.x[i] = ql_rig_counts(words[i]);
-        inputs.reference[i] = ql_rig_counts(words[4U + i]);
-        inputs.motion[i] = ql_rig_counts(words[8U + i]);
-        inputs.disturbance[i] = ql_rig_counts(words[12U + i]);
-    }
-    outputs[1] = 0;
-    if (ql_trigger_step(&node->trigger, inputs.x, inputs.reference)) {
-        (void)ql_event_smc_update(&node->smc, &inputs);
-        outputs[1] = 1;
-    }
-    outputs[0] = (int32_t)node->smc.output;
+    uint16_t x[QL_STATES_MAX];
+    const bool event = sense(memory, words, x, outputs);
+    act(memory, words, x, event, outputs);
+}
+
+static uint8_t values(const void *memory)
+{
+    return ((const node_t *)memory)->when.states;
 }
 
 static void manual(void *smc, uint16_t output)
@@ -168,6 +199,9 @@ const ql_family_t ql_event_smc_family = {
     .init = init,
     .retune = retune,
     .step = step,
+    .sense = sense,
+    .act = act,
+    .values = values,
     .manual = manual,
     .automatic = automatic,
     .save = save,

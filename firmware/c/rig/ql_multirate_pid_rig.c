@@ -7,7 +7,9 @@ enum { PERIODS, KP = QL_TASKS, KI = KP + 2, KD = KI + 2, OUTPUT = KD + 2, SMOOTH
 typedef struct {
     ql_multirate_pid_t pid;
     ql_multirate_pid_config_t configs[2]; /* the one in use, and room for the next */
+    uint16_t wait;                        /* on a sensor node, ticks until the next measurement */
 } node_t;
+QL_RIG_FITS(node_t);
 
 static bool read_config(ql_multirate_pid_config_t *config, const int32_t *words)
 {
@@ -24,6 +26,7 @@ static bool read_config(ql_multirate_pid_config_t *config, const int32_t *words)
 static ql_status_t init(void *memory, const int32_t *words)
 {
     node_t *node = memory;
+    node->wait = 0U;
     return read_config(node->configs, words) ? ql_multirate_pid_init(&node->pid, node->configs)
                                              : QL_ERR_CONFIG;
 }
@@ -35,13 +38,38 @@ static ql_status_t retune(void *memory, const int32_t *words)
     return read_config(spare, words) ? ql_multirate_pid_retune(&node->pid, spare) : QL_ERR_CONFIG;
 }
 
-static void step(void *pid, const int32_t *inputs, int32_t *outputs)
+static bool sense(void *memory, const int32_t *inputs, uint16_t *message, int32_t *outputs)
 {
-    outputs[1] = ql_multirate_pid_needs_measurement(pid) ? 1 : 0;
-    outputs[0] =
-        (int32_t)ql_multirate_pid_step(pid, ql_rig_counts(inputs[0]), ql_rig_counts(inputs[1]));
+    node_t *node = memory;
+    outputs[1] = (node->wait == 0U) ? 1 : 0;
+    if (node->wait == 0U) {
+        node->wait = node->pid.config->period[QL_TASK_ERROR];
+        message[0] = ql_rig_counts(inputs[1]);
+    }
+    node->wait--;
+    return outputs[1] != 0;
+}
+
+static void act(void *pid, const int32_t *inputs, const uint16_t *message, bool fresh,
+                int32_t *outputs)
+{
+    (void)fresh;
+    outputs[0] = (int32_t)ql_multirate_pid_step(pid, ql_rig_counts(inputs[0]), message[0]);
     outputs[2] = ql_multirate_pid_limited(pid) ? 1 : 0;
     outputs[3] = (int32_t)ql_multirate_pid_idle_ticks(pid);
+}
+
+static void step(void *pid, const int32_t *inputs, int32_t *outputs)
+{
+    const uint16_t measurement = ql_rig_counts(inputs[1]);
+    outputs[1] = ql_multirate_pid_needs_measurement(pid) ? 1 : 0;
+    act(pid, inputs, &measurement, true, outputs);
+}
+
+static uint8_t values(const void *memory)
+{
+    (void)memory;
+    return 1U;
 }
 
 static void manual(void *pid, uint16_t output)
@@ -83,6 +111,9 @@ const ql_family_t ql_multirate_pid_family = {
     .init = init,
     .retune = retune,
     .step = step,
+    .sense = sense,
+    .act = act,
+    .values = values,
     .manual = manual,
     .automatic = automatic,
     .sleep = skip,

@@ -1,5 +1,5 @@
 /* The test rig: drives any controller family with rows of integers, and answers each row
- * with a record. The verifier speaks only this, whatever the target. A node does not need it.
+ * with a record. The verifier speaks only this, whatever the target.
  *
  *   row:    operation, then `arguments` words
  *   record: status, then the family's outputs (zero unless it stepped), then its state words
@@ -20,6 +20,11 @@ extern "C" {
 #endif
 
 #define QL_RIG_CONFIG_MAX 134
+#define QL_RIG_ARGUMENTS_MAX 16
+#define QL_RIG_OUTPUTS_MAX 4
+#define QL_RIG_RECORD_MAX 24
+#define QL_RIG_NODE_MAX (440U + (8U * sizeof(void *))) /* no family's size is above it */
+#define QL_RIG_FITS(type) typedef char ql_node_fits_t[(sizeof(type) <= QL_RIG_NODE_MAX) ? 1 : -1]
 #define QL_RIG_SAVED_MAX 96
 #define QL_RIG_REFUSED (-16) /* an unknown operation, a bad index, or no init yet */
 
@@ -47,6 +52,12 @@ typedef struct {
     ql_status_t (*init)(void *node, const int32_t *config);
     ql_status_t (*retune)(void *node, const int32_t *config);
     void (*step)(void *node, const int32_t *inputs, int32_t *outputs);
+    /* A step in two halves, for two nodes. sense keeps the message up to date, and returns
+     * whether to send it; act is told whether it has just come. Each fills its own outputs. */
+    bool (*sense)(void *node, const int32_t *inputs, uint16_t *message, int32_t *outputs);
+    void (*act)(void *node, const int32_t *inputs, const uint16_t *message, bool fresh,
+                int32_t *outputs);
+    uint8_t (*values)(const void *node); /* in a message */
     void (*manual)(void *node, uint16_t output);
     void (*automatic)(void *node);
     uint16_t (*sleep)(void *node, uint16_t ticks); /* NULL if every tick has work */

@@ -11,6 +11,7 @@ typedef struct {
     ql_sod_pi_config_t config;
     bool on_control;
 } node_t;
+QL_RIG_FITS(node_t);
 
 static bool read_config(ql_sod_pi_config_t *config, const int32_t *words)
 {
@@ -41,24 +42,43 @@ static ql_status_t retune(void *memory, const int32_t *words)
     return ql_sod_pi_retune(&node->pi, &node->config);
 }
 
-static void step(void *memory, const int32_t *inputs, int32_t *outputs)
+static bool sense(void *memory, const int32_t *inputs, uint16_t *message, int32_t *outputs)
 {
     node_t *node = memory;
-    const uint16_t setpoint = ql_rig_counts(inputs[0]);
-    const uint16_t measurement = ql_rig_counts(inputs[1]);
-    uint16_t command;
-    bool event;
+    uint16_t value = ql_rig_counts(inputs[1]);
     if (node->on_control) {
-        command = ql_sod_pi_step(&node->pi, setpoint, measurement);
-        event = ql_sod_sample(&node->sod, command);
-    } else {
-        event = ql_sod_sample(&node->sod, measurement);
-        command = ql_sod_pi_step(&node->pi, setpoint, node->sod.level);
+        value = ql_sod_pi_step(&node->pi, ql_rig_counts(inputs[0]), value);
+        outputs[3] = (int32_t)value;
     }
-    outputs[0] = (int32_t)(node->on_control ? node->sod.level : command);
-    outputs[1] = event ? 1 : 0;
-    outputs[2] = (int32_t)node->sod.level;
-    outputs[3] = (int32_t)command;
+    outputs[1] = ql_sod_sample(&node->sod, value) ? 1 : 0;
+    message[0] = node->sod.level;
+    outputs[2] = (int32_t)message[0];
+    return outputs[1] != 0;
+}
+
+static void act(void *memory, const int32_t *inputs, const uint16_t *message, bool fresh,
+                int32_t *outputs)
+{
+    node_t *node = memory;
+    (void)fresh;
+    outputs[0] = (int32_t)message[0];
+    if (!node->on_control) {
+        outputs[0] = (int32_t)ql_sod_pi_step(&node->pi, ql_rig_counts(inputs[0]), message[0]);
+        outputs[3] = outputs[0];
+    }
+}
+
+static void step(void *memory, const int32_t *inputs, int32_t *outputs)
+{
+    uint16_t level;
+    const bool event = sense(memory, inputs, &level, outputs);
+    act(memory, inputs, &level, event, outputs);
+}
+
+static uint8_t values(const void *memory)
+{
+    (void)memory;
+    return 1U;
 }
 
 static void manual(void *memory, uint16_t output)
@@ -108,6 +128,9 @@ const ql_family_t ql_sod_pi_family = {
     .init = init,
     .retune = retune,
     .step = step,
+    .sense = sense,
+    .act = act,
+    .values = values,
     .manual = manual,
     .automatic = automatic,
     .save = save,

@@ -14,11 +14,11 @@ def damaged() -> RestoreError:
     return RestoreError("saved state is damaged", DAMAGED)
 
 
-def crc16(data: "bytes | bytearray") -> int:
-    """CRC-16/CCITT-FALSE."""
+def crc16(data: "bytes | bytearray", start: int = 0, stop: int = -1) -> int:
+    """CRC-16/CCITT-FALSE, of part of the data if asked, without allocating."""
     crc = 0xFFFF
-    for byte in data:
-        crc ^= byte << 8
+    for i in range(start, len(data) if stop < 0 else stop):
+        crc ^= data[i] << 8
         for _ in range(8):
             crc = ((crc << 1) ^ 0x1021 if crc & 0x8000 else crc << 1) & 0xFFFF
     return crc

@@ -52,7 +52,9 @@ class PI:
         self._ki = ki
         self._output = output
         self._ramp.counts = output.limit(self._ramp.counts)
-        self._applied = self._take(self._setpoint, self._measurement)
+        error = self._setpoint - self._measurement  # not by _take: a micro:bit's stack is short
+        self._ramp.aim(ki, error)
+        self._applied = kp.term(error)
 
     def words(self, into: "list[int]", at: int) -> None:
         """Write the seven state words, without allocating."""

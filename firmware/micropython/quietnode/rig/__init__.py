@@ -19,6 +19,7 @@ class Family:
     """One controller family, as a whole node. Most calls go straight to its `block`."""
 
     ARGUMENTS = OUTPUTS = WORDS = SAVED_SIZE = 0
+    message = [0] * 4
     block = None  # type: Any
 
     def __init__(self, config: "list[int]") -> None:
@@ -27,8 +28,28 @@ class Family:
     def retune(self, config: "list[int]") -> None:
         raise NotImplementedError
 
-    def step(self, rows: "list[int]", row: int, records: "list[int]", at: int) -> None:
+    def sense(
+        self, rows: "list[int]", row: int, message: "list[int]", out: "list[int]", at: int
+    ) -> bool:
+        """Keep the message up to date, and return whether to send it."""
         raise NotImplementedError
+
+    def act(
+        self,
+        rows: "list[int]",
+        row: int,
+        message: "list[int]",
+        fresh: bool,
+        out: "list[int]",
+        at: int,
+    ) -> None:
+        raise NotImplementedError
+
+    def values(self) -> int:
+        return 1
+
+    def step(self, rows: "list[int]", row: int, out: "list[int]", at: int) -> None:
+        self.act(rows, row, self.message, self.sense(rows, row, self.message, out, at), out, at)
 
     def manual(self, output: int) -> None:
         self.block.manual(output)

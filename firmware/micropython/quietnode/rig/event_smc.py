@@ -40,14 +40,37 @@ class Node(Family):
     def retune(self, config: "list[int]") -> None:
         self._smc.retune(self._law(config))
 
-    def step(self, rows: "list[int]", row: int, records: "list[int]", at: int) -> None:
-        inputs = self._inputs
-        for i in range(16):
-            inputs[i >> 2][i & 3] = rows[row + i] & 0xFFFF
-        if self.trigger.step(inputs[0], inputs[1]):
-            self._smc.update(inputs[0], inputs[1], inputs[2], inputs[3])
-            records[at + 1] = 1
-        records[at] = self._smc.output
+    def _read(self, rows: "list[int]", row: int, first: int, last: int) -> "list[list[int]]":
+        for i in range(first, last):
+            self._inputs[i >> 2][i & 3] = rows[row + i] & 0xFFFF
+        return self._inputs
+
+    def sense(
+        self, rows: "list[int]", row: int, message: "list[int]", out: "list[int]", at: int
+    ) -> bool:
+        inputs = self._read(rows, row, 0, 8)
+        event = self.trigger.step(inputs[0], inputs[1])
+        out[at + 1] = 1 if event else 0
+        for i in range(4 if event else 0):
+            message[i] = inputs[0][i]
+        return event
+
+    def act(
+        self,
+        rows: "list[int]",
+        row: int,
+        message: "list[int]",
+        fresh: bool,
+        out: "list[int]",
+        at: int,
+    ) -> None:
+        if fresh:
+            inputs = self._read(rows, row, 4, 16)
+            self._smc.update(message, inputs[1], inputs[2], inputs[3])
+        out[at] = self._smc.output
+
+    def values(self) -> int:
+        return self._states
 
     def save(self) -> bytes:
         return self.trigger.save() + self._smc.save()

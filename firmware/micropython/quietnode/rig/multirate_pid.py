@@ -18,18 +18,40 @@ class Node(Family):
 
     def __init__(self, config: "list[int]") -> None:
         self.block = self._pid = PID(config[:5], *_tuning(config))
+        self._wait = 0  # on a sensor node, ticks until the next measurement
 
     def retune(self, config: "list[int]") -> None:
         if config[:5] != self._pid.periods:
             raise ValueError("the periods cannot change")
         self._pid.retune(*_tuning(config))
 
-    def step(self, rows: "list[int]", row: int, records: "list[int]", at: int) -> None:
-        pid = self._pid
-        records[at + 1] = 1 if pid.needs_measurement() else 0
-        records[at] = pid.step(rows[row] & 0xFFFF, rows[row + 1] & 0xFFFF)
-        records[at + 2] = 1 if pid.limited() else 0
-        records[at + 3] = pid.idle_ticks()
+    def sense(
+        self, rows: "list[int]", row: int, message: "list[int]", out: "list[int]", at: int
+    ) -> bool:
+        due = self._wait == 0
+        out[at + 1] = 1 if due else 0
+        if due:
+            message[0] = rows[row + 1] & 0xFFFF
+        self._wait = (self._wait or self._pid.periods[0]) - 1
+        return due
+
+    def act(
+        self,
+        rows: "list[int]",
+        row: int,
+        message: "list[int]",
+        fresh: bool,
+        out: "list[int]",
+        at: int,
+    ) -> None:
+        out[at] = self._pid.step(rows[row] & 0xFFFF, message[0])
+        out[at + 2] = 1 if self._pid.limited() else 0
+        out[at + 3] = self._pid.idle_ticks()
+
+    def step(self, rows: "list[int]", row: int, out: "list[int]", at: int) -> None:
+        out[at + 1] = 1 if self._pid.needs_measurement() else 0
+        self.message[0] = rows[row + 1] & 0xFFFF
+        self.act(rows, row, self.message, True, out, at)
 
     def sleep(self, ticks: int) -> int:
         return self._pid.skip(ticks)

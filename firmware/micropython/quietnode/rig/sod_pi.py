@@ -25,20 +25,29 @@ class Node(Family):
     def retune(self, config: "list[int]") -> None:
         self._pi.retune(*_tuning(config))
 
-    def step(self, rows: "list[int]", row: int, records: "list[int]", at: int) -> None:
-        sampler = self._sampler
-        setpoint = rows[row] & 0xFFFF
-        measurement = rows[row + 1] & 0xFFFF
+    def sense(
+        self, rows: "list[int]", row: int, message: "list[int]", out: "list[int]", at: int
+    ) -> bool:
+        value = rows[row + 1] & 0xFFFF
         if self._on_control:
-            command = self._pi.step(setpoint, measurement)
-            event = sampler.sample(command)
-        else:
-            event = sampler.sample(measurement)
-            command = self._pi.step(setpoint, sampler.level)
-        records[at] = sampler.level if self._on_control else command
-        records[at + 1] = 1 if event else 0
-        records[at + 2] = sampler.level
-        records[at + 3] = command
+            out[at + 3] = value = self._pi.step(rows[row] & 0xFFFF, value)
+        event = self._sampler.sample(value)
+        out[at + 1] = 1 if event else 0
+        out[at + 2] = message[0] = self._sampler.level
+        return event
+
+    def act(
+        self,
+        rows: "list[int]",
+        row: int,
+        message: "list[int]",
+        fresh: bool,
+        out: "list[int]",
+        at: int,
+    ) -> None:
+        out[at] = message[0]
+        if not self._on_control:
+            out[at] = out[at + 3] = self._pi.step(rows[row] & 0xFFFF, message[0])
 
     def save(self) -> bytes:
         return self._sampler.save() + self._pi.save()

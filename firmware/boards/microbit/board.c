@@ -1,0 +1,232 @@
+/* nRF51822, as on the micro:bit v1. ADC and PWM on pads 0 to 2, the UART on the USB bridge.
+ * Written from the nRF51 reference manual. QEMU models neither the ADC nor the radio. */
+#include <stdbool.h>
+
+#include "ql_board.h"
+
+#define REG(address) (*(volatile uint32_t *)(address))
+#define CLOCK(offset) REG(0x40000000U + (offset))
+#define RADIO(offset) REG(0x40001000U + (offset))
+#define UART(offset) REG(0x40002000U + (offset))
+#define ADC(offset) REG(0x40007000U + (offset))
+#define TICKER(offset) REG(0x40008000U + (offset))
+#define PWM(offset) REG(0x40009000U + (offset))
+#define GPIO(offset) REG(0x50000000U + (offset))
+#define NVIC_ENABLE REG(0xE000E100U)
+
+enum { START = 0x000, CAPTURE = 0x040, COMPARE = 0x140, SHORTS = 0x200, INTENSET = 0x304 };
+enum { BITMODE = 0x508, PRESCALER = 0x510, CC = 0x540, OUTSET = 0x508, OUTCLR = 0x50C };
+enum { STARTTX = 0x008, RXDRDY = 0x108, TXDRDY = 0x11C, RXD = 0x518, TXD = 0x51C };
+enum { TXEN = 0x000, RXEN = 0x004, END = 0x10C, DISABLED = 0x110 };
+
+#define RING 256U
+#define PATIENCE 20000U  /* turns of a wait for hardware, far longer than it needs */
+#define PWM_PERIOD 1024U /* microseconds */
+
+typedef struct {
+    volatile uint8_t bytes[RING], head, tail;
+} ring_t;
+
+static const uint8_t gpio_of_pad[3] = {3U, 2U, 1U};
+static const uint8_t analog_of_pad[3] = {4U, 3U, 2U};
+static ring_t serial, radio;
+static volatile uint8_t ticks, packet[1U + 15U];
+static volatile uint32_t duty;
+static uint32_t pwm_mask, output_top;
+
+static void push(ring_t *ring, uint8_t byte)
+{
+    if ((uint8_t)(ring->head + 1U) != ring->tail) {
+        ring->bytes[ring->head++] = byte;
+    }
+}
+
+static int16_t pop(ring_t *ring)
+{
+    return (ring->head == ring->tail) ? -1 : (int16_t)ring->bytes[ring->tail++];
+}
+
+static void await(volatile uint32_t *event)
+{
+    for (uint32_t turn = 0U; (*event == 0U) && (turn < PATIENCE); turn++) {
+    }
+    *event = 0U;
+}
+
+static void on_uart(void)
+{
+    while (UART(RXDRDY) != 0U) {
+        UART(RXDRDY) = 0U;
+        push(&serial, (uint8_t)UART(RXD));
+    }
+}
+
+static void on_tick(void)
+{
+    TICKER(COMPARE) = 0U;
+    (void)TICKER(COMPARE); /* so that the write lands before the handler returns */
+    ticks = (uint8_t)(ticks + ((ticks < 0xFFU) ? 1U : 0U));
+}
+
+/* The nRF51 has no PWM unit, so a timer's interrupts move the pin. */
+static void on_pwm(void)
+{
+    PWM(COMPARE) = 0U;
+    PWM(COMPARE + 4U) = 0U;
+    PWM(CC + 4U) = duty;
+    PWM(CAPTURE + 8U) = 1U;
+    GPIO(((PWM(CC + 8U) < duty) || (duty == PWM_PERIOD)) ? OUTSET : OUTCLR) = pwm_mask;
+}
+
+static void on_radio(void)
+{
+    RADIO(END) = 0U;
+    for (uint8_t i = 0U; (RADIO(0x400U) == 1U) && (i < packet[0]) && (i < 15U); i++) { /* CRC ok */
+        push(&radio, packet[1U + i]);
+    }
+    RADIO(0x008U) = 1U; /* listen again */
+}
+
+static void halt(void)
+{
+    GPIO(OUTCLR) = pwm_mask;
+    for (;;) {
+    }
+}
+
+extern uint8_t ql_stack_top[];
+void ql_reset(void);
+__attribute__((section(".start"), used)) static const struct {
+    void *stack;                /* cppcheck-suppress unusedStructMember ; the core reads it */
+    void (*handlers[25])(void); /* cppcheck-suppress unusedStructMember ; the core reads it */
+} vectors = {ql_stack_top,
+             {ql_reset, halt, halt, [16] = on_radio, on_uart, [23] = on_tick, on_pwm}};
+
+void ql_serial_init(uint32_t baud)
+{
+    CLOCK(START) = 1U; /* the crystal */
+    await(&CLOCK(0x100U));
+    GPIO(OUTSET) = 1UL << 24;
+    GPIO(0x700U + (4U * 24U)) = 1U;
+    GPIO(0x700U + (4U * 25U)) = 0U;
+    UART(0x50CU) = 24U;
+    UART(0x514U) = 25U;
+    UART(0x524U) = (((baud * 268U) + ((baud * 223U) >> 9)) + 0x800U) & ~0xFFFU; /* 2^32 / 16 MHz */
+    UART(0x500U) = 4U;
+    UART(INTENSET) = 1U << 2;
+    UART(START) = 1U;
+    UART(STARTTX) = 1U;
+    NVIC_ENABLE = 1U << 2;
+}
+
+int16_t ql_serial_read(void)
+{
+    return pop(&serial);
+}
+
+void ql_serial_write(const uint8_t *bytes, uint8_t size)
+{
+    for (uint8_t i = 0U; i < size; i++) {
+        UART(TXDRDY) = 0U;
+        UART(TXD) = bytes[i];
+        while (UART(TXDRDY) == 0U) {
+        }
+    }
+}
+
+void ql_board_sleep(void)
+{
+    __asm volatile("cpsid i" ::: "memory");
+    if ((serial.head == serial.tail) && (radio.head == radio.tail) && (ticks == 0U)) {
+        __asm volatile("wfi");
+    }
+    __asm volatile("cpsie i" ::: "memory");
+}
+
+static void start_radio(uint8_t channel, bool listen)
+{
+    RADIO(0x504U) = (uint32_t)packet;
+    RADIO(0x508U) = channel;     /* 2400 + channel MHz, at the default 1 Mbit/s and 0 dBm */
+    RADIO(0x514U) = 8U;          /* a length byte comes first */
+    RADIO(0x518U) = 0x0204000FU; /* whitened, a 5-byte address, at most 15 bytes */
+    RADIO(0x51CU) = 0x716C6F70U;
+    RADIO(0x524U) = 0x51U;
+    RADIO(0x530U) = 1U;
+    RADIO(0x534U) = 2U;
+    RADIO(0x538U) = 0x11021U;
+    RADIO(0x53CU) = 0xFFFFU;
+    RADIO(0x554U) = 0x18U;
+    RADIO(SHORTS) = listen ? 1U : 3U; /* ready starts it; a sender turns off at the end */
+    if (listen) {
+        RADIO(INTENSET) = 1U << 3;
+        NVIC_ENABLE = 1U << 1;
+        RADIO(RXEN) = 1U;
+    }
+}
+
+void ql_board_init(const ql_board_config_t *config)
+{
+    if (config->actuator_pin != QL_NO_PIN) {
+        pwm_mask = 1UL << gpio_of_pad[config->actuator_pin];
+        output_top = (1UL << config->output_bits) - 1U;
+        GPIO(0x518U) = pwm_mask;
+        PWM(PRESCALER) = 4U;
+        PWM(CC) = PWM_PERIOD;
+        PWM(SHORTS) = 1U;
+        PWM(INTENSET) = 3UL << 16;
+        PWM(START) = 1U;
+    }
+    if (config->radio_channel != QL_NO_PIN) {
+        start_radio(config->radio_channel, config->actuator_pin != QL_NO_PIN);
+    }
+    TICKER(BITMODE) = 3U;
+    TICKER(PRESCALER) = 4U; /* 1 MHz */
+    TICKER(CC) = config->tick_us;
+    TICKER(SHORTS) = 1U;
+    TICKER(INTENSET) = 1UL << 16;
+    TICKER(START) = 1U;
+    NVIC_ENABLE = (1U << 8) | (1U << 9);
+}
+
+uint8_t ql_board_ticks(void)
+{
+    uint8_t count;
+    __asm volatile("cpsid i" ::: "memory");
+    count = ticks;
+    ticks = 0U;
+    __asm volatile("cpsie i" ::: "memory");
+    return count;
+}
+
+uint16_t ql_board_adc(uint8_t pin)
+{
+    /* 10 bits, a third of the input against a third of the supply */
+    ADC(0x504U) = (0x100UL << analog_of_pad[pin]) | (3U << 5) | (2U << 2) | 2U;
+    ADC(0x500U) = 1U;
+    ADC(START) = 1U;
+    await(&ADC(0x100U));
+    return ql_from_10_bits((uint16_t)(ADC(0x508U) & 0x3FFU));
+}
+
+void ql_board_pwm(uint16_t counts)
+{
+    if (output_top != 0U) {
+        duty = ((counts * PWM_PERIOD) + (output_top / 2U)) / output_top;
+    }
+}
+
+int16_t ql_radio_read(void)
+{
+    return pop(&radio);
+}
+
+void ql_radio_write(const uint8_t *bytes, uint8_t size)
+{
+    packet[0] = size;
+    for (uint8_t i = 0U; i < size; i++) {
+        packet[1U + i] = bytes[i];
+    }
+    RADIO(DISABLED) = 0U;
+    RADIO(TXEN) = 1U;
+    await(&RADIO(DISABLED));
+}

@@ -1,0 +1,47 @@
+/* What a board provides. One that only replays tests needs just the serial port. */
+#ifndef QL_BOARD_H
+#define QL_BOARD_H
+
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* The serial port: 8 bits, no parity, one stop bit. */
+void ql_serial_init(uint32_t baud);
+int16_t ql_serial_read(void); /* the next byte, or -1 at once if there is none */
+void ql_serial_write(const uint8_t *bytes, uint8_t size);
+
+/* Sleeps until a byte or a tick may have come. Must not sleep through one that already has. */
+void ql_board_sleep(void);
+
+typedef struct {
+    uint32_t tick_us;
+    uint8_t actuator_pin; /* QL_NO_PIN on a sensor node */
+    uint8_t output_bits;
+    uint8_t radio_channel; /* QL_NO_PIN if frames go over the serial port alone */
+} ql_board_config_t;
+
+#define QL_NO_PIN 0xFFU
+
+void ql_board_init(const ql_board_config_t *config);
+uint8_t ql_board_ticks(void);       /* how many have come since the last call */
+uint16_t ql_board_adc(uint8_t pin); /* full scale is 65535, whatever the converter */
+void ql_board_pwm(uint16_t counts); /* full scale is 2^output_bits - 1 */
+
+/* A board without a radio returns -1 and does nothing. */
+int16_t ql_radio_read(void);
+void ql_radio_write(const uint8_t *bytes, uint8_t size);
+
+/* For boards: 10 bits spread over 16. */
+static inline uint16_t ql_from_10_bits(uint16_t counts)
+{
+    return (uint16_t)(((unsigned)counts << 6) | ((unsigned)counts >> 4));
+}
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,7 @@
+MEMORY
+{
+    FLASH (rx) : ORIGIN = 0x20400000, LENGTH = 256K
+    RAM (rw) : ORIGIN = 0x80000000, LENGTH = 16K
+}
+ENTRY(ql_start)
+INCLUDE sections.ld

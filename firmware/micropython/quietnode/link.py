@@ -1,0 +1,55 @@
+"""Frames between nodes. docs/link.md is the specification. They are not authenticated."""
+
+from quietnode.snapshot import crc16
+
+EVENT, HEARTBEAT, QUERY, IDENTITY = range(4)
+_SYNC = 0xA5
+_VERSION = 1
+_SIZE_MAX = 15
+
+
+def encode(into: bytearray, kind: int, node: int, sequence: int, values: "list[int]") -> None:
+    """Fill `into`, which has 7 bytes and 2 for each value."""
+    body = len(into) - 2
+    into[0] = _SYNC
+    into[1] = _VERSION << 4 | kind << 2 | (body - 7) // 2
+    into[2] = node
+    for at in range(3, body + 1, 2):
+        word = sequence if at == 3 else values[(at - 5) // 2] if at < body else crc16(into, 0, body)
+        into[at] = word & 0xFF
+        into[at + 1] = word >> 8
+
+
+def is_new(sequence: int, last: int) -> bool:
+    """Whether a sequence number is later than the last one, or that of a rebooted sender."""
+    return 0 < (sequence - last) & 0xFFFF < 0x8000 or (sequence < 16 and last >= 32)
+
+
+class Parser:
+    """After `feed` returns True, the frame is in kind, node, sequence, count and values."""
+
+    def __init__(self) -> None:
+        self._window = bytearray(_SIZE_MAX)
+        self.kind = self.node = self.sequence = self.count = 0
+        self.values = [0] * 4
+
+    def _word(self, at: int) -> int:
+        return self._window[at] | self._window[at + 1] << 8
+
+    def feed(self, byte: int) -> bool:
+        window = self._window
+        for i in range(1, _SIZE_MAX):
+            window[i - 1] = window[i]
+        window[_SIZE_MAX - 1] = byte
+        for at in range(0, 8, 2):
+            count = 4 - at // 2
+            headed = window[at] == _SYNC and window[at + 1] & 0xF3 == _VERSION << 4 | count - 1
+            if headed and self._word(_SIZE_MAX - 2) == crc16(window, at, _SIZE_MAX - 2):
+                self.kind = window[at + 1] >> 2 & 3
+                self.node = window[at + 2]
+                self.sequence = self._word(at + 3)
+                self.count = count
+                for i in range(4):
+                    self.values[i] = self._word(at + 5 + 2 * i) if i < count else 0
+                return True
+        return False

@@ -1,0 +1,45 @@
+"""What a loop needs in order to leave the desktop: its ports, pins and link settings."""
+
+from dataclasses import dataclass
+
+from quietloop.bindings.scaling import Scale
+
+_SECONDS = {"us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+
+
+@dataclass(frozen=True)
+class Ports:
+    actuator: Scale
+    rest: float
+    """The control at the operating point."""
+    measurement_bits: int
+    inputs: tuple[int, ...]
+    """The rig's inputs at the end of the scenario, in counts."""
+    measured: tuple[int, ...]
+    """Which of them come from pins."""
+
+
+@dataclass(frozen=True)
+class NodeSettings:
+    """The `[node]` table. None stands for a default that depends on the loop or the board."""
+
+    id: int = 1
+    sensor_pins: list[int] | None = None
+    actuator_pin: int | None = None
+    tick_seconds: float | None = None
+    heartbeat: float | None = None
+    timeout: float | None = None
+    safe_output: float | None = None
+    return_time: float | None = None
+    link: str = "uart"
+    baud: int = 115200
+    uart: int = 1
+    host: str | None = None
+    port: int = 5005
+    sensor_mac: str | None = None
+    actuator_mac: str | None = None
+    key: str | None = None
+    channel: int = 7
+
+    def seconds(self, tick: float, unit: str) -> float | None:
+        return self.tick_seconds or (tick * _SECONDS[unit] if unit in _SECONDS else None)
