@@ -13,6 +13,7 @@ from quietloop.bindings.target import Node
 class LinearClosedLoop:
     """x' = phi x + recent u[k - lag] + earlier u[k - lag - 1] and y = c x, starting at rest.
 
+    Each path is (phi, recent, earlier, c, lag), and a second adds its inputs to the first.
     u and y are measured from `rest`, the operating point as (input, output).
     """
 
@@ -22,30 +23,31 @@ class LinearClosedLoop:
         firmware: Firmware,
         signals: Signals,
         rest: tuple[float, float],
-        matrices: tuple[Floats, Floats, Floats, Floats],
-        lag: int,
+        paths: Sequence[tuple[Floats, Floats, Floats, Floats, int]],
     ) -> None:
         Node(target, firmware)
-        self._target = target
-        self._outputs = len(firmware.rig.outputs)
-        self._rest_output = rest[1]
-        order = len(matrices[0])
-        if order > target.lib.QL_LOOP_ORDER_MAX:
-            raise ValueError(f"the plant's order is above {target.lib.QL_LOOP_ORDER_MAX}")
-        arrays = [*matrices, np.zeros(order), np.zeros(lag + 2)]
-        self._buffers = [  # the struct below only borrows these
-            target.ffi.from_buffer("double[]", np.array(array, float, order="C"))
-            for array in arrays
-        ]
+        self._target, self._outputs, self._rest_output = target, len(firmware.rig.outputs), rest[1]
+        phi, _, _, c, _ = paths[0]
+        length = 1 << (max(path[-1] for path in paths) + 1).bit_length()
+        self._history = target.ffi.new("double[]", length)  # the struct only borrows it
         sensor, actuator = signals.measurement, signals.output
+        self._reach = actuator.high - actuator.low
+        fields = {"order": len(c), "phi": phi.tolist(), "c": c.tolist(), "path_count": len(paths)}
+        fields["paths"] = [
+            [recent.tolist(), earlier.tolist(), lag] for _, recent, earlier, _, lag in paths
+        ]
+        fields["sensor"] = [sensor.low - rest[1], sensor.step, sensor.top]
+        fields["actuator"] = [actuator.low - rest[0], actuator.step, actuator.top]
         self._plant = target.ffi.new(
-            "ql_plant_t *",
-            [
-                *(order, *self._buffers, lag + 2, 0),
-                [sensor.low - rest[1], sensor.step, sensor.top],
-                [actuator.low - rest[0], actuator.step, actuator.top],
-            ],
+            "ql_plant_t *", fields | {"history": self._history, "mask": length - 1}
         )
+
+    def integrate(self, a: Floats, b: Floats, bilinear: Floats, tick: float) -> None:
+        """Use x' = a x + b u + bilinear x u instead."""
+        plant, pace = self._plant, np.linalg.norm(a) + np.linalg.norm(bilinear) * self._reach
+        plant.phi, plant.bilinear, plant.paths[0].recent = a.tolist(), bilinear.tolist(), b.tolist()
+        plant.substeps = min(1 + int(4 * pace * tick), 1000)
+        plant.step = tick / plant.substeps
 
     def run(self, ticks: int, setpoint: int, disturbance: float) -> tuple[Floats, Words, Words]:
         """Go on for `ticks`. Returns the output, its counts, and a row for each rig output."""

@@ -11,11 +11,11 @@ from quietloop.bindings.packets import PacketTarget
 from quietloop.bindings.rig import Rig
 
 
-def replay_image(
-    board: boards.Board, family: str, folder: Path, sources: Path | None = None
-) -> Path:
-    files = boards.portable_sources(family, "ql_replay.c", root=sources)
-    return boards.compile_image(board, files, folder, f"-DQL_FAMILY=ql_{family}_family")
+def replay_image(board: boards.Board, rig: Rig, folder: Path, sources: Path | None = None) -> Path:
+    files = boards.portable_sources(rig.name, "ql_replay.c", root=sources)
+    sizes = {"CONFIG": rig.config_words, "RECORD": len(rig.columns), "SAVED": rig.saved_size}
+    flags = (f"-DQL_RIG_{name}_MAX={size}" for name, size in sizes.items())
+    return boards.compile_image(board, files, folder, f"-DQL_FAMILY=ql_{rig.name}_family", *flags)
 
 
 class EmulatedTarget(PacketTarget):
@@ -35,7 +35,7 @@ class EmulatedTarget(PacketTarget):
     def start(self, rig: Rig) -> None:
         if rig.name not in self._running:
             self._stop()
-            image = replay_image(self._board, rig.name, self._folder, self._sources)
+            image = replay_image(self._board, rig, self._folder, self._sources)
             self._running[rig.name] = self._child = self._boot(image)
 
     def exchange(self, request: bytes, size: int) -> bytes:
@@ -63,6 +63,8 @@ class UnoTarget(EmulatedTarget):
 
 class Msp430Target(EmulatedTarget):
     """The debugger fills a mailbox, runs to where the image would sleep, and reads another."""
+
+    packet_rows = 25
 
     def __init__(self, sources: Path | None = None, time_limit: float = 30.0) -> None:
         super().__init__("msp430", sources, time_limit)

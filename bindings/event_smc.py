@@ -27,6 +27,7 @@ RIG = Rig(
         *("last1", "last2", "last3", "last4", "output", "manual", "sigma"),
     ),
     saved_size=60,
+    config_words=134,
     fixed_words=95,
 )
 

@@ -17,6 +17,7 @@ RIG = Rig(
         *(f"wait_{task}" for task in TASKS),
     ),
     saved_size=74,
+    config_words=15,
     fixed_words=5,
 )
 

@@ -37,6 +37,7 @@ class Rig:
     outputs: tuple[str, ...]
     state: tuple[str, ...]
     saved_size: int
+    config_words: int
     fixed_words: int
     """How many of the leading configuration words a retune cannot change."""
 

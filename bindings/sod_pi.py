@@ -16,6 +16,7 @@ RIG = Rig(
         *("setpoint", "measurement", "mode", "applied"),
     ),
     saved_size=44,
+    config_words=10,
     fixed_words=3,
 )
 WARN_ABOVE = 0.01

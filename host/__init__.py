@@ -20,8 +20,10 @@ if TYPE_CHECKING:
     from quietloop.bindings.targets import open_target as open_target
     from quietloop.building import build as build
     from quietloop.flashing import flash as flash
+    from quietloop.identifying import identify as identify
     from quietloop.loopfile import load_loop as load_loop
     from quietloop.loopfile import make_loop as make_loop
+    from quietloop.replaying import replay as replay
     from quietloop.starter import init as init
     from quietloop.tuning import tune as tune
     from quietloop.verification.loop import Loop as Loop
@@ -36,6 +38,8 @@ _HOMES = {
     "analyze": "api",
     "build": "building",
     "flash": "flashing",
+    "identify": "identifying",
+    "replay": "replaying",
     "init": "starter",
     "load_loop": "loopfile",
     "make_loop": "loopfile",

@@ -63,7 +63,7 @@ def _bare_metal(wiring: Wiring) -> _Made:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         if wiring.role == "test":
-            image = replay_image(board, wiring.loop.firmware.rig.name, folder)
+            image = replay_image(board, wiring.loop.firmware.rig, folder)
         else:
             image = boards.compile_image(board, _c_sources(wiring, "ql_main.c"), folder)
         boards.run_tool([f"{prefix}objcopy", "-O", "ihex", image.name, "node.hex"], folder)
@@ -115,10 +115,10 @@ def _arduino(wiring: Wiring) -> _Made:
 
 
 def _micropython(wiring: Wiring) -> _Made:
-    root, name = firmware_folder() / "micropython", wiring.loop.firmware.rig.name
+    root = firmware_folder() / "micropython"
     paths = [
         *root.glob("quietnode/*.py"),
-        *(root / f"quietnode/rig/{m}.py" for m in ("__init__", name)),
+        *(path for path in root.glob("quietnode/rig/*.py") if path.stem != "pipe"),
     ]
     files = {path.relative_to(root).as_posix(): path.read_bytes() for path in sorted(paths)}
     files["node_config.py"] = wiring.as_python().encode()

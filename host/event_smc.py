@@ -12,6 +12,7 @@ from quietloop.bindings.errors import InputError
 from quietloop.bindings.event_smc import STATES_MAX
 from quietloop.bindings.scaling import Scale
 from quietloop.family import Family
+from quietloop.linear_tables import StateSpaceTable, linear_plant
 from quietloop.render import number
 from quietloop.schema import (
     Bits,
@@ -21,11 +22,9 @@ from quietloop.schema import (
     Number,
     Positive,
     RequireTable,
-    StateSpaceTable,
     Table,
     choose,
     is_number,
-    linear_plant,
     read,
 )
 from quietloop.trace import Trace
@@ -66,7 +65,7 @@ def _reactor(table: Mapping[str, Any], errors: _Errors) -> StatePlant:
 
 def _linear(table: Mapping[str, Any], errors: _Errors) -> StatePlant:
     keys = read(StateSpaceTable, table, "plant")
-    order = linear_plant(table).order
+    order = linear_plant(table)["plant"].order
     if order > STATES_MAX:
         raise InputError(f"plant.a has {order} states, and event-smc takes at most {STATES_MAX}")
     if keys.delay or keys.operating_point:

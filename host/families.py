@@ -4,6 +4,7 @@ from typing import Any
 
 from quietloop.event_smc import EventSmcFamily
 from quietloop.family import Family
+from quietloop.filtered_pid import FilteredPidFamily
 from quietloop.multirate_pid import MultiratePidFamily
 from quietloop.sod_pi import SodPiFamily
 from quietloop.verification.loop import Loop
@@ -12,6 +13,7 @@ FAMILIES: dict[str, Family[Any]] = {
     "sod-pi": SodPiFamily(),
     "multirate-pid": MultiratePidFamily(),
     "event-smc": EventSmcFamily(),
+    "filtered-pid": FilteredPidFamily(),
 }
 
 

@@ -3,7 +3,8 @@
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from quietloop.bindings.errors import InputError
 from quietloop.families import FAMILIES
 from quietloop.family import Family
 from quietloop.files import read_text
-from quietloop.schema import choose, suggest
+from quietloop.schema import choose, suggest, variants
 from quietloop.verification.loop import Loop
 
 FORMAT = 1
@@ -46,9 +47,13 @@ def parse(text: str, path: str | Path) -> dict[str, Any]:
 
 def make_loop(tables: Mapping[str, Any], name: str = "loop") -> Loop:
     """A loop from a file's tables. `plant` may hold a python-control object as `system`."""
-    loop: Loop = node.attach(family_for(tables).build(tables, name), tables)
-    loop.validate()
-    return loop
+    family, loops = family_for(tables), []
+    for label, variant in variants(tables, name).items():
+        with naming(label.removeprefix(name)) if label != name else nullcontext():
+            loops.append(node.attach(family.build(variant, label), variant))
+            loops[-1].validate()
+    first: Loop = loops[0]
+    return replace(first, others=tuple(loops[1:])) if loops[1:] else first
 
 
 def family_for(tables: Mapping[str, Any]) -> Family[Any]:

@@ -9,24 +9,27 @@ import numpy as np
 from pydantic import Field
 from rich.console import RenderableType
 
-from quietloop import node, plots, render
+from quietloop import common_pi, node, plots, render
 from quietloop.bindings.errors import InputError
 from quietloop.family import Family, Proposals
+from quietloop.linear_tables import CONTINUOUS, LinearLoopTable
 from quietloop.render import number
 from quietloop.schema import (
     Interval,
-    LinearLoopTable,
     NotNegative,
     Number,
     Positive,
     RequireTable,
     Table,
     read,
+    variants,
 )
 from quietloop.trace import Trace
 from quietloop.verification.analysis.multirate_lifted import Loci
 from quietloop.verification.analysis.multirate_model import MAX_RATE, MultiratePid, Rates
+from quietloop.verification.analysis.multirate_pid import Margins
 from quietloop.verification.analysis.multirate_tuning import Structure, Tuner
+from quietloop.verification.loop import Loop
 from quietloop.verification.multirate_pid import MultiratePidLoop
 from quietloop.verification.verifier import Progress
 
@@ -55,12 +58,19 @@ class _Controller(Table):
     derivative_filter: NotNegative = 0.0
 
 
-class _Require(RequireTable):
+class MarginsTable(RequireTable):
     min_gain_margin_db: Annotated[float, Field(gt=0, le=100)] | None = None
     min_phase_margin_deg: Annotated[float, Field(gt=0, lt=180)] | None = None
 
 
+class _Require(MarginsTable):
+    min_settling_gain_percent: Annotated[float, Field(ge=-100, lt=100)] | None = None
+    max_pole_growth_percent: Annotated[float, Field(gt=-100)] | None = None
+    unit_gain: bool = False
+
+
 class _Tune(Table):
+    max_c: Positive | None = None
     structure: Structure = "pid"
     margins: Literal["minimums", "targets"] = "minimums"
     omega: Positive | None = None
@@ -68,6 +78,8 @@ class _Tune(Table):
 
 
 class _File(LinearLoopTable):
+    PLANTS = (*CONTINUOUS, "discrete")
+
     controller: _Controller
     require: _Require | None = None
     tune: _Tune | None = None
@@ -91,15 +103,7 @@ class MultiratePidFamily(Family[MultiratePidLoop]):
 
     def describe(self, loop: MultiratePidLoop) -> Iterator[RenderableType]:
         prediction, pid = loop.predict(), loop.controller
-        found = prediction.margins
-        gain, phase = found.gain_db, found.phase_deg
-        verdict = "stable" if found.stable else "NOT stable"
-        rows = [
-            ["gain margin", "unlimited" if gain is None else f"{number(gain)} dB"],
-            ["phase margin", "unlimited" if phase is None else f"{number(phase)} degrees"],
-            ["spectral radius over a metaperiod", f"{number(found.spectral_radius)}: {verdict}"],
-        ]
-        yield render.table("The lifted loop", None, rows)
+        yield margins_table(prediction.margins, "metaperiod")
         yield render.table(
             "Tasks",
             ["task", f"period, {loop.time_unit}", "ticks"],
@@ -111,22 +115,7 @@ class MultiratePidFamily(Family[MultiratePidLoop]):
         yield render.notes(prediction.notes)
 
     def plot_run(self, figure: "Figure", loop: MultiratePidLoop, trace: Trace) -> None:
-        top, bottom = plots.stack(figure, loop, [3, 2])
-        plots.line(top, trace, "setpoint", "set-point", plots.REFERENCE)
-        plots.line(top, trace, "output", "output", plots.SIGNAL)
-        plots.line(bottom, trace, "control", "control", plots.SIGNAL | plots.HELD)
-        if len(times := trace["gap"][0]) < 400:
-            top.plot(
-                times,
-                np.interp(times, *trace["output"]),
-                ".",
-                color=plots.ORANGE,
-                markersize=2.5,
-                label="measured",
-            )
-        top.set_ylabel("output")
-        bottom.set_ylabel("control")
-        plots.legends(top)
+        plot_output_and_control(figure, loop, trace)
 
     def plot_analysis(self, figure: "Figure", loop: MultiratePidLoop) -> None:
         loci, found = Loci.of(loop.plant, loop.controller), loop.predict().margins
@@ -151,10 +140,15 @@ class MultiratePidFamily(Family[MultiratePidLoop]):
     def tune(
         self, tables: Mapping[str, Any], name: str, progress: Progress, figure: "Figure | None"
     ) -> Proposals:
-        file = read(_File, tables)
-        loop, how = node.attach(file.loop(name), tables), file.tune or _Tune()
-        loop.validate()
-        loop = loop.with_latency(loop.network.delay) if loop.network else loop
+        loops = []
+        for label, variant in variants(tables, name).items():
+            file = read(_File, variant)
+            loop, how = node.attach(file.loop(label), variant), file.tune or _Tune()
+            loop.validate()
+            loops.append(loop := loop.with_latency(loop.network.delay) if loop.network else loop)
+        if "plants" in tables:
+            progress("searching the (c, g) plane", 0.0)
+            return common_pi.tune(loops, how.max_c, figure)
         gain, phase = loop.require.min_gain_margin_db, loop.require.min_phase_margin_deg
         if gain is None or phase is None:
             raise InputError(
@@ -192,6 +186,36 @@ class MultiratePidFamily(Family[MultiratePidLoop]):
 
         gains = (dict(zip(("kp", "ki", "kd"), map(_short, c.gains), strict=True)) for c in found)
         return Proposals(gains, aim, shortfall)
+
+
+def margins_table(found: Margins, period: str) -> RenderableType:
+    gain, phase = found.gain_db, found.phase_deg
+    verdict = "stable" if found.stable else "NOT stable"
+    rows = [
+        ["gain margin", "unlimited" if gain is None else f"{number(gain)} dB"],
+        ["phase margin", "unlimited" if phase is None else f"{number(phase)} degrees"],
+        [f"spectral radius over a {period}", f"{number(found.spectral_radius)}: {verdict}"],
+    ]
+    return render.table("The linear loop", None, rows)
+
+
+def plot_output_and_control(figure: "Figure", loop: Loop, trace: Trace) -> None:
+    top, bottom = plots.stack(figure, loop, [3, 2])
+    plots.line(top, trace, "setpoint", "set-point", plots.REFERENCE)
+    plots.line(top, trace, "output", "output", plots.SIGNAL)
+    plots.line(bottom, trace, "control", "control", plots.SIGNAL | plots.HELD)
+    if len(times := trace["gap"][0]) < 400:
+        top.plot(
+            times,
+            np.interp(times, *trace["output"]),
+            ".",
+            color=plots.ORANGE,
+            markersize=2.5,
+            label="measured",
+        )
+    top.set_ylabel("output")
+    bottom.set_ylabel("control")
+    plots.legends(top)
 
 
 def _short(gain: float) -> float:

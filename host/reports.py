@@ -4,8 +4,9 @@ import json
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
+from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich.console import RenderableType
 from rich.text import Text
@@ -18,6 +19,10 @@ from quietloop.tuning import Tuning
 from quietloop.verification.checks import Check
 from quietloop.verification.loop import Loop
 from quietloop.verification.verifier import Simulation, Traffic, Verification
+
+if TYPE_CHECKING:
+    from quietloop.identifying import Identification
+    from quietloop.replaying import Replay
 
 _STATUS = {
     "pass": Text("pass", "green"),
@@ -64,16 +69,20 @@ def _heading(loop: Loop) -> Text:
 
 
 def analysis_json(loop: Loop) -> dict[str, Any]:
-    return dict.fromkeys(_ANALYZE_KEYS) | asdict(loop.analysed.predict()) | _setting(loop)
+    others = {"other_plants": [analysis_json(other) for other in loop.others]}
+    return dict.fromkeys(_ANALYZE_KEYS) | asdict(loop.analysed.predict()) | _setting(loop) | others
 
 
 def analysis(loop: Loop) -> Iterator[RenderableType]:
     yield _heading(loop)
     yield from family_of(loop).describe(loop.analysed)
+    for other in loop.others:
+        yield _heading(other)
+        yield from family_of(other).describe(other.analysed)
     if loop.network and loop.network.delay and loop.with_latency(0):
         yield f"The link's latency of {loop.network.delay * loop.tick:g} is counted as dead time."
-    if loop.link_caveat:
-        yield f"Over this link, {loop.link_caveat}."
+    if loop.caveat:
+        yield f"Note: {loop.caveat}."
     yield render.table(
         "In the firmware",
         ["parameter", "written", "held as", "error"],
@@ -132,9 +141,9 @@ def expected_text(check: Check) -> str:
     return f"{text} +- {number(check.tolerance, 3)}" if check.tolerance else text
 
 
-def _checks(checks: Sequence[Check]) -> Iterator[RenderableType]:
+def _checks(checks: Sequence[Check], title: str = "Checks") -> Iterator[RenderableType]:
     yield render.table(
-        "Checks",
+        title,
         ["", "check", "target", "expected", "measured"],
         (
             [_STATUS[c.status], c.name, c.target, expected_text(c), number(c.measured)]
@@ -146,7 +155,7 @@ def _checks(checks: Sequence[Check]) -> Iterator[RenderableType]:
 
 
 def verification(loops: list[Loop], result: Verification) -> Iterator[RenderableType]:
-    for loop in loops:
+    for loop in (each for first in loops for each in (first, *first.others)):
         checks = [check for check in result.checks if check.loop == loop.name]
         yield _heading(loop)
         yield from _checks(checks)
@@ -175,10 +184,10 @@ def tuning_json(result: Tuning) -> dict[str, Any]:
 def tuning(result: Tuning, out: Path | None) -> Iterator[RenderableType]:
     yield result.message
     if result.controller:
-        rows = [[key, number(value, 9)] for key, value in result.changes.items()]
+        rows = [[key, str(value)] for key, value in result.changes.items()]
         yield render.table("For [controller]", None, rows)
-    if result.checks:
-        yield from _checks(result.checks)
+    for name, checks in groupby(result.checks, lambda check: check.loop):
+        yield from _checks(list(checks), name)
     if result.controller:
         yield f"Wrote {out}." if out else "Pass --out FILE to write the tuned loop file."
 
@@ -195,3 +204,40 @@ def built(result: Build, out: Path) -> Iterator[RenderableType]:
         ["RAM, less the stack", size(result.ram_bytes, result.ram_room)],
     ]
     yield render.table(f"Wrote {out}: {result.board}, {result.role}", None, rows)
+
+
+def identification(result: "Identification", out: Path | None) -> Iterator[RenderableType]:
+    rows = [
+        ["gain", number(result.gain, 4)],
+        ["time constants", ", ".join(number(lag, 4) for lag in result.time_constants) or "-"],
+        *([["damping ratio", number(result.damping, 3)]] if result.damping else []),
+        ["delay", number(result.delay, 4)],
+        ["operating point", f"input {result.rest[0]:.6g}, output {result.rest[1]:.6g}"],
+        ["RMSE", ", ".join(f"{e:.3g} {name}" for name, e in result.rmse_by_model.items())],
+        ["variance explained", f"{result.explained_percent:.2f} %"],
+        ["rows", f"{result.rows}, below {result.skipped_lines} lines of title and header"],
+    ]
+    yield render.table(f"Model: {result.model} with dead time", None, rows)
+    yield (
+        f"Wrote {out}."
+        if out
+        else "Pass --out FILE for a loop file, and --plot FILE to see the fit."
+    )
+
+
+def replayed(loop: Loop, result: "Replay") -> Iterator[RenderableType]:
+    packets, gaps = (
+        result.events + result.heartbeats,
+        (result.min_gap, result.mean_gap, result.max_gap),
+    )
+    rows = [
+        ["packets", f"{result.events} events and {result.heartbeats} heartbeats"],
+        ["saved against sending every row", f"{1 - packets / result.ticks:.2%} of {result.ticks}"],
+        ["largest hold error", number(result.max_hold_error, 4)],
+        [
+            "shortest, mean, longest gap",
+            f"{', '.join(number(g, 4) for g in gaps)} {loop.time_unit}",
+        ],
+        ["ran on", result.where],
+    ]
+    yield render.table(f"{loop.name}, one row a tick", None, rows)

@@ -9,11 +9,10 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidato
 
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.scaling import Scale, Signals
-from quietloop.verification.analysis.plant import LinearPlant
-from quietloop.verification.analysis.scenario import Schedule
 from quietloop.verification.checks import Require
 
 MAX_STEPS = 1000
+MAX_PLANTS = 32
 _LARGEST = 1e30
 
 
@@ -62,78 +61,6 @@ class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, defer_build=True)
 
 
-class OperatingPoint(Table):
-    input: Number = 0.0
-    output: Number = 0.0
-
-
-class PlantTable(Table):
-    kind: str = "transfer"
-    delay: NotNegative = 0.0
-    operating_point: OperatingPoint | None = None
-
-    @property
-    def rest(self) -> tuple[float, float]:
-        point = self.operating_point or OperatingPoint()
-        return point.input, point.output
-
-    def build(self) -> LinearPlant:
-        raise NotImplementedError
-
-
-class TransferTable(PlantTable):
-    num: list[float]
-    den: list[float]
-
-    def build(self) -> LinearPlant:
-        return LinearPlant.transfer(self.num, self.den, self.delay, self.rest)
-
-
-def _flat(value: Any) -> list[Any]:  # noqa: ANN401 - whatever the file holds
-    rows = (
-        [row if isinstance(row, list) else [row] for row in value]
-        if isinstance(value, list)
-        else []
-    )
-    if not rows or not all(is_number(x) for row in rows for x in row):
-        raise ValueError("must be a list of finite numbers")
-    return rows
-
-
-class StateSpaceTable(PlantTable):
-    a: list[list[float]]
-    b: Annotated[list[Any], PlainValidator(_flat)]
-    c: Annotated[list[Any], PlainValidator(_flat)]
-
-    def build(self) -> LinearPlant:
-        return LinearPlant.state_space(self.a, self.b, self.c, self.delay, self.rest)
-
-
-class SystemTable(PlantTable):
-    """Only from Python: a python-control system."""
-
-    system: Any
-
-    def build(self) -> LinearPlant:
-        return LinearPlant.from_system(self.system, self.delay, self.rest)
-
-
-LINEAR_PLANTS: dict[str, type[PlantTable]] = {
-    "transfer": TransferTable,
-    "state-space": StateSpaceTable,
-}
-
-
-def linear_plant(table: Mapping[str, Any]) -> LinearPlant:
-    default = "state-space" if "a" in table and "num" not in table else "transfer"
-    kind = choose("plant.kind", table.get("kind", default), LINEAR_PLANTS)
-    plant = read(SystemTable if "system" in table else kind, table, "plant")
-    try:
-        return plant.build()
-    except ValueError as error:
-        raise InputError(f"plant.{error}") from None
-
-
 class SignalsTable(Table):
     measurement: Interval
     output: Interval
@@ -171,26 +98,6 @@ class LoopTable(Table):
     plant: dict[str, Any]
     node: dict[str, Any] | None = None
     network: dict[str, Any] | None = None
-
-
-class LinearLoopTable(LoopTable):
-    signals: SignalsTable
-    scenario: ScenarioTable | None = None
-    require: RequireTable | None = None
-
-    def arguments(self) -> dict[str, Any]:
-        """What every `LinearLoop` is built from."""
-        plant, scenario = linear_plant(self.plant), self.scenario or ScenarioTable()
-        setpoint, disturbance = scenario.setpoint, scenario.disturbance
-        return {
-            "time_unit": self.time_unit,
-            "require": Require(**dict(self.require or {})),
-            "given_duration": scenario.duration,
-            "plant": plant,
-            "signals": self.signals.build(),
-            "setpoint": None if setpoint is None else Schedule.of(plant.rest[1], setpoint),
-            "disturbance": None if disturbance is None else Schedule.of(0.0, disturbance),
-        }
 
 
 Model = TypeVar("Model", bound=Table)
@@ -243,3 +150,23 @@ def _suggest_key(root: type[Table], place: tuple[int | str, ...]) -> str:
         if place[-1] in table.model_fields:
             return f"It belongs in [{name}]"
     return suggest(place[-1], list(model.model_fields))
+
+
+def variants(tables: Mapping[str, Any], name: str) -> dict[str, Mapping[str, Any]]:
+    """A file with `[[plants]]` as one plain file for each, by name."""
+    if "plants" not in tables:
+        return {name: tables}
+    plants = tables["plants"]
+    listed = isinstance(plants, list) and all(isinstance(plant, dict) for plant in plants)
+    if "plant" in tables or not listed or not 1 <= len(plants) <= MAX_PLANTS:
+        raise InputError(f"give either one [plant], or from 1 to {MAX_PLANTS} of [[plants]]")
+    found: dict[str, Mapping[str, Any]] = {}
+    for index, plant in enumerate(map(dict, plants), 1):
+        label = f"{name}[{plant.pop('name', index)}]"
+        if label in found:
+            raise InputError(f"two of [[plants]] are both {label.removeprefix(name)}")
+        rest = {key: value for key, value in tables.items() if key != "plants"}
+        if "setpoint" in plant and isinstance(scenario := rest.get("scenario", {}), dict):
+            rest["scenario"] = scenario | {"setpoint": plant.pop("setpoint")}
+        found[label] = rest | {"plant": plant}
+    return found

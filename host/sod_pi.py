@@ -7,14 +7,18 @@ import numpy as np
 from pydantic import Field
 from rich.console import RenderableType
 
-from quietloop import plots, render
+from quietloop import node, plots, render
 from quietloop.bindings.errors import InputError
-from quietloop.family import Family
+from quietloop.family import Family, Proposals
+from quietloop.linear_tables import LinearLoopTable
 from quietloop.render import number
-from quietloop.schema import LinearLoopTable, Number, Positive, Table, read
+from quietloop.schema import NotNegative, Number, Positive, Table, read
 from quietloop.trace import Trace
+from quietloop.verification import sod_tuning
 from quietloop.verification.analysis.sod_pi import DEFAULT_LEVELS, LimitCycle, SodPi
+from quietloop.verification.checks import Require
 from quietloop.verification.sod_pi import SodPiLoop
+from quietloop.verification.verifier import Progress
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,9 +40,14 @@ class _Analysis(Table):
     max_levels: Annotated[int, Field(ge=2, le=64)] = DEFAULT_LEVELS
 
 
+class _Tune(Table):
+    min_delta: NotNegative = 0.0
+
+
 class _File(LinearLoopTable):
     controller: _Controller
     analysis: _Analysis | None = None
+    tune: _Tune | None = None
 
 
 class SodPiFamily(Family[SodPiLoop]):
@@ -108,6 +117,57 @@ class SodPiFamily(Family[SodPiLoop]):
                 sampled.axhline((level + offset) * delta, color="0.88", linewidth=0.6, zorder=0)
         plots.events(bottom, trace)
         plots.legends(top, middle)
+
+    def tune(
+        self, tables: Mapping[str, Any], name: str, progress: Progress, figure: "Figure | None"
+    ) -> Proposals:
+        if "plants" in tables:
+            raise InputError('tuning for [[plants]] needs controller.kind = "multirate-pid"')
+        unset = {"kp": 1.0, "ki": 0.0, "delta": 1.0, "offset": 0.0}
+        tables = {**tables, "controller": tables["controller"] | unset}
+        loop = node.attach(self.build(tables, name), tables)
+        loop = loop.with_latency(loop.network.delay) if loop.network else loop
+        if loop.require == Require(settling_band_percent=loop.require.settling_band_percent):
+            raise InputError("tune needs at least one limit in [require], such as max_amplitude")
+        least = (read(_File, tables).tune or _Tune()).min_delta
+        tried = sod_tuning.trials(loop, least, lambda share: progress("trying gains", share))
+        if figure:
+            _plot_trials(figure, tried)
+
+        def shortfall() -> tuple[str, dict[str, Any]]:
+            if not tried or not (check := tried[0].tightest):
+                return (
+                    "None settles within its limits. Check the ranges, and scenario.duration.",
+                    {},
+                )
+            measured = "never" if check.measured is None else number(check.measured, 4)
+            return (
+                f"None fits. The nearest gives {measured} for {check.name} = {check.expected}.",
+                {},
+            )
+
+        keys = ({key: getattr(t.controller, key) for key in unset} for t in tried if t.slack >= 0)
+        aim = (
+            f"Tried {len(tried)} controllers against [require], preferring those that come to rest."
+        )
+        return Proposals(keys, aim, shortfall)
+
+
+def _plot_trials(figure: "Figure", tried: list[sod_tuning.Trial]) -> None:
+    axes = figure.subplots()
+    for label, colour, which in (
+        ("misses [require]", "0.8", [t for t in tried if t.slack < 0]),
+        ("meets it", plots.BLUE, [t for t in tried if t.slack >= 0]),
+        ("best", plots.RED, [t for t in tried[:1] if t.slack >= 0]),
+    ):
+        axes.loglog(
+            [1 + t.events for t in which], [t.iae for t in which], ".", color=colour, label=label
+        )
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter("")
+    axes.set(xlabel="events + 1", ylabel="integral of |error|")
+    plots.legends(axes)
 
 
 def _cycle_row(cycle: LimitCycle) -> list[str]:

@@ -1,13 +1,15 @@
 """A run's signals on their way out: whole to a CSV file, or thinned for a plot."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import BinaryIO
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from quietloop.verification.analysis.plant import Floats
 from quietloop.verification.loop import Loop
-from quietloop.verification.run import Block
+from quietloop.verification.run import BLOCK, Block
 
 _BUCKETS = 5000
 
@@ -19,11 +21,15 @@ class CsvWriter:
     def __call__(self, block: Block) -> None:
         time = (block.start + np.arange(len(block.y))) * self._loop.tick
         columns = {"time": time, **self._loop.traces(block), "event": block.outputs[1]}
-        if not block.start:
-            self._file.write(",".join(columns).encode() + b"\n")
-        row = ",".join(["%.12g"] * len(columns)) + "\n"
-        values = np.column_stack(list(columns.values())).ravel().tolist()
-        self._file.write((row * len(time) % tuple(values)).encode())
+        write_rows(self._file, columns, header=not block.start)
+
+
+def write_rows(file: BinaryIO, columns: Mapping[str, ArrayLike], header: bool) -> None:
+    if header:
+        file.write(",".join(columns).encode() + b"\n")
+    row, table = ",".join(["%.12g"] * len(columns)) + "\n", np.column_stack(list(columns.values()))
+    for part in np.array_split(table, 1 + len(table) // BLOCK):
+        file.write((row * len(part) % tuple(part.ravel().tolist())).encode())
 
 
 class Trace:

@@ -36,6 +36,9 @@ class Require:
     max_overshoot_percent: float | None = None
     max_settling_time: float | None = None
     settling_band_percent: float = 2.0
+    min_settling_gain_percent: float | None = None
+    max_pole_growth_percent: float | None = None
+    unit_gain: bool = False
     min_gain_margin_db: float | None = None
     min_phase_margin_deg: float | None = None
 

@@ -65,7 +65,7 @@ class EventSmcLoop(Loop):
         n = len(self.sensors)
         goal = [sensor.counts(x) for sensor, x in zip(self.sensors, self.course.goal, strict=True)]
         inputs = (*[0] * 4, *goal, *[0] * (4 - n), *[binding.ZERO] * 8)
-        return Ports(self.actuator, 0.0, self.bits, inputs, tuple(range(n)))
+        return Ports(self.actuator, 0.0, tuple(self.sensors), inputs, tuple(range(n)))
 
     @property
     def _spans(self) -> tuple[Floats, Floats]:

@@ -15,10 +15,11 @@ from quietloop.bindings.c_target import CTarget
 from quietloop.bindings.closed_loop import LinearClosedLoop
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.network import Link, Network
-from quietloop.bindings.rig import Firmware
+from quietloop.bindings.rig import Firmware, Words
 from quietloop.bindings.scaling import Signals
 from quietloop.verification.analysis.plant import Floats, LinearPlant
 from quietloop.verification.analysis.scenario import Ranges, Scenario, Schedule
+from quietloop.verification.analysis.special_plants import Echo
 from quietloop.verification.checks import Check, Require
 from quietloop.verification.node import NodeSettings, Ports
 from quietloop.verification.run import BLOCK, Block, MeasuredCycle, Run, Timeline
@@ -39,6 +40,8 @@ class Loop(ABC):
     given_duration: float | None = None
     node: NodeSettings = field(default_factory=NodeSettings)
     network: Network | None = None
+    others: tuple["Loop", ...] = ()
+    """The same controller on the rest of a file's [[plants]]."""
 
     @property
     @abstractmethod
@@ -94,14 +97,19 @@ class Loop(ABC):
     @cached_property
     def analysed(self) -> "Loop":
         """The loop that predictions are about: with a perfect link, or a constant latency."""
+        ideal = self.linearised()
         if not self.network:
-            return self
-        alone = replace(self, network=None)
+            return ideal
+        alone = replace(ideal, network=None)
         return (self.network.delay and alone.with_latency(self.network.delay)) or alone
 
+    def linearised(self) -> "Loop":
+        """With the plant that the analysis takes."""
+        return self
+
     @property
-    def link_caveat(self) -> str | None:
-        """Which guarantees the network voids."""
+    def caveat(self) -> str | None:
+        """Why the predictions are not guarantees for the loop as it runs."""
         network = self.network
         if network and (network.loss or network.jitter):
             return (
@@ -110,6 +118,10 @@ class Loop(ABC):
             )
         if network and network.delay and not self.with_latency(network.delay):
             return "this analysis has no dead time, so latency voids its bounds and its band"
+        if self.linearised() is not self:
+            return (
+                "the predictions are for the linearised plant. Only [require] judges the real one"
+            )
         return None
 
     @property
@@ -133,6 +145,13 @@ class Loop(ABC):
             for observer in observers:
                 observer(block)
         return run
+
+    def sampled_and_held(
+        self, values: Floats, rounded: Floats, outputs: dict[str, Words]
+    ) -> tuple[Floats, Floats]:
+        """For a replayed measurement: what the trigger watches, and what was last sent of it."""
+        ticks = np.arange(values.shape[1])
+        return values, rounded[:, np.maximum.accumulate(ticks * (outputs["event"] != 0))]
 
     def cycle(self, run: Run) -> MeasuredCycle | None:
         return None
@@ -213,6 +232,16 @@ class LinearLoop(Loop):
     signals: Signals
     setpoint: Schedule | None = None
     disturbance: Schedule | None = None
+    bilinear: Floats | None = None
+    """N, if the real plant is x' = a x + b u + N x u."""
+    echo: Echo | None = None
+
+    @property
+    def paths(self) -> tuple[LinearPlant, ...]:
+        return self.echo.paths(self.plant) if self.echo else (self.plant,)
+
+    def linearised(self) -> Loop:
+        return self if self.bilinear is None else replace(self, bilinear=None)
 
     @abstractmethod
     def sensible_step(self) -> float:
@@ -235,7 +264,7 @@ class LinearLoop(Loop):
     def ports(self) -> Ports:
         sensor = self.signals.measurement
         setpoint = sensor.counts(self.scenario.setpoint.final)
-        return Ports(self.signals.output, self.plant.rest[0], sensor.bits, (setpoint, 0), (1,))
+        return Ports(self.signals.output, self.plant.rest[0], (sensor,), (setpoint, 0), (1,))
 
     def with_latency(self, ticks: int) -> Self:
         return replace(self, plant=replace(self.plant, delay=self.plant.delay + ticks * self.tick))
@@ -275,7 +304,7 @@ class LinearLoop(Loop):
                     f"{key} = {value:g} is outside signals.{signal} = "
                     f"[{scale.low:g}, {scale.high:g}]. Set it within that range, or widen the range"
                 )
-        if self.plant.delay / self.tick > MAX_DELAY_TICKS:
+        if self.paths[-1].delay / self.tick > MAX_DELAY_TICKS:
             raise InputError(
                 f"plant.delay comes to {self.plant.delay / self.tick:.3g} ticks, and the limit is "
                 f"{MAX_DELAY_TICKS:,}. Lengthen the tick"
@@ -285,15 +314,12 @@ class LinearLoop(Loop):
         super().validate()
 
     def blocks(self, target: CTarget) -> Iterator[Block]:
-        phi, recent, earlier, c, lag = self.plant.sampled(self.tick)
+        paths = [path.sampled(self.tick) for path in self.paths]
         closed = LinearClosedLoop(
-            target,
-            self.firmware,
-            self.signals,
-            self.rounded_plant.rest,
-            (phi, recent, earlier, c),
-            lag,
+            target, self.firmware, self.signals, self.rounded_plant.rest, paths
         )
+        if self.bilinear is not None:
+            closed.integrate(self.plant.a, self.plant.b, self.bilinear, self.tick)
         setpoints = self.on_ticks(self.scenario.setpoint)
         disturbances = self.on_ticks(self.scenario.disturbance)
         for start, ticks in self.spans():

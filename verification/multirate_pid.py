@@ -7,40 +7,38 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from quietloop.bindings import multirate_pid as binding
 from quietloop.bindings.c_target import CTarget
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.rig import Firmware
 from quietloop.verification import checks
+from quietloop.verification.analysis.common_pi import Model
 from quietloop.verification.analysis.linear_pi import LinearPi
 from quietloop.verification.analysis.multirate_model import (
     MAX_DELAY_OUTPUTS,
     MAX_LCM,
-    LinearRun,
     Metaperiod,
     MultiratePid,
-    spectral_radius,
 )
-from quietloop.verification.analysis.multirate_pid import MultiratePrediction, margins, predict
+from quietloop.verification.analysis.multirate_pid import (
+    Margins,
+    MultiratePrediction,
+    margins,
+    predict,
+)
 from quietloop.verification.analysis.plant import Floats
-from quietloop.verification.analysis.scenario import Schedule
+from quietloop.verification.analysis.special_plants import DiscretePlant
 from quietloop.verification.checks import Check
-from quietloop.verification.loop import LinearLoop
-from quietloop.verification.run import Block, Run
+from quietloop.verification.pid_loop import HALVINGS, PidLoop
+from quietloop.verification.run import Run
 
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
 
-_LIMITED = binding.RIG.outputs.index("limited")
-_NUDGES_DB = (0.5, 0.2, 0.05)  # either side of the margin; less where stability soon returns
-_MOST_PROBE_TICKS = 2 * 10**7
-_HALVINGS = 12
-
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class MultiratePidLoop(LinearLoop):
+class MultiratePidLoop(PidLoop):
     controller: MultiratePid
 
     @property
@@ -58,6 +56,11 @@ class MultiratePidLoop(LinearLoop):
             raise InputError(
                 f"plant.delay is more than the limit of {MAX_DELAY_OUTPUTS} output periods. "
                 "Lengthen controller.metaperiod"
+            )
+        period = self.plant.period if isinstance(self.plant, DiscretePlant) else pid.tick
+        if abs(math.remainder(pid.tick / period, 1)) > 1e-9 or pid.tick < period / 2:
+            raise InputError(
+                f"the base tick, {pid.tick:g}, must be a whole number of plant.period = {period:g}"
             )
         super().validate()
 
@@ -82,7 +85,7 @@ class MultiratePidLoop(LinearLoop):
 
     @cached_property
     def _prediction(self) -> MultiratePrediction:
-        return predict(self.plant, self.controller)
+        return predict(margins(self.plant, self.controller))
 
     def predict(self) -> MultiratePrediction:
         return self._prediction
@@ -91,19 +94,8 @@ class MultiratePidLoop(LinearLoop):
         pid, sensor = self.controller, self.signals.measurement
         _, steady = LinearPi(self.plant, pid.kp, pid.ki).steady(1, 0) or (1, 0)
         kick = (pid.kp + pid.kd / pid.d_lag) or steady
-        sizes = (sensor.high - sensor.low) / 10 / 2.0 ** np.arange(_HALVINGS)
+        sizes = (sensor.high - sensor.low) / 10 / 2.0 ** np.arange(HALVINGS)
         return self.step_within_ranges(sizes.tolist(), max(steady, kick, key=abs))
-
-    def time_to_settle(self) -> float:
-        return self._time_to_change(spectral_radius(self.plant, self.controller))
-
-    def _time_to_change(self, radius: float) -> float:
-        """Twice what the slowest mode takes to shrink, or to grow, ten thousand times."""
-        rate = abs(math.log(min(max(radius, 0.5), 2))) or 1e-3
-        return 2 * (math.log(1e4) / rate * self.controller.metaperiod + self.plant.delay)
-
-    def limited(self, block: Block) -> NDArray[np.bool_]:
-        return np.asarray(super().limited(block) | (block.outputs[_LIMITED] != 0))
 
     def configs(self) -> "SearchStrategy[tuple[int, ...]]":
         from quietloop.verification.strategies import multirate_pid_configs
@@ -120,145 +112,32 @@ class MultiratePidLoop(LinearLoop):
         and in each of P, I and D."""
         pid, half = self.rounded, self.signals.measurement.step / 2
         terms = sum(map(bool, (pid.kp, pid.ki, pid.kd))) * self.signals.output.step / 2
-        return self._model.worst_error(half, terms, half * bool(pid.derivative_filter))
+        return self._model.worst_error([half, terms, half * bool(pid.derivative_filter)])
+
+    def _margins(self) -> Margins:
+        return margins(self.plant, self.rounded)
 
     def judge(self, run: Run, target: CTarget) -> Iterator[Check]:
-        found = margins(self.plant, self.rounded)
-        yield checks.holds(
-            *("linear loop", found.stable, "stable", "stable" if found.stable else "diverges"),
-            f"the monodromy matrix has a spectral radius of {found.spectral_radius:.6g}",
-        )
-        yield checks.within_limits(run)
-        if found.stable:
-            yield self._settles(run, target)
-            yield from self._follows_model(target)
-            yield from self._brackets_margin(found.gain_db, target)
-        for key, measured in (
-            ("gain_margin_db", found.gain_db),
-            ("phase_margin_deg", found.phase_deg),
-        ):
-            name, least = f"require.min_{key}", getattr(self.require, f"min_{key}")
-            if least is not None and not found.stable:
-                yield checks.holds(name, False, least, measured, "the loop is not stable")
-            elif least is not None:
-                yield checks.at_least(name, least, math.inf if measured is None else measured)
-
-    def _settles(self, run: Run, target: CTarget) -> Check:
-        line = run.timeline
-        last_tenth = line.ticks - (line.ticks - line.changes[-1] + 9) // 10
-        low, high, swing = math.inf, -math.inf, 0.0
-        for block in self.blocks(target):
-            swing = max(swing, float(np.abs(block.y - block.setpoint).max()))
-            late = block.y[max(last_tenth - block.start, 0) :]
-            low, high = late.min(initial=low), late.max(initial=high)
-        return checks.at_most(
-            *(
-                "settles",
-                line.settling_band * swing + 2 * float(self._rounding[0]),
-                float(high - low),
-            ),
-            "the output still moves in the last tenth of the run. Lengthen scenario.duration",
-        )
-
-    def _follows_model(self, target: CTarget) -> Iterator[Check]:
-        """The model has no limits, so a scenario that reaches one gives way to a small step."""
-        names = "output follows the model", "control follows the model"
-        loop: MultiratePidLoop | None = self
-        note = None
-        if self._reaches_limit(target):
-            loop = self._probe(1.0, self.time_to_settle(), target)
-            note = "measured on a small step, since the scenario reaches a limit"
-        if loop is None:
-            yield from (
-                checks.not_applicable(n, "even a small step reaches a limit") for n in names
-            )
+        yield from super().judge(run, target)
+        require, pid = self.require, self.rounded
+        if require.unit_gain:
+            gain = (LinearPi(self.plant, pid.kp, pid.ki).steady(1, 0) or (0, 0))[0]
+            yield checks.close("require.unit_gain", 1.0, gain, 1e-9, "there is no integral action")
+        if require.min_settling_gain_percent is None and require.max_pole_growth_percent is None:
             return
-        errors = loop._distance_from_model(target)
-        for name, error, bound in zip(names, errors, self._rounding, strict=True):
-            passed = error <= bound * (1 + 1e-6)  # the sum behind the bound stops at 1e-7
-            reason = note if passed else "the firmware is further from it than rounding explains"
-            yield Check(
-                name, "pass" if passed else "fail", 0.0, float(error), float(bound), "", reason
-            )
-
-    def _reaches_limit(self, target: CTarget) -> bool:
-        return any(self.limited(block).any() for block in self.blocks(target))
-
-    def _distance_from_model(self, target: CTarget) -> Floats:
-        scenario, (drive, output) = self.rounded_scenario, self.rounded_plant.rest
-
-        def steps(schedule: Schedule, zero: float) -> Floats:
-            pairs = [(self.first_tick(time), value - zero) for time, value in schedule.steps]
-            return np.array(pairs).reshape(-1, 2).T
-
-        model = LinearRun(
-            self._model, steps(scenario.setpoint, output), steps(scenario.disturbance, 0)
-        )
-        worst = np.zeros(2)
-        for block in self.blocks(target):
-            real = np.column_stack([block.y - output, self.traces(block)["control"] - drive])
-            worst = np.maximum(worst, np.abs(real - model.take(len(real))).max(axis=0))
-        return worst
-
-    def _stepped(self, gain: float, duration: float, step: float) -> "MultiratePidLoop":
-        """The same controller from mid-range, on the plant with `gain` times its gain."""
-        sensor, actuator = self.signals.measurement, self.signals.output
-        rest = actuator.value(actuator.top // 2), sensor.value(sensor.top // 2)
-        return replace(
-            self,
-            plant=replace(self.plant, c=self.plant.c * gain, rest=rest),
-            setpoint=Schedule.of(rest[1], rest[1] + step),
-            disturbance=None,
-            given_duration=duration,
-        )
-
-    def _probe(self, gain: float, duration: float, target: CTarget) -> "MultiratePidLoop | None":
-        """With the largest step tried that reaches no limit."""
-        sensor = self.signals.measurement
-        steps = (sensor.top / 4 / 2**n for n in range(min(_HALVINGS, sensor.bits - 3)))
-        probes = (self._stepped(gain, duration, step * sensor.step) for step in steps)
-        return next((probe for probe in probes if not probe._reaches_limit(target)), None)
-
-    def _brackets_margin(self, gain_db: float | None, target: CTarget) -> Iterator[Check]:
-        """The same firmware on a plant with a little less, and a little more, than the margin."""
-        names = "stable below the gain margin", "unstable above the gain margin"
-
-        def neither(reason: str) -> Iterator[Check]:
-            return (checks.not_applicable(name, reason) for name in names)
-
-        if gain_db is None:
-            yield from neither("the loci never cut the negative real axis")
-            return
-        for nudge in _NUDGES_DB:
-            gains = [10 ** ((gain_db + sign * min(nudge, gain_db)) / 20) for sign in (-1, 1)]
-            radii = [
-                spectral_radius(replace(self.plant, c=self.plant.c * g), self.rounded)
-                for g in gains
-            ]
-            if radii[0] < 1 < radii[1]:
-                break
-        else:
+        try:
+            alone = Model(self.plant, self.tick, run.timeline.settling_band)
+        except ValueError as error:
             yield checks.holds(
-                *("gain margin, two methods", False, "a change of stability", "none"),
-                "the monodromy matrix does not confirm the loci's gain margin",
+                "the plant alone", False, "stable", "-", f"to compare with it, {error}"
             )
             return
-        durations = [self._time_to_change(radius) for radius in radii]
-        if max(durations) > _MOST_PROBE_TICKS * self.tick:
-            yield from neither("so near the margin the loop changes too slowly to run")
-            return
-        below = self._probe(gains[0], durations[0], target)
-        step = below.scenario.setpoint.changes[0][1] if below else 0.0
-        if below is None or (calm := step / 100 + 2 * float(below._rounding[0])) > step:
-            yield from neither("rounding hides the difference at any step that avoids the limits")
-            return
-        above = self._stepped(gains[1], durations[1], step)
-        where = [f"with the plant's gain {20 * math.log10(gain):.2f} dB up" for gain in gains]
-        yield checks.at_most(
-            names[0], calm, below.run(target).settled_amplitude, f"{where[0]}, it does not die down"
-        )
-        grows = above.run(target).limited_ticks > 0
-        yield checks.holds(
-            *(names[1], grows, "reaches a limit", "reaches a limit" if grows else "stays bounded"),
-            f"{where[1]}, it does not grow",
-        )
+        if (least := require.min_settling_gain_percent) is not None:
+            taken = math.inf if run.settling_time is None else run.settling_time
+            gained = 100 * (1 - taken / (alone.settling * self.tick))
+            yield checks.at_least("require.min_settling_gain_percent", least, gained)
+        if (most := require.max_pole_growth_percent) is not None:
+            radius = self._model.spectral_radius ** (1 / pid.ticks)
+            yield checks.at_most(
+                "require.max_pole_growth_percent", most, 100 * (radius / alone.radius - 1)
+            )

@@ -12,11 +12,15 @@ class Ports:
     actuator: Scale
     rest: float
     """The control at the operating point."""
-    measurement_bits: int
+    sensors: tuple[Scale, ...]
     inputs: tuple[int, ...]
     """The rig's inputs at the end of the scenario, in counts."""
     measured: tuple[int, ...]
     """Which of them come from pins."""
+
+    @property
+    def measurement_bits(self) -> int:
+        return self.sensors[0].bits
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from quietloop.bindings import sod_pi as binding
 from quietloop.bindings.c_target import CTarget
-from quietloop.bindings.rig import Firmware
+from quietloop.bindings.rig import Firmware, Words
 from quietloop.bindings.scaling import Scale
 from quietloop.verification import checks, sod_cycle
 from quietloop.verification.analysis.linear_pi import LinearPi
@@ -114,6 +114,15 @@ class SodPiLoop(LinearLoop):
             "level": scale.low + block.outputs[_LEVEL] * scale.step,
             "command": actuator.low + block.outputs[_COMMAND] * actuator.step,
         }
+
+    def sampled_and_held(
+        self, values: Floats, rounded: Floats, outputs: dict[str, Words]
+    ) -> tuple[Floats, Floats]:
+        scale = self.sampled_scale
+        level, command = (
+            scale.low + outputs[name][None] * scale.step for name in ("level", "command")
+        )
+        return command if self.controller.on_control else values, level
 
     def configs(self) -> "SearchStrategy[tuple[int, ...]]":
         from quietloop.verification.strategies import sod_pi_configs

@@ -82,6 +82,13 @@ def event_smc_configs() -> st.SearchStrategy[Config]:
     return st.builds(config, st.integers(1, 4), flag, flag, outputs(), _SEEDS)
 
 
+def filtered_pid_configs() -> st.SearchStrategy[Config]:
+    share = st.tuples(st.integers(0, 1 << 15) | st.integers(0, 1 << 11), st.just(16))
+    modes = [joined(share, share, gains())] * 4
+    pid = joined(st.just((1,) * 5), gains(), gains(), gains(), outputs(), st.tuples(counts()))
+    return joined(gains(), gains(), outputs(), st.tuples(st.integers(0, 4)), *modes, pid)
+
+
 def _wander(rig: Rig, centre: int, apart: int, stride: int, ticks: int, seed: int) -> Words:
     """A random walk in which each input stays put on about half the ticks."""
     random = np.random.default_rng(seed)

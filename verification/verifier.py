@@ -103,7 +103,7 @@ def verify(
         reference = next((t for t in opened if type(t) is CTarget), CTarget())
         others = [target for target in opened if target is not reference]
         checks, traffic = [], {}
-        for loop in loops:
+        for loop in (each for first in loops for each in (first, *first.others)):
             run, traffic[loop.name] = _run(loop, reference, (), progress or _quiet)
             found = [
                 *_against_analysis(loop, run, traffic[loop.name], reference, progress or _quiet),
@@ -157,10 +157,10 @@ def _against_analysis(
 ) -> Iterator[Check]:
     progress(f"{loop.name}: analysis", 0.0)
     ideal = loop.analysed
-    yield from ideal.judge(ideal.run(reference) if loop.link_caveat else run, reference)
-    if loop.link_caveat:
-        yield not_applicable("the above, over the link", loop.link_caveat)
-        yield replace(within_limits(run), name="ticks at a limit, over the link")
+    yield from ideal.judge(ideal.run(reference) if loop.caveat else run, reference)
+    if loop.caveat:
+        yield not_applicable("the above, as it runs", loop.caveat)
+        yield replace(within_limits(run), name="ticks at a limit, as it runs")
     if traffic:
         remedy = "the actuator went to its safe output. Lengthen node.timeout"
         yield at_most("link timeouts", 0, traffic.timeouts, remedy)

@@ -1,21 +1,54 @@
 #include "ql_loop.h"
 
-static void advance(ql_plant_t *plant, double input)
+#include <string.h>
+
+static double past(const ql_plant_t *plant, size_t ago)
 {
-    const size_t n = plant->order;
-    const size_t oldest = (plant->head + 1U == plant->length) ? 0U : (plant->head + 1U);
-    const size_t next = (oldest + 1U == plant->length) ? 0U : (oldest + 1U);
-    double x[QL_LOOP_ORDER_MAX];
-    plant->history[plant->head] = input;
-    plant->head = oldest;
-    for (size_t i = 0U; i < n; i++) {
-        x[i] = (plant->recent[i] * plant->history[next]) +
-               (plant->earlier[i] * plant->history[oldest]);
-        for (size_t j = 0U; j < n; j++) {
-            x[i] += plant->phi[(i * n) + j] * plant->x[j];
+    return plant->history[(plant->head - ago) & plant->mask];
+}
+
+/* With u held the plant is linear, so its Taylor series needs no more than products. */
+static void integrate(ql_plant_t *plant, double u)
+{
+    double term[QL_LOOP_ORDER_MAX];
+    double next[QL_LOOP_ORDER_MAX];
+    memcpy(term, plant->x, sizeof term);
+    for (unsigned power = 1U; power <= 10U; power++) {
+        for (size_t i = 0U; i < plant->order; i++) {
+            next[i] = (power == 1U) ? (plant->paths[0].recent[i] * u) : 0.0;
+            for (size_t j = 0U; j < plant->order; j++) {
+                next[i] += (plant->phi[i][j] + (plant->bilinear[i][j] * u)) * term[j];
+            }
+        }
+        for (size_t i = 0U; i < plant->order; i++) {
+            term[i] = next[i] * plant->step / power;
+            plant->x[i] = ql_bounded(plant->x[i] + term[i]);
         }
     }
-    for (size_t i = 0U; i < n; i++) {
+}
+
+static void advance(ql_plant_t *plant, double input)
+{
+    double x[QL_LOOP_ORDER_MAX];
+    plant->history[++plant->head & plant->mask] = input;
+    if (plant->substeps != 0U) {
+        for (size_t s = 0U; s < plant->substeps; s++) {
+            integrate(plant, past(plant, plant->paths[0].lag));
+        }
+        return;
+    }
+    for (size_t i = 0U; i < plant->order; i++) {
+        x[i] = 0.0;
+        for (const ql_path_t *path = plant->paths; path < &plant->paths[plant->path_count];
+             path++) {
+            x[i] += (path->recent[i] * past(plant, path->lag)) +
+                    (path->earlier[i] * past(plant, path->lag + 1U));
+        }
+        for (size_t j = 0U; j < plant->order; j++) {
+            x[i] += plant->phi[i][j] * plant->x[j];
+        }
+    }
+    for (size_t i = 0U; i < plant->order; i++) {
         plant->x[i] = ql_bounded(x[i]);
     }
 }

@@ -15,16 +15,27 @@ typedef struct {
     double top; /* the largest count */
 } ql_scale_t;
 
-/* x' = phi x + recent * u[k - d] + earlier * u[k - d - 1], y = c x, with d = length - 2. */
+/* A path adds recent * u[k - lag] + earlier * u[k - lag - 1] to the next state. */
+typedef struct {
+    double recent[QL_LOOP_ORDER_MAX];
+    double earlier[QL_LOOP_ORDER_MAX];
+    size_t lag;
+} ql_path_t;
+
+/* x[k + 1] = phi x + the paths, and y = c x. If substeps is not 0 it is instead
+ * x' = phi x + (recent + bilinear x) u[k - lag] on the first path, in steps of `step`. */
 typedef struct {
     size_t order;
-    const double *phi;
-    const double *recent;
-    const double *earlier;
-    const double *c;
-    double *x;
-    double *history; /* a ring of past inputs */
-    size_t length;
+    double phi[QL_LOOP_ORDER_MAX][QL_LOOP_ORDER_MAX];
+    double bilinear[QL_LOOP_ORDER_MAX][QL_LOOP_ORDER_MAX];
+    double c[QL_LOOP_ORDER_MAX];
+    double x[QL_LOOP_ORDER_MAX];
+    ql_path_t paths[2];
+    size_t path_count;
+    size_t substeps;
+    double step;
+    double *history; /* a ring of past inputs, whose length is a power of two */
+    size_t mask;
     size_t head;
     ql_scale_t sensor;
     ql_scale_t actuator;

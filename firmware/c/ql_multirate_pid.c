@@ -55,14 +55,20 @@ QL_INLINE bool due(ql_multirate_pid_t *pid, ql_task_t task)
     return true;
 }
 
-QL_INLINE uint16_t at_most_full_scale(int32_t distance)
+/* An error plus full scale, which is never negative. */
+QL_INLINE uint32_t raised(const ql_difference_t *error)
 {
-    return (distance > FULL_SCALE) ? 0xFFFFU : (uint16_t)distance;
+    return error->negative ? (uint16_t)~error->size : (UINT32_C(0xFFFF) + error->size);
+}
+
+QL_INLINE uint16_t at_most_full_scale(uint32_t distance)
+{
+    return (distance > 0xFFFFU) ? 0xFFFFU : (uint16_t)distance;
 }
 
 QL_INLINE void differentiate(ql_multirate_pid_t *pid, const ql_multirate_pid_config_t *config)
 {
-    const int32_t error = value_of(&pid->error);
+    const uint32_t error = raised(&pid->error);
     if (error < pid->filtered) {
         pid->lead.size = at_most_full_scale(pid->filtered - error);
         pid->lead.negative = true;
@@ -77,11 +83,11 @@ QL_INLINE void differentiate(ql_multirate_pid_t *pid, const ql_multirate_pid_con
         if (pid->lead.negative) { /* the complement of the fraction goes up as it goes down */
             move += (uint16_t)~pid->filtered_rest;
             pid->filtered_rest = (uint16_t)(~move & 0xFFFFU);
-            pid->filtered -= (int32_t)(uint16_t)(move >> 16);
+            pid->filtered -= move >> 16;
         } else {
             move += pid->filtered_rest;
             pid->filtered_rest = (uint16_t)(move & 0xFFFFU);
-            pid->filtered += (int32_t)(uint16_t)(move >> 16);
+            pid->filtered += move >> 16;
         }
     }
     pid->derivative = ql_term(&config->kd, pid->lead.size, pid->lead.negative);
@@ -96,7 +102,7 @@ static void track(ql_multirate_pid_t *pid)
 
 static void calm_derivative(ql_multirate_pid_t *pid)
 {
-    pid->filtered = value_of(&pid->error);
+    pid->filtered = raised(&pid->error);
     pid->filtered_rest = 0x8000U;
     pid->lead = difference_of(0);
     pid->derivative = 0;
@@ -239,7 +245,7 @@ void ql_multirate_pid_words(const ql_multirate_pid_t *pid, int32_t words[QL_MULT
     words[MODE] = pid->mode;
     words[ERROR] = value_of(&pid->error);
     words[LEAD] = value_of(&pid->lead);
-    words[FILTERED] = pid->filtered;
+    words[FILTERED] = (int32_t)(pid->filtered & UINT32_C(0x1FFFF)) - FULL_SCALE;
     words[APPLIED] = pid->applied;
     words[P] = pid->proportional;
     words[D] = pid->derivative;
@@ -289,7 +295,7 @@ ql_status_t ql_multirate_pid_restore(ql_multirate_pid_t *pid, const uint8_t *sav
     pid->mode = (uint8_t)words[MODE];
     pid->error = difference_of(words[ERROR]);
     pid->lead = difference_of(words[LEAD]);
-    pid->filtered = words[FILTERED];
+    pid->filtered = (uint32_t)words[FILTERED] + UINT32_C(0xFFFF);
     pid->applied = words[APPLIED];
     pid->proportional = words[P];
     pid->derivative = words[D];

@@ -49,7 +49,7 @@ typedef struct {
     int32_t derivative;
     ql_difference_t error;
     ql_difference_t lead; /* what D last multiplied */
-    int32_t filtered;     /* the filtered error is filtered + filtered_rest / 65536 - 1/2 */
+    uint32_t filtered;    /* the filtered error is filtered - 65535 + filtered_rest / 65536 - 1/2 */
     uint16_t filtered_rest;
     uint16_t output;
     uint16_t wait[QL_TASKS]; /* ticks until each task is due */

@@ -21,6 +21,7 @@ extern "C" {
 #define QL_KIND_MULTIRATE_PID 3U
 #define QL_KIND_TRIGGER 4U
 #define QL_KIND_EVENT_SMC 5U
+#define QL_KIND_RESONANCE 6U
 
 /* Who may restore a snapshot: a kind of block, and the CRC of its configuration. */
 typedef struct {

@@ -14,7 +14,7 @@ from support import FIRMWARE, available, checks_of, example_with, failed
 from support.ports import on_a_port
 
 example = functools.cache(example_with)
-FAMILIES = ["acurex", "multirate", "cstr"]
+FAMILIES = ["acurex", "multirate", "cstr", "solar-collector"]
 
 
 def same_bits(name, target):

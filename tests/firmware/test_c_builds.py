@@ -9,7 +9,7 @@ from support import EXAMPLES, FIRMWARE, ROOT, need
 
 C = FIRMWARE / "c"
 INCLUDES = [f"-I{C}", f"-I{C / 'rig'}"]
-ONE_OF_EACH_FAMILY = ["acurex", "multirate", "cstr"]
+ONE_OF_EACH_FAMILY = ["acurex", "multirate", "cstr", "solar-collector"]
 
 
 @pytest.mark.parametrize("example", ONE_OF_EACH_FAMILY)

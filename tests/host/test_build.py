@@ -14,7 +14,7 @@ from support.ports import on_a_port
 ARDUINO = Path("/usr/share/arduino/hardware")
 # Debian's Optiboot overflows the flash, so this is the older one, with the same protocol.
 BOOTLOADER = ARDUINO / "arduino/avr/bootloaders/atmega/ATmegaBOOT_168_atmega328.hex"
-FAMILIES = ["two-nodes", "multirate", "cstr"]
+FAMILIES = ["two-nodes", "multirate", "cstr", "solar-collector"]
 
 
 def loop_of(name, **node):

@@ -86,3 +86,37 @@ def test_overshoot_is_met_by_giving_up_integral_action(tmp_path):
 def test_it_asks_for_margins(tmp_path):
     with pytest.raises(InputError, match=r"loop\.toml: tune needs require\.min_gain_margin_db"):
         tune(variant(tmp_path, ("min_gain.*\n", "")))
+
+
+def sod_file(tmp_path, name, require):
+    text = (EXAMPLES / f"{name}.toml").read_text("utf-8").split("[require]")[0]
+    text = re.sub(r"^(kp|ki|delta|offset) = .*\n", "", text, flags=re.MULTILINE)
+    (tmp_path / "loop.toml").write_text(f"{text}[require]\n{require}", "utf-8")
+    return tmp_path / "loop.toml"
+
+
+def test_a_send_on_delta_pi_is_tuned_to_rest_within_every_limit(tmp_path):
+    limits = "max_amplitude = 0.3\nmax_event_rate = 0.005\nmin_inter_event = 10.0\n"
+    limits += (
+        "max_overshoot_percent = 20.0\nmax_settling_time = 900.0\nsettling_band_percent = 15.0"
+    )
+    result = tune(
+        sod_file(tmp_path, "acurex", limits), tmp_path / "out.toml", tmp_path / "tried.png"
+    )
+    assert (
+        sum(check.name.startswith("require") and check.status == "pass" for check in result.checks)
+        == 5
+    )
+    assert result.changes["kp"] < 0 and analyze(load_loop(tmp_path / "out.toml")).can_rest
+
+
+def test_an_integrator_gets_a_cycle_within_its_limit(tmp_path):
+    assert tune(
+        sod_file(tmp_path, "integrator", "max_amplitude = 0.05"), tmp_path / "out.toml"
+    ).controller
+    assert analyze(load_loop(tmp_path / "out.toml")).limit_cycles[0].amplitude < 0.05
+
+
+def test_an_impossible_limit_is_named(tmp_path):
+    result = tune(sod_file(tmp_path, "acurex", "max_settling_time = 50.0"))
+    assert result.controller is None and "require.max_settling_time" in result.message

@@ -50,9 +50,7 @@ def test_jitter_reorders_frames_and_the_late_ones_are_dropped():
 
 def test_loss_voids_the_guarantees_by_name_and_requirements_judge_the_lossy_run():
     checks = checks_of(example_with("two-nodes"))
-    assert (
-        not failed(checks) and "loss and jitter void" in checks["the above, over the link"].reason
-    )
+    assert not failed(checks) and "loss and jitter void" in checks["the above, as it runs"].reason
     worse = checks_of(example_with("two-nodes", network={"loss": 0.6, "burst": 12.0}))
     assert {"link timeouts", "require.max_error"} <= failed(worse) and worse[
         "period"
@@ -60,7 +58,7 @@ def test_loss_voids_the_guarantees_by_name_and_requirements_judge_the_lossy_run(
 
 
 def test_latency_voids_the_sliding_mode_bounds():
-    check = checks_of(example_with("cstr", network={"delay": 0.002}))["the above, over the link"]
+    check = checks_of(example_with("cstr", network={"delay": 0.002}))["the above, as it runs"]
     assert "latency voids" in check.reason
 
 

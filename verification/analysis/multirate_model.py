@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -53,13 +54,49 @@ class MultiratePid:
         return self.metaperiod / self.rates.d + self.derivative_filter
 
 
-class Metaperiod:
-    """state' = a state + b inputs, and (y, u) at each tick = c state + d inputs.
+class Lifting:
+    """state' = a state + b inputs, and (y, u) at each tick of a period = c state + d inputs.
 
-    The inputs come in six groups, each with one entry for each tick: the set-point; the
-    disturbance as it reaches the plant, late and early in the tick; and errors in the
-    measurement, the output and the derivative's filter.
+    The inputs come in groups, each with one entry for each tick: the set-point; the disturbance
+    `lag` ticks ago, and one more; and then each kind of rounding error.
     """
+
+    a: Floats
+    b: Floats
+    c: Floats
+    d: Floats
+    lag: int
+    hidden = False
+    """Whether it has an eigenvalue of 1 that no input moves."""
+
+    @cached_property
+    def spectral_radius(self) -> float:
+        if not np.isfinite(self.a).all():
+            return math.inf
+        values = np.linalg.eigvals(self.a)
+        values = np.delete(values, np.abs(values - 1).argmin()) if self.hidden else values
+        return float(np.abs(values).max())
+
+    def worst_error(self, errors: list[float]) -> Floats:
+        """The most that y and u can move under errors within these sizes: an L1 norm."""
+        count, radius = len(self.c), max(self.spectral_radius, 0.5)
+        sizes = np.repeat([0, 0, 0, *errors], count)
+        used = (sizes > 0) & (np.abs(self.b).sum(axis=0) + np.abs(self.d).sum(axis=(0, 1)) > 0)
+        total = np.abs(self.d) @ sizes
+        state, stride, span = self.b[:, used] * sizes[used], self.a, 1
+        while state.shape[1] * count < 1 << 15 and span < 1024:  # many metaperiods at a time
+            state, stride, span = np.hstack([state, stride @ state]), stride @ stride, 2 * span
+        needed = len(self.a) + math.log(1e-7) / math.log(radius)
+        for _ in range(math.ceil(min(needed, _MAX_METAPERIODS) / span)):
+            last = np.abs(self.c @ state).sum(axis=2)
+            total, state = total + last, stride @ state
+        return np.asarray(
+            (total + last / math.expm1(min(-span * math.log(radius), 50))).max(axis=0)
+        )
+
+
+class Metaperiod(Lifting):
+    """Its errors are in the measurement, the output and the derivative's filter."""
 
     def __init__(self, plant: LinearPlant, pid: MultiratePid, with_inputs: bool = True) -> None:
         phi, recent, earlier, c, self.lag = plant.sampled(pid.tick)
@@ -99,29 +136,6 @@ class Metaperiod:
         self.a, self.b = final[:, :size], final[:, size:]
         self.c, self.d = through[..., :size], through[..., size:]
 
-    @property
-    def spectral_radius(self) -> float:
-        if not np.isfinite(self.a).all():
-            return math.inf
-        return float(np.abs(np.linalg.eigvals(self.a)).max())
-
-    def worst_error(self, reading: float, rounding: float, filtering: float) -> Floats:
-        """The most that y and u can move under errors within these sizes: an L1 norm."""
-        count, radius = len(self.c), max(self.spectral_radius, 0.5)
-        sizes = np.repeat([0, 0, 0, reading, rounding, filtering], count)
-        used = (sizes > 0) & (np.abs(self.b).sum(axis=0) + np.abs(self.d).sum(axis=(0, 1)) > 0)
-        total = np.abs(self.d) @ sizes
-        state, stride, span = self.b[:, used] * sizes[used], self.a, 1
-        while state.shape[1] * count < 1 << 15 and span < 1024:  # many metaperiods at a time
-            state, stride, span = np.hstack([state, stride @ state]), stride @ stride, 2 * span
-        needed = len(self.a) + math.log(1e-7) / math.log(radius)
-        for _ in range(math.ceil(min(needed, _MAX_METAPERIODS) / span)):
-            last = np.abs(self.c @ state).sum(axis=2)
-            total, state = total + last, stride @ state
-        return np.asarray(
-            (total + last / math.expm1(min(-span * math.log(radius), 50))).max(axis=0)
-        )
-
 
 def spectral_radius(plant: LinearPlant, pid: MultiratePid) -> float:
     """Of the monodromy matrix, which takes the state through one metaperiod."""
@@ -132,7 +146,7 @@ def spectral_radius(plant: LinearPlant, pid: MultiratePid) -> float:
 class LinearRun:
     """The loop in floating point, without limits, for as many ticks at a time as are asked for."""
 
-    def __init__(self, model: Metaperiod, setpoint: Floats, disturbance: Floats) -> None:
+    def __init__(self, model: Lifting, setpoint: Floats, disturbance: Floats) -> None:
         """Each schedule is a row of ticks and a row of the values that hold from them."""
         self._model, self._schedules = model, (setpoint, disturbance, disturbance)
         self._state, self._done, self._ready = np.zeros(len(model.a)), 0, np.empty((0, 2))

@@ -27,7 +27,10 @@ class MultiratePrediction:
 
 
 def margins(plant: LinearPlant, pid: MultiratePid) -> Margins:
-    loci, radius = Loci.of(plant, pid), spectral_radius(plant, pid)
+    return margins_of(Loci.of(plant, pid), spectral_radius(plant, pid))
+
+
+def margins_of(loci: Loci, radius: float) -> Margins:
     stable, cuts, phase = radius < 1 - 1e-12, loci.axis_cuts, loci.phase_margin()
     beyond = cuts[cuts < -1] if stable else cuts[:0]
     within = cuts[len(beyond) :]
@@ -40,8 +43,7 @@ def margins(plant: LinearPlant, pid: MultiratePid) -> Margins:
     )
 
 
-def predict(plant: LinearPlant, pid: MultiratePid) -> MultiratePrediction:
-    found = margins(plant, pid)
+def predict(found: Margins) -> MultiratePrediction:
     notes = [
         "The margins come from the characteristic loci, and stability from the monodromy matrix. "
         "Both hold while nothing saturates."

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import expm, matrix_balance
 
 Floats = NDArray[np.floating[Any]]
-Complexes = NDArray[np.complex128]
+Complexes = NDArray[np.complexfloating[Any, Any]]
 
 MAX_ORDER = 12
 

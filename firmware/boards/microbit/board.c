@@ -1,5 +1,5 @@
 /* nRF51822, as on the micro:bit v1. ADC and PWM on pads 0 to 2, the UART on the USB bridge.
- * Written from the nRF51 reference manual. QEMU models neither the ADC nor the radio. */
+ * QEMU models neither the ADC nor the radio. */
 #include <stdbool.h>
 
 #include "ql_board.h"
@@ -145,6 +145,9 @@ void ql_board_sleep(void)
 
 static void start_radio(uint8_t channel, bool listen)
 {
+    for (uint32_t i = 0U; ((REG(0x100000ACU) & 1U) == 0U) && (i < 5U); i++) { /* factory trims */
+        RADIO(0x724U + (4U * i)) = REG(0x100000B0U + (4U * i));
+    }
     RADIO(0x504U) = (uint32_t)packet;
     RADIO(0x508U) = channel;     /* 2400 + channel MHz, at the default 1 Mbit/s and 0 dBm */
     RADIO(0x514U) = 8U;          /* a length byte comes first */

@@ -2,8 +2,6 @@
 #include "ql_multirate_pid.h"
 #include "ql_rig.h"
 
-enum { PERIODS, KP = QL_TASKS, KI = KP + 2, KD = KI + 2, OUTPUT = KD + 2, SMOOTHING = OUTPUT + 3 };
-
 typedef struct {
     ql_multirate_pid_t pid;
     ql_multirate_pid_config_t configs[2]; /* the one in use, and room for the next */
@@ -11,31 +9,19 @@ typedef struct {
 } node_t;
 QL_RIG_FITS(node_t);
 
-static bool read_config(ql_multirate_pid_config_t *config, const int32_t *words)
-{
-    for (size_t task = 0U; task < (size_t)QL_TASKS; task++) {
-        config->period[task] = ql_rig_counts(words[task]);
-    }
-    config->smoothing = ql_rig_counts(words[SMOOTHING]);
-    return ql_words_are_counts(&words[PERIODS], QL_TASKS) &&
-           ql_words_are_counts(&words[SMOOTHING], 1U) && ql_rig_gain(&config->kp, &words[KP]) &&
-           ql_rig_gain(&config->ki, &words[KI]) && ql_rig_gain(&config->kd, &words[KD]) &&
-           ql_rig_output(&config->output, &words[OUTPUT]);
-}
-
 static ql_status_t init(void *memory, const int32_t *words)
 {
     node_t *node = memory;
     node->wait = 0U;
-    return read_config(node->configs, words) ? ql_multirate_pid_init(&node->pid, node->configs)
-                                             : QL_ERR_CONFIG;
+    return ql_rig_pid(node->configs, words) ? ql_multirate_pid_init(&node->pid, node->configs)
+                                            : QL_ERR_CONFIG;
 }
 
 static ql_status_t retune(void *memory, const int32_t *words)
 {
     node_t *node = memory;
     ql_multirate_pid_config_t *spare = &node->configs[(node->pid.config == node->configs) ? 1 : 0];
-    return read_config(spare, words) ? ql_multirate_pid_retune(&node->pid, spare) : QL_ERR_CONFIG;
+    return ql_rig_pid(spare, words) ? ql_multirate_pid_retune(&node->pid, spare) : QL_ERR_CONFIG;
 }
 
 static bool sense(void *memory, const int32_t *inputs, uint16_t *message, int32_t *outputs)

@@ -98,3 +98,23 @@ bool ql_rig_output(ql_output_t *output, const int32_t *words)
     output->start = ql_rig_counts(words[2]);
     return ql_words_are_counts(words, 3U) && ql_output_valid(output);
 }
+
+bool ql_rig_pid(ql_multirate_pid_config_t *config, const int32_t *words)
+{
+    enum {
+        PERIODS,
+        KP = QL_TASKS,
+        KI = KP + 2,
+        KD = KI + 2,
+        OUTPUT = KD + 2,
+        SMOOTHING = OUTPUT + 3
+    };
+    for (size_t task = 0U; task < (size_t)QL_TASKS; task++) {
+        config->period[task] = ql_rig_counts(words[task]);
+    }
+    config->smoothing = ql_rig_counts(words[SMOOTHING]);
+    return ql_words_are_counts(&words[PERIODS], QL_TASKS) &&
+           ql_words_are_counts(&words[SMOOTHING], 1U) && ql_rig_gain(&config->kp, &words[KP]) &&
+           ql_rig_gain(&config->ki, &words[KI]) && ql_rig_gain(&config->kd, &words[KD]) &&
+           ql_rig_output(&config->output, &words[OUTPUT]);
+}

@@ -12,6 +12,7 @@
 #include <stdint.h>
 
 #include "ql_fixed.h"
+#include "ql_multirate_pid.h"
 #include "ql_snapshot.h"
 #include "ql_status.h"
 
@@ -19,13 +20,15 @@
 extern "C" {
 #endif
 
+#ifndef QL_RIG_CONFIG_MAX /* an image of one family sets these three to its own needs */
 #define QL_RIG_CONFIG_MAX 134
+#define QL_RIG_RECORD_MAX 56
+#define QL_RIG_SAVED_MAX 216
+#endif
 #define QL_RIG_ARGUMENTS_MAX 16
 #define QL_RIG_OUTPUTS_MAX 4
-#define QL_RIG_RECORD_MAX 24
 #define QL_RIG_NODE_MAX (440U + (8U * sizeof(void *))) /* no family's size is above it */
 #define QL_RIG_FITS(type) typedef char ql_node_fits_t[(sizeof(type) <= QL_RIG_NODE_MAX) ? 1 : -1]
-#define QL_RIG_SAVED_MAX 96
 #define QL_RIG_REFUSED (-16) /* an unknown operation, a bad index, or no init yet */
 
 typedef enum {
@@ -80,6 +83,9 @@ void ql_rig_apply(ql_rig_t *rig, const int32_t *rows, int32_t *records, size_t c
 /* For families: read (mantissa, shift) or (min, max, start). False if they are not valid. */
 bool ql_rig_gain(ql_gain_t *gain, const int32_t *words);
 bool ql_rig_output(ql_output_t *output, const int32_t *words);
+
+/* The multirate PID's 15 words. */
+bool ql_rig_pid(ql_multirate_pid_config_t *config, const int32_t *words);
 
 static inline uint16_t ql_rig_counts(int32_t word)
 {
