@@ -42,7 +42,7 @@ class _Record:
         phi, recent, _, c, _ = LinearPlant.transfer([1], den).sampled(self.step)
         top, bottom = ss2tf(phi, recent[:, None], c[None], [[0]])
         undelayed: Floats = lfilter(top[0], bottom, self._means)
-        return np.interp(self.time - delay, self.grid, undelayed)
+        return np.asarray(np.interp(self.time - delay, self.grid, undelayed))
 
     def project(self, shape: Floats) -> tuple[Floats, Floats]:
         """The best gain, offset and, for an integrator, drift; and what they leave."""
