@@ -1,6 +1,7 @@
 """A child process that is talked to in bytes, with a time limit, and never left behind."""
 
 import contextlib
+import signal
 import subprocess
 import tempfile
 import threading
@@ -31,16 +32,19 @@ class Child:
         try:
             yield
         except (EOFError, OSError):
-            self._process.kill()
             if timer.finished.wait(0.05):
                 raise TargetError(f"{self._name} gave no answer in {seconds:g} s") from None
-            self._errors.seek(0)
-            said = self._errors.read().decode(errors="replace").strip().splitlines()
-            raise TargetError(
-                f"{self._name} stopped: {said[-1] if said else 'no message'}"
-            ) from None
+            raise TargetError(f"{self._name} stopped: {self._last_words()}") from None
         finally:
             timer.cancel()
+
+    def _last_words(self) -> str:
+        if (status := self._process.poll() or 0) < 0:
+            return signal.strsignal(-status) or f"signal {-status}"
+        self._process.kill()
+        self._errors.seek(0)
+        said = self._errors.read().decode(errors="replace").strip().splitlines()
+        return said[-1] if said else "no message"
 
     def write(self, data: bytes) -> None:
         self._input.write(data)

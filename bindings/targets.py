@@ -6,6 +6,7 @@ from functools import partial
 from quietloop.bindings import emulators
 from quietloop.bindings.c_target import CTarget
 from quietloop.bindings.errors import InputError
+from quietloop.bindings.library_target import LibraryTarget
 from quietloop.bindings.microbit_target import MicrobitTarget
 from quietloop.bindings.micropython_target import MicroPythonTarget
 from quietloop.bindings.serial_target import SerialTarget
@@ -23,6 +24,7 @@ TARGETS: dict[str, Callable[[], Target]] = {
 }
 ADDRESSED: dict[str, Callable[[str], Target]] = {
     "serial": SerialTarget,
+    "library": LibraryTarget,
 }
 
 

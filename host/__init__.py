@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from quietloop.api import analyze as analyze
     from quietloop.api import simulate as simulate
+    from quietloop.api import verify as verify
     from quietloop.bindings.errors import FirmwareError as FirmwareError
     from quietloop.bindings.errors import InputError as InputError
     from quietloop.bindings.errors import TargetError as TargetError
@@ -25,9 +26,11 @@ if TYPE_CHECKING:
     from quietloop.loopfile import make_loop as make_loop
     from quietloop.replaying import replay as replay
     from quietloop.starter import init as init
+    from quietloop.sweeping import sweep as sweep
     from quietloop.tuning import tune as tune
+    from quietloop.vector_files import check_vectors as check_vectors
+    from quietloop.vector_files import vectors as vectors
     from quietloop.verification.loop import Loop as Loop
-    from quietloop.verification.verifier import verify as verify
 
 _HOMES = {
     "FirmwareError": "bindings.errors",
@@ -46,7 +49,10 @@ _HOMES = {
     "open_target": "bindings.targets",
     "simulate": "api",
     "tune": "tuning",
-    "verify": "verification.verifier",
+    "verify": "api",
+    "sweep": "sweeping",
+    "vectors": "vector_files",
+    "check_vectors": "vector_files",
 }
 __all__ = list(_HOMES)
 

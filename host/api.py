@@ -1,18 +1,21 @@
 """The commands that are more than one call into the verifier."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from quietloop import plots
+from quietloop.bindings.target import Target
 from quietloop.families import family_of
 from quietloop.files import atomic, refuse_overlap
+from quietloop.html_report import html_report
+from quietloop.junit import junit as as_junit
 from quietloop.trace import CsvWriter, Trace
 from quietloop.verification import verifier
 from quietloop.verification.loop import Loop
 from quietloop.verification.run import Block
-from quietloop.verification.verifier import Progress, Simulation
+from quietloop.verification.verifier import Progress, Simulation, Verification
 
 
 def analyze(loop: Loop, plot: str | Path | None = None) -> Any:  # noqa: ANN401 - by family
@@ -43,4 +46,25 @@ def simulate(
         result = verifier.simulate(loop, observers, progress)
         if plot_path:
             family_of(loop).plot_run(figure, loop, trace)
+    return result
+
+
+def verify(
+    *loops: Loop,
+    targets: Sequence[str | Target] = verifier.DEFAULT_TARGETS,
+    seed: int = 0,
+    junit: str | Path | None = None,
+    report: str | Path | None = None,
+    progress: Progress | None = None,
+) -> Verification:
+    """Hold the C to the analysis and every other target to the C, and write reports if asked."""
+    paths = [None if path is None else Path(path) for path in (junit, report)]
+    refuse_overlap([Path(loop.name) for loop in loops], paths)
+    with ExitStack() as stack:
+        xml, page = (stack.enter_context(atomic(path)) if path else None for path in paths)
+        result = verifier.verify(*loops, targets=targets, seed=seed, progress=progress)
+        if xml:
+            xml.write(as_junit(result))
+        if page:
+            page.write(html_report(loops, result))
     return result

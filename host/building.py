@@ -76,18 +76,22 @@ def _bare_metal(wiring: Wiring) -> _Made:
 
 def _plain_c(wiring: Wiring) -> _Made:
     files = _c_sources(wiring, "ql_main.c")
-    units = "\n".join(
-        f"    {name}" for name in sorted(files) if name.endswith(".c") and name != "ql_main.c"
-    )
+    units = [name for name in sorted(files) if name.endswith(".c") and name != "ql_main.c"]
+    whole = "\n    ".join(units)
+    blocks = "\n    ".join(name for name in units if name not in ("ql_config.c", "ql_node.c"))
     cmake = f"""\
 # Link `quietloop` into your program. Call the blocks yourself, or implement ql_board.h and add
 # ql_main.c for the whole node.
 cmake_minimum_required(VERSION 3.13)
 project(quietloop C)
 add_library(quietloop STATIC
-{units})
+    {whole})
 target_include_directories(quietloop PUBLIC ${{CMAKE_CURRENT_SOURCE_DIR}})
 target_compile_features(quietloop PUBLIC c_std_99)
+
+# For `quietloop verify --target library:PATH`, once you have changed or ported the controller.
+add_library(quietloop_verify SHARED EXCLUDE_FROM_ALL
+    {blocks})
 """
     return _Made(files | {"CMakeLists.txt": cmake.encode()})
 

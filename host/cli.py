@@ -13,6 +13,10 @@ import quietloop
 from quietloop.bindings.errors import FirmwareError, InputError, TargetError
 
 if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+    from rich.console import RenderableType
+
     from quietloop.verification.loop import Loop
 
 app = typer.Typer(
@@ -60,6 +64,15 @@ def _load(path: Path) -> "Loop":
     return loop
 
 
+def _print(data: object, tables: "Iterable[RenderableType]", as_json: bool) -> None:
+    from quietloop import reports, terminal
+
+    if as_json:
+        print(reports.to_json(data))
+    else:
+        terminal.show(tables)
+
+
 @app.command()
 def init(
     name: Annotated[
@@ -83,10 +96,7 @@ def analyze(path: LoopFile, plot: Plot = None, as_json: AsJson = False) -> None:
     with terminal.progress() as progress:
         progress(f"{loop.name}: analysis", 0.0)
         quietloop.analyze(loop, plot)
-    if as_json:
-        print(reports.to_json(reports.analysis_json(loop)))
-    else:
-        terminal.show(reports.analysis(loop))
+    _print(reports.analysis_json(loop), reports.analysis(loop), as_json)
 
 
 @app.command()
@@ -102,10 +112,7 @@ def simulate(
     loop = _load(path)
     with terminal.progress() as progress:
         result = quietloop.simulate(loop, csv, plot, progress)
-    if as_json:
-        print(reports.to_json(reports.simulation_json(loop, result)))
-    else:
-        terminal.show(reports.simulation(loop, result))
+    _print(reports.simulation_json(loop, result), reports.simulation(loop, result), as_json)
 
 
 @app.command()
@@ -116,6 +123,8 @@ def verify(
         typer.Option(help="Where to run the firmware; repeat it. Default: c and micropython."),
     ] = None,
     seed: Annotated[int, typer.Option(help="Seeds the generated inputs.")] = 0,
+    junit: Annotated[Path | None, typer.Option(help="Write JUnit XML here.")] = None,
+    report: Annotated[Path | None, typer.Option(help="Write one HTML page here.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Hold the firmware to the analysis, and every target to the C."""
@@ -125,12 +134,14 @@ def verify(
     loops = [_load(path) for path in dict.fromkeys(paths)]
     with terminal.progress() as progress:
         result = quietloop.verify(
-            *loops, targets=target or DEFAULT_TARGETS, seed=seed, progress=progress
+            *loops,
+            targets=target or DEFAULT_TARGETS,
+            seed=seed,
+            junit=junit,
+            report=report,
+            progress=progress,
         )
-    if as_json:
-        print(reports.to_json(reports.verification_json(loops, result)))
-    else:
-        terminal.show(reports.verification(loops, result))
+    _print(reports.verification_json(loops, result), reports.verification(loops, result), as_json)
     raise typer.Exit(0 if result.verdict == "pass" else 1)
 
 
@@ -146,10 +157,7 @@ def tune(
 
     with terminal.progress() as progress:
         result = quietloop.tune(path, out, plot, progress)
-    if as_json:
-        print(reports.to_json(reports.tuning_json(result)))
-    else:
-        terminal.show(reports.tuning(result, out))
+    _print(reports.tuning_json(result), reports.tuning(result, out), as_json)
     raise typer.Exit(0 if result.controller else 1)
 
 
@@ -162,17 +170,12 @@ def build(
     as_json: AsJson = False,
 ) -> None:
     """Make a flashable image, or a bundle of sources."""
-    from dataclasses import asdict
-
     from quietloop import reports, terminal
 
     result = quietloop.build(_load(path), board, out, role)
     for warning in result.warnings:
         terminal.warn(warning)
-    if as_json:
-        print(reports.to_json(asdict(result)))
-    else:
-        terminal.show(reports.built(result, out))
+    _print(result, reports.built(result, out), as_json)
 
 
 @app.command()
@@ -184,14 +187,10 @@ def flash(
     as_json: AsJson = False,
 ) -> None:
     """Put a build on a node, and read its configuration hash back."""
-    from dataclasses import asdict
-
     from quietloop import reports
 
     result = quietloop.flash(folder, port, drive, dry_run)
-    print(
-        reports.to_json(asdict(result)) if as_json else "\n".join([*result.steps, result.message])
-    )
+    print(reports.to_json(result) if as_json else "\n".join([*result.steps, result.message]))
 
 
 @app.command()
@@ -210,8 +209,6 @@ def identify(
     as_json: AsJson = False,
 ) -> None:
     """Fit a plant with dead time to the log of a test."""
-    from dataclasses import asdict
-
     from quietloop import reports, terminal
 
     with terminal.progress() as progress:
@@ -219,10 +216,7 @@ def identify(
         result = quietloop.identify(log, time, input, output, model, out, plot, where, decimal)
     if result.explained_percent < 90:
         terminal.warn("the model explains under 90 % of the output. Look at --plot before using it")
-    if as_json:
-        print(reports.to_json(asdict(result)))
-    else:
-        terminal.show(reports.identification(result, out))
+    _print(result, reports.identification(result, out), as_json)
 
 
 @app.command()
@@ -237,8 +231,6 @@ def replay(
     as_json: AsJson = False,
 ) -> None:
     """Feed a recorded measurement to the firmware, one row a tick."""
-    from dataclasses import asdict
-
     from quietloop import reports, terminal
 
     loop = _load(path)
@@ -248,10 +240,46 @@ def replay(
         terminal.warn(
             f"{result.rows_out_of_range} rows lie outside the sensor's range, and were clipped"
         )
-    if as_json:
-        print(reports.to_json(asdict(result)))
-    else:
-        terminal.show(reports.replayed(loop, result))
+    _print(result, reports.replayed(loop, result), as_json)
+
+
+@app.command()
+def sweep(
+    path: LoopFile,
+    vary: Annotated[list[str], typer.Option(metavar="KEY=LO:HI:N", help="An axis; repeat it.")],
+    out: Annotated[Path | None, typer.Option(help="Write every point to this CSV file.")] = None,
+    plot: Plot = None,
+    scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Map cycles, packet rate and verdicts over a grid."""
+    from quietloop import reports, terminal
+
+    with terminal.progress() as progress:
+        result = quietloop.sweep(path, vary, out, plot, scheduler, progress)
+    _print(result, reports.swept(result), as_json)
+
+
+@app.command()
+def vectors(
+    path: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A loop file; with --check, vectors.")
+    ],
+    out: Annotated[Path | None, typer.Option(help="Write the vectors here.")] = None,
+    check: Annotated[bool, typer.Option("--check", help="Replay FILE on the target.")] = False,
+    target: Annotated[str, typer.Option(help="Where --check runs the firmware.")] = "c",
+    seed: Annotated[int, typer.Option(help="Seeds the generated inputs.")] = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Export test vectors that any language can replay."""
+    if check == bool(out):
+        raise InputError("give --out FILE to export vectors, or --check to replay some")
+    result = (
+        quietloop.vectors(_load(path), out, seed) if out else quietloop.check_vectors(path, target)
+    )
+    done = f"Wrote {out}" if out else f"FAIL: {result.mismatch}" if result.mismatch else "PASS"
+    _print(result, [f"{done} ({result.cases} cases, {result.rows} rows)"], as_json)
+    raise typer.Exit(1 if result.mismatch else 0)
 
 
 def main() -> None:

@@ -9,7 +9,7 @@ from rich.console import RenderableType
 
 from quietloop import plots, render
 from quietloop.bindings.errors import InputError
-from quietloop.bindings.event_smc import STATES_MAX
+from quietloop.bindings.event_smc import RIG, STATES_MAX
 from quietloop.bindings.scaling import Scale
 from quietloop.family import Family
 from quietloop.linear_tables import StateSpaceTable, linear_plant
@@ -130,6 +130,7 @@ class _File(LoopTable):
 
 class EventSmcFamily(Family[EventSmcLoop]):
     loop_type = EventSmcLoop
+    rig = RIG
 
     def build(self, tables: Mapping[str, Any], name: str) -> EventSmcLoop:
         file = read(_File, tables)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 from rich.console import RenderableType
 
 from quietloop.bindings.errors import InputError
+from quietloop.bindings.rig import Rig
 from quietloop.trace import Trace
 from quietloop.verification.loop import Loop
 from quietloop.verification.verifier import Progress
@@ -30,6 +31,7 @@ class Proposals:
 
 class Family(ABC, Generic[AnyLoop]):
     loop_type: type[AnyLoop]
+    rig: Rig
 
     @abstractmethod
     def build(self, tables: Mapping[str, Any], name: str) -> AnyLoop:

@@ -10,7 +10,7 @@ from rich.console import RenderableType
 
 from quietloop import plots, render
 from quietloop.bindings.errors import InputError
-from quietloop.bindings.filtered_pid import MODES_MAX
+from quietloop.bindings.filtered_pid import MODES_MAX, RIG
 from quietloop.family import Family, Proposals
 from quietloop.linear_tables import CONTINUOUS, LinearLoopTable
 from quietloop.multirate_pid import MarginsTable, margins_table, plot_output_and_control
@@ -64,6 +64,7 @@ class _File(LinearLoopTable):
 
 class FilteredPidFamily(Family[FilteredPidLoop]):
     loop_type = FilteredPidLoop
+    rig = RIG
 
     def build(self, tables: Mapping[str, Any], name: str) -> FilteredPidLoop:
         file = read(_File, tables)

@@ -1,5 +1,6 @@
 """From a loop file, or the same tables as a dict, to a validated loop."""
 
+import hashlib
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -22,9 +23,12 @@ MAX_BYTES = 1 << 20
 
 def load_loop(path: str | Path) -> Loop:
     """Read a loop file. Raises InputError, naming the file and the key, if it is not usable."""
-    tables = parse(read_text(Path(path), MAX_BYTES), path)
+    text = read_text(Path(path), MAX_BYTES)
+    tables = parse(text, path)
     with naming(path):
-        return make_loop(tables, str(path))
+        return replace(
+            make_loop(tables, str(path)), digest=hashlib.sha256(text.encode()).hexdigest()
+        )
 
 
 @contextmanager

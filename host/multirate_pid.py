@@ -11,6 +11,7 @@ from rich.console import RenderableType
 
 from quietloop import common_pi, node, plots, render
 from quietloop.bindings.errors import InputError
+from quietloop.bindings.multirate_pid import RIG
 from quietloop.family import Family, Proposals
 from quietloop.linear_tables import CONTINUOUS, LinearLoopTable
 from quietloop.render import number
@@ -92,6 +93,7 @@ class _File(LinearLoopTable):
 
 class MultiratePidFamily(Family[MultiratePidLoop]):
     loop_type = MultiratePidLoop
+    rig = RIG
 
     def build(self, tables: Mapping[str, Any], name: str) -> MultiratePidLoop:
         loop = read(_File, tables).loop(name)

@@ -3,7 +3,9 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+import numpy as np
 
 from quietloop.bindings.errors import InputError
 from quietloop.files import atomic
@@ -30,6 +32,12 @@ def figure_for(path: Path) -> Iterator["Figure"]:
     kind = path.suffix.lower().lstrip(".")
     if kind not in FORMATS:
         raise InputError(f"{path}: a plot's name must end in .{', .'.join(FORMATS)}")
+    with atomic(path) as file, figure_into(file, kind) as figure:
+        yield figure
+
+
+@contextmanager
+def figure_into(file: BinaryIO, kind: str) -> Iterator["Figure"]:
     import matplotlib
     from matplotlib.figure import Figure
 
@@ -40,7 +48,7 @@ def figure_for(path: Path) -> Iterator["Figure"]:
         "axes.formatter.useoffset": False,
         "font.size": 9,
     }
-    with atomic(path) as file, matplotlib.rc_context(style):
+    with matplotlib.rc_context(style):
         figure = Figure(figsize=(9, 5.6), dpi=110, layout="constrained")
         yield figure
         figure.savefig(file, format=kind)
@@ -71,3 +79,28 @@ def legends(*panels: "Axes") -> None:
             axes.legend(
                 loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False, borderpad=0
             )
+
+
+def heat_maps(
+    figure: "Figure",
+    keys: dict[str, list[float]],
+    layers: dict[str, list[float | None]],
+    passed: list[bool],
+) -> None:
+    """One map for each layer, over one key or two. A cross marks a point that does not pass."""
+    (x_key, xs), (y_key, ys) = [*keys.items(), ("", [0.0])][:2]
+    x, y = np.meshgrid(xs, ys, indexing="ij")
+    bad = ~np.reshape(passed, x.shape)
+    rows = 1 + (len(layers) > 2)
+    for index, (name, values) in enumerate(layers.items(), 1):
+        axes = figure.add_subplot(rows, -(-len(layers) // rows), index)
+        grid = np.array(values, float).reshape(x.shape)
+        if y_key:
+            figure.colorbar(axes.pcolormesh(x, y, grid, shading="nearest"), ax=axes)
+            axes.plot(x[bad], y[bad], "x", color=RED)
+        else:
+            axes.plot(xs, grid, "o-", markersize=3, **SIGNAL)
+            axes.plot(x[bad], grid[bad], "x", color=RED, markersize=9)
+        axes.locator_params(nbins=5)
+        axes.set(title=name, xlabel=x_key, ylabel=y_key)
+    figure.suptitle("a cross does not pass verify", x=0.99, ha="right", fontsize=9, color=RED)

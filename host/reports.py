@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, is_dataclass
 from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,12 +23,14 @@ from quietloop.verification.verifier import Simulation, Traffic, Verification
 if TYPE_CHECKING:
     from quietloop.identifying import Identification
     from quietloop.replaying import Replay
+    from quietloop.sweeping import Sweep
 
 _STATUS = {
     "pass": Text("pass", "green"),
     "fail": Text("FAIL", "bold red"),
     "not-applicable": Text("n/a", "yellow"),
 }
+_ROWS_SHOWN = 60
 _ANALYZE_KEYS = (
     *("limit_cycles", "inter_event_bound", "steady_inter_event_bound"),
     *("amplitude_bound", "margins"),
@@ -39,6 +41,8 @@ def to_json(data: object) -> str:
     """Strict JSON: a number that is not finite becomes null."""
 
     def clean(value: object) -> object:
+        if is_dataclass(value) and not isinstance(value, type):
+            return clean(asdict(value))
         if isinstance(value, dict):
             return {key: clean(item) for key, item in value.items()}
         if isinstance(value, list | tuple):
@@ -164,12 +168,13 @@ def verification(loops: list[Loop], result: Verification) -> Iterator[Renderable
     yield render.table("What ran", None, map(list, result.targets.items()))
     if result.unavailable:
         yield render.table("Not available here", None, map(list, result.unavailable.items()))
-    count = {status: sum(c.status == status for c in result.checks) for status in _STATUS}
-    yield Text.assemble(
-        (result.verdict.upper(), "bold green" if result.verdict == "pass" else "bold red"),
-        f": {count['pass']} passed, {count['fail']} failed, "
-        f"{count['not-applicable']} not applicable (seed {result.seed})",
-    )
+    colour = "bold green" if result.verdict == "pass" else "bold red"
+    yield Text.assemble((result.verdict.upper(), colour), f": {tally(result)}")
+
+
+def tally(result: Verification) -> str:
+    passed, failed, skipped = (sum(c.status == status for c in result.checks) for status in _STATUS)
+    return f"{passed} passed, {failed} failed, {skipped} not applicable (seed {result.seed})"
 
 
 def tuning_json(result: Tuning) -> dict[str, Any]:
@@ -241,3 +246,22 @@ def replayed(loop: Loop, result: "Replay") -> Iterator[RenderableType]:
         ["ran on", result.where],
     ]
     yield render.table(f"{loop.name}, one row a tick", None, rows)
+
+
+def swept(result: "Sweep") -> Iterator[RenderableType]:
+    rows = (
+        [
+            *(number(v) for v in (*p.values, p.period, p.amplitude, p.gain_db, p.packet_rate)),
+            p.verdict,
+            p.problem or "",
+        ]
+        for p in result.points[:_ROWS_SHOWN]
+    )
+    keys = [key.rpartition(".")[2] for key in result.keys]
+    yield render.table(
+        "Sweep", [*keys, "period", "amplitude", "margin, dB", "packet rate", "", ""], rows
+    )
+    passed, count = sum(point.verdict == "pass" for point in result.points), len(result.points)
+    more = f" The first {_ROWS_SHOWN} are shown; --out has all." if count > _ROWS_SHOWN else ""
+    resumed = f" {result.resumed} came from an interrupted run." if result.resumed else ""
+    yield f"{passed} of {count} points pass.{resumed}{more}"

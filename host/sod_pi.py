@@ -9,6 +9,7 @@ from rich.console import RenderableType
 
 from quietloop import node, plots, render
 from quietloop.bindings.errors import InputError
+from quietloop.bindings.sod_pi import RIG
 from quietloop.family import Family, Proposals
 from quietloop.linear_tables import LinearLoopTable
 from quietloop.render import number
@@ -52,6 +53,7 @@ class _File(LinearLoopTable):
 
 class SodPiFamily(Family[SodPiLoop]):
     loop_type = SodPiLoop
+    rig = RIG
 
     def build(self, tables: Mapping[str, Any], name: str) -> SodPiLoop:
         file = read(_File, tables)

@@ -1,6 +1,6 @@
 """Whether a target computes the same bits as the C: every output, event and state word."""
 
-import tempfile
+import random
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import cycle, groupby
@@ -85,31 +85,21 @@ class Comparison:
 
 def generate_scripts(loop: Loop, seed: int, examples: int = EXAMPLES) -> list[Words]:
     import hypothesis
-    from hypothesis.configuration import set_hypothesis_home_dir
 
     from quietloop.verification.strategies import scripts
 
     drawn: list[Words] = []
 
-    @hypothesis.seed(seed)
-    @hypothesis.settings(
-        max_examples=examples,
-        database=None,
-        deadline=None,
-        derandomize=False,
-        phases=[hypothesis.Phase.generate],
-        suppress_health_check=list(hypothesis.HealthCheck),
-    )
+    @hypothesis.settings(database=None, deadline=None)
     @hypothesis.given(scripts(loop.firmware, loop.configs()))
     def collect(rows: Words) -> None:
         drawn.append(rows)
 
-    with tempfile.TemporaryDirectory() as scratch:  # or it leaves .hypothesis in the user's folder
-        set_hypothesis_home_dir(scratch)
-        try:
-            collect()
-        finally:
-            set_hypothesis_home_dir(None)
+    # Left to itself Hypothesis mixes in constants from whatever modules are loaded. Fed with
+    # bytes, it depends on the seed alone.
+    source = random.Random(seed)
+    while len(drawn) < examples:
+        collect.hypothesis.fuzz_one_input(source.randbytes(4096))  # type: ignore[attr-defined]
     return drawn
 
 
@@ -141,7 +131,9 @@ def agree_in_closed_loop(comparison: Comparison, loop: Loop, blocks: Iterable[Bl
     return _check("same bits, closed loop", comparison, search)
 
 
-def agree_on_scripts(comparison: Comparison, scripts: Iterable[Words]) -> Check:
+def agree_on_scripts(
+    comparison: Comparison, scripts: Iterable[Words], kind: str = "generated"
+) -> Check:
     def search() -> Iterator[int | tuple[Words, int, Difference]]:
         for script in scripts:
             rows = comparison.within_reach(script)
@@ -149,7 +141,7 @@ def agree_on_scripts(comparison: Comparison, scripts: Iterable[Words]) -> Check:
                 yield rows, _ticks(rows[: difference.row]), difference
             yield _ticks(rows)
 
-    return _check("same bits, generated", comparison, search)
+    return _check(f"same bits, {kind}", comparison, search)
 
 
 def _check(

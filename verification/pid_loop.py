@@ -21,7 +21,7 @@ from quietloop.verification.analysis.multirate_pid import (
 from quietloop.verification.analysis.plant import Floats
 from quietloop.verification.analysis.scenario import Schedule
 from quietloop.verification.checks import Check
-from quietloop.verification.loop import LinearLoop
+from quietloop.verification.linear_loop import LinearLoop
 from quietloop.verification.run import Block, Run
 
 _LIMITED = 2  # the rig output that says whether a limit is acting

@@ -27,7 +27,7 @@ from quietloop.verification.analysis.sod_pi import (
 from quietloop.verification.analysis.sod_search import canonical
 from quietloop.verification.analysis.sod_tolerance import SampledCycles
 from quietloop.verification.checks import Check
-from quietloop.verification.loop import LinearLoop
+from quietloop.verification.linear_loop import LinearLoop
 from quietloop.verification.run import Block, MeasuredCycle, Run
 
 if TYPE_CHECKING:

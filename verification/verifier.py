@@ -18,6 +18,7 @@ from quietloop.verification.checks import (
     requirements,
     within_limits,
 )
+from quietloop.verification.edges import edge_scripts
 from quietloop.verification.loop import Loop
 from quietloop.verification.run import Block, MeasuredCycle, Run
 
@@ -180,6 +181,9 @@ def _against_c(
         yield agreement.agree_in_closed_loop(comparison, loop, blocks)
         chosen = agreement.enough_for_a_slow_target(loop, scripts) if target.slow else scripts
         yield agreement.agree_on_scripts(comparison, chosen)
+        if not target.slow:
+            edges = edge_scripts(loop.firmware, reference.twin())
+            yield agreement.agree_on_scripts(comparison, edges, "edges")
 
 
 def _reporting(

@@ -2,9 +2,9 @@
 
 import pytest
 from hypothesis import assume, given, settings
-from hypothesis import strategies as st
 
 from quietloop import analyze, simulate
+from quietloop.testing import sod_pi_loops
 from support import ACUREX, INTEGRATOR, SECOND_ORDER, checks_of, failed, sod_loop
 from support.mutants import c_mutant, micropython_mutant
 
@@ -131,25 +131,8 @@ def test_each_requirement_is_a_check(key, met, missed):
     assert (failures(met), failures(missed)) == (set(), {f"require.{key}"})
 
 
-@st.composite
-def loops(draw):
-    gain = draw(st.floats(0.4, 2.5)) * draw(st.sampled_from([1, -1]))
-    lag, delay = draw(st.floats(0.5, 3)), draw(st.floats(0, 1.2))
-    den = draw(
-        st.sampled_from([[lag, 0.0], [lag, 1.0], [0.3 * lag, lag + 0.3, 1.0], [lag / 4, lag, 0.0]])
-    )
-    kp = draw(st.floats(0.15, 0.8)) * lag / gain / (delay + 0.5)
-    ki = draw(st.floats(0.1, 1.0)) * kp / (lag if den[-1] else 3 * (delay + 0.5))
-    sampler, offset = draw(st.sampled_from(["process", "control"])), draw(st.floats(0.15, 0.85))
-    tick = (delay + 0.5) * draw(st.sampled_from([0.003, 0.02, 0.1]))
-    bits = draw(st.sampled_from([12, 16]))
-    signals = {"measurement_bits": bits, "output_bits": bits, "output": [-6.0, 6.0]}
-    plant = {"num": [gain], "den": den, "delay": round(delay, 6)}
-    return sod_loop(plant, kp, ki, 0.1, offset, sampler, tick, signals=signals)
-
-
 @settings(max_examples=30)
-@given(loops())
+@given(sod_pi_loops())
 def test_firmware_follows_the_analysis_on_drawn_loops(loop):
     prediction = analyze(loop)
     assume(not prediction.diverges and not prediction.may_saturate)

@@ -72,12 +72,27 @@ uint32_t __mspabi_slll(uint32_t value, volatile uint16_t bits)
     return value;
 }
 
-uint16_t __mspabi_remu(uint16_t value, uint16_t divisor)
+/* The quotient in the upper half, and the remainder in the lower. */
+static uint32_t divide(uint16_t value, uint16_t divisor)
 {
     uint32_t rest = 0U;
-    for (uint8_t bit = 0U; bit < 16U; bit++, value = (uint16_t)(value << 1)) {
+    for (uint8_t bit = 0U; bit < 16U; bit++) {
         rest = (rest << 1) | (value >> 15);
-        rest -= (rest >= divisor) ? divisor : 0U;
+        value = (uint16_t)(value << 1);
+        if (rest >= divisor) {
+            rest -= divisor;
+            value |= 1U;
+        }
     }
-    return (uint16_t)rest;
+    return ((uint32_t)value << 16) | rest;
+}
+
+uint16_t __mspabi_divu(uint16_t value, uint16_t divisor)
+{
+    return (uint16_t)(divide(value, divisor) >> 16);
+}
+
+uint16_t __mspabi_remu(uint16_t value, uint16_t divisor)
+{
+    return (uint16_t)(divide(value, divisor) & 0xFFFFU);
 }

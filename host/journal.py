@@ -1,0 +1,54 @@
+"""Finished pieces of a long job, a line each, so that an interrupted run can go on."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from contextlib import suppress
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from quietloop.bindings.errors import InputError
+from quietloop.files import atomic
+
+FORMAT = 1
+
+
+class Journal:
+    def __init__(self, path: Path) -> None:
+        self._path, self._version = path, version("quietloop")
+        self._known: dict[str, Any] = {}
+        self._append("")
+        for line in path.read_bytes().splitlines():
+            with suppress(ValueError, TypeError):  # a line cut short is simply worked out again
+                name, result = json.loads(line)
+                self._known[name] = result
+        if not self._known and path.read_bytes().strip()[:1] not in b"[":
+            raise InputError(f"{path}: the journal would replace this file. Move it away")
+
+    def _name(self, job: object) -> str:
+        text = json.dumps([FORMAT, self._version, job], sort_keys=True, default=str)
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    def _append(self, text: str) -> None:
+        try:
+            with self._path.open("a") as file:
+                file.write(text)
+        except OSError as error:
+            raise InputError(f"{self._path}: cannot write it: {error.strerror}") from None
+
+    def result(self, job: object) -> Any:  # noqa: ANN401 - whatever was noted
+        return self._known.get(self._name(job))
+
+    def note(self, job: object, result: object) -> None:
+        self._append("\n" + json.dumps([self._name(job), result]))
+
+    def forget(self, jobs: Iterable[object]) -> None:
+        """What other interrupted runs have noted stays."""
+        for job in jobs:
+            self._known.pop(self._name(job), None)
+        if not self._known:
+            self._path.unlink(missing_ok=True)
+            return
+        with atomic(self._path) as file:
+            file.write("\n".join(map(json.dumps, self._known.items())).encode())

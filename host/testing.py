@@ -1,0 +1,67 @@
+"""For your own test suite: one assertion, and the Hypothesis strategies that quietloop uses."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from hypothesis import strategies as st
+
+from quietloop.bindings.rig import Words
+from quietloop.bindings.target import Target
+from quietloop.loopfile import load_loop, make_loop
+from quietloop.render import number
+from quietloop.reports import expected_text
+from quietloop.verification import strategies
+from quietloop.verification.loop import Loop
+from quietloop.verification.strategies import counts
+from quietloop.verification.verifier import DEFAULT_TARGETS, verify
+
+__all__ = ["assert_conforms", "counts", "scripts", "sod_pi_loops"]
+
+
+def assert_conforms(
+    loop: Loop | str | Path, targets: Sequence[str | Target] = DEFAULT_TARGETS, seed: int = 0
+) -> None:
+    """`verify`, raising an AssertionError that lists what failed."""
+    __tracebackhide__ = True
+    result = verify(loop if isinstance(loop, Loop) else load_loop(loop), targets=targets, seed=seed)
+    failures = [
+        f"{c.loop}: {c.name} [{c.target}]: expected {expected_text(c)}, measured "
+        f"{number(c.measured)}. {c.reason or ''}"
+        for c in result.checks
+        if c.status == "fail"
+    ]
+    if failures:
+        raise AssertionError("\n".join(failures))
+
+
+def scripts(loop: Loop) -> st.SearchStrategy[Words]:
+    """Rows for `target.apply`, after `target.load(loop.firmware.rig)`."""
+    return strategies.scripts(loop.firmware, loop.configs())
+
+
+@st.composite
+def sod_pi_loops(draw: st.DrawFn) -> Loop:
+    """Send-on-delta PI loops on lags and integrators with dead time. Nearly all are stable."""
+    gain = draw(st.floats(0.4, 2.5)) * draw(st.sampled_from([1, -1]))
+    lag, delay = draw(st.floats(0.5, 3)), round(draw(st.floats(0, 1.2)), 6)
+    dens = [[lag, 0.0], [lag, 1.0], [0.3 * lag, lag + 0.3, 1.0], [lag / 4, lag, 0.0]]
+    den = draw(st.sampled_from(dens))
+    kp = draw(st.floats(0.15, 0.8)) * lag / gain / (delay + 0.5)
+    controller = {
+        "kind": "sod-pi",
+        "kp": kp,
+        "ki": draw(st.floats(0.1, 1.0)) * kp / (lag if den[-1] else 3 * (delay + 0.5)),
+        "sampler": draw(st.sampled_from(["process", "control"])),
+        "delta": 0.1,
+        "offset": draw(st.floats(0.15, 0.85)),
+        "tick": (delay + 0.5) * draw(st.sampled_from([0.003, 0.02, 0.1])),
+    }
+    bits = draw(st.sampled_from([12, 16]))
+    signals = {
+        "measurement": [-2, 2],
+        "output": [-6, 6],
+        "measurement_bits": bits,
+        "output_bits": bits,
+    }
+    plant = {"num": [gain], "den": den, "delay": delay}
+    return make_loop({"plant": plant, "controller": controller, "signals": signals})
