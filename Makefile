@@ -1,6 +1,7 @@
-# make demo   verify the Acurex loop
-# make test   linters, type checks and tests
-# make bench  the figures in docs/performance.md
+# make demo     verify the Acurex loop
+# make test     linters, type checks, proofs and tests
+# make bench    the figures in docs/performance.md
+# make mutants  the figures in docs/evidence.md
 # Each sets up what it needs, in .venv and build/.
 
 PYTHON ?= python3
@@ -9,12 +10,13 @@ FIRMWARE_C := $(wildcard firmware/c/*.c firmware/c/rig/*.c)
 NATIVE_C := $(FIRMWARE_C) $(wildcard bindings/native/*.c)
 HEADERS := $(wildcard firmware/c/*.h firmware/c/rig/*.h bindings/native/*.h)
 BOARD_C := $(wildcard firmware/boards/*.[ch] firmware/boards/*/*.c firmware/boards/*/*.cpp)
-ALL_C := $(NATIVE_C) $(HEADERS) $(BOARD_C) $(wildcard tests/*/*.c benchmarks/*.[ch])
+ALL_C := $(NATIVE_C) $(HEADERS) $(BOARD_C) \
+	$(wildcard tests/*/*.c benchmarks/*.c benchmarks/ticks/* proofs/*.c)
 INCLUDES := -Ifirmware/c -Ifirmware/c/rig
 STRICT := -std=c99 -pedantic -Wall -Wextra -Wconversion -Wshadow -Werror
 STUBS := build/stubs
 
-.PHONY: demo test lint types format bench tools clean
+.PHONY: demo test lint types format bench mutants tools clean
 
 demo: .venv/installed
 	@$(BIN)/quietloop analyze examples/acurex.toml
@@ -32,6 +34,8 @@ lint: .venv/developing tools
 	@tools/if-installed cppcheck --quiet --error-exitcode=1 --std=c99 --inline-suppr \
 		--enable=warning,style,performance,portability $(INCLUDES) -Ifirmware/boards \
 		$(NATIVE_C) $(filter %.c,$(BOARD_C))
+	@tools/if-installed cppcheck --quiet --error-exitcode=1 --std=c99 --platform=avr8 --addon=misra \
+		--suppressions-list=proofs/misra-deviations.txt firmware/c/*.c
 	@tools/if-installed avr-gcc -mmcu=atmega328p -ffreestanding $(STRICT) $(INCLUDES) \
 		-fsyntax-only $(FIRMWARE_C)
 
@@ -40,7 +44,7 @@ types: .venv/developing $(STUBS)/installed
 	@rm -rf build/typed && mkdir -p build/typed/quietloop
 	@ln -s "$(CURDIR)"/host/*.py "$(CURDIR)"/bindings "$(CURDIR)"/verification build/typed/quietloop
 	MYPYPATH=build/typed $(BIN)/mypy -p quietloop
-	MYPYPATH=build/typed $(BIN)/mypy setup.py bindings/native/build.py benchmarks
+	MYPYPATH=build/typed $(BIN)/mypy setup.py bindings/native/build.py benchmarks mutants
 	MYPYPATH=$(STUBS):firmware/micropython $(BIN)/mypy --config-file firmware/mypy.ini -p quietnode
 	MYPYPATH=$(STUBS):firmware/micropython $(BIN)/mypy --config-file firmware/mypy.ini \
 		firmware/boards/*/*.py
@@ -52,7 +56,12 @@ format: .venv/developing
 
 bench: .venv/developing tools
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/closed_loop.py
-	$(BIN)/python benchmarks/avr_cycles.py
+	$(BIN)/python benchmarks/cost.py
+	$(BIN)/python benchmarks/micropython_step.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/growth.py
+
+mutants: .venv/installed
+	$(BIN)/python mutants/run.py
 
 tools:
 	@tools/install-debian-packages

@@ -108,13 +108,7 @@ class FilteredPidFamily(Family[FilteredPidLoop]):
             f"Designed the IMC controller for a response time of {file.tune.response_time:g}, "
             f"and a filter for {file.tune.modes} modes."
         )
-        return Proposals([_short(keys | {"filter": asdict(after)})], aim, lambda: ("", {}))
-
-
-def _short(value: Any) -> Any:  # noqa: ANN401 - numbers, and tables and lists of them
-    if isinstance(value, dict):
-        return {key: _short(item) for key, item in value.items()}
-    return list(map(_short, value)) if isinstance(value, tuple) else float(f"{value:.6g}") + 0.0
+        return Proposals([render.short(keys | {"filter": asdict(after)})], aim, lambda: ("", {}))
 
 
 def _bode(figure: "Figure", echo: Echo, after: Filter) -> None:

@@ -18,12 +18,12 @@ class Journal:
     def __init__(self, path: Path) -> None:
         self._path, self._version = path, version("quietloop")
         self._known: dict[str, Any] = {}
-        self._append("")
-        for line in path.read_bytes().splitlines():
+        lines = path.read_bytes().split(b"\n") if path.is_file() else []
+        for line in lines:
             with suppress(ValueError, TypeError):  # a line cut short is simply worked out again
                 name, result = json.loads(line)
                 self._known[name] = result
-        if not self._known and path.read_bytes().strip()[:1] not in b"[":
+        if not self._known and not all(line[:1] in b"[" for line in lines):
             raise InputError(f"{path}: the journal would replace this file. Move it away")
 
     def _name(self, job: object) -> str:

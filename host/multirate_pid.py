@@ -186,7 +186,9 @@ class MultiratePidFamily(Family[MultiratePidLoop]):
             why += " Change a margin, the rates or tune.omega_range."
             return why, {"reachable_phase_margin_deg": reach}
 
-        gains = (dict(zip(("kp", "ki", "kd"), map(_short, c.gains), strict=True)) for c in found)
+        gains = (
+            dict(zip(("kp", "ki", "kd"), map(render.short, c.gains), strict=True)) for c in found
+        )
         return Proposals(gains, aim, shortfall)
 
 
@@ -218,10 +220,6 @@ def plot_output_and_control(figure: "Figure", loop: Loop, trace: Trace) -> None:
     top.set_ylabel("output")
     bottom.set_ylabel("control")
     plots.legends(top)
-
-
-def _short(gain: float) -> float:
-    return float(f"{gain:.6g}")
 
 
 def _plot_reach(

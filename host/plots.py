@@ -88,6 +88,8 @@ def heat_maps(
     passed: list[bool],
 ) -> None:
     """One map for each layer, over one key or two. A cross marks a point that does not pass."""
+    from matplotlib.ticker import LogLocator
+
     (x_key, xs), (y_key, ys) = [*keys.items(), ("", [0.0])][:2]
     x, y = np.meshgrid(xs, ys, indexing="ij")
     bad = ~np.reshape(passed, x.shape)
@@ -96,7 +98,10 @@ def heat_maps(
         axes = figure.add_subplot(rows, -(-len(layers) // rows), index)
         grid = np.array(values, float).reshape(x.shape)
         if y_key:
-            figure.colorbar(axes.pcolormesh(x, y, grid, shading="nearest"), ax=axes)
+            wide = 0 < 20 * np.nanmin(grid) < np.nanmax(grid)
+            mesh = axes.pcolormesh(x, y, grid, shading="nearest", norm="log" if wide else "linear")
+            ticks = LogLocator(subs=(1, 2, 5)) if wide else None
+            figure.colorbar(mesh, ax=axes, ticks=ticks, format="%g").minorticks_off()
             axes.plot(x[bad], y[bad], "x", color=RED)
         else:
             axes.plot(xs, grid, "o-", markersize=3, **SIGNAL)

@@ -1,6 +1,7 @@
 """The pieces that terminal output is made of. Users' text is never read as markup."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from rich import box
 from rich.console import Group, RenderableType
@@ -12,6 +13,13 @@ def number(value: float | str | None, digits: int = 6) -> str:
     if value is None:
         return "-"
     return str(value) if isinstance(value, str | int) else f"{value:.{digits}g}"
+
+
+def short(value: Any) -> Any:  # noqa: ANN401 - numbers, and tables and lists of them
+    """To six digits, for a loop file."""
+    if isinstance(value, dict):
+        return {key: short(item) for key, item in value.items()}
+    return list(map(short, value)) if isinstance(value, tuple) else float(f"{value:.6g}") + 0.0
 
 
 def table(

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, is_dataclass
 from itertools import groupby
 from pathlib import Path
+from textwrap import shorten
 from typing import TYPE_CHECKING, Any
 
 from rich.console import RenderableType
@@ -87,14 +88,15 @@ def analysis(loop: Loop) -> Iterator[RenderableType]:
         yield f"The link's latency of {loop.network.delay * loop.tick:g} is counted as dead time."
     if loop.caveat:
         yield f"Note: {loop.caveat}."
-    yield render.table(
-        "In the firmware",
-        ["parameter", "written", "held as", "error"],
-        (
-            [item.key, number(item.written), item.integers, f"{round(item.error, 6) + 0:+.4%}"]
-            for item in loop.firmware.rounded
-        ),
-    )
+    headers = ["parameter", "written", "held as", "error"]
+    yield render.table("In the firmware", headers, rounded_rows(loop))
+
+
+def rounded_rows(loop: Loop) -> list[list[str]]:
+    return [
+        [item.key, number(item.written), item.integers, f"{round(item.error, 6) + 0:+.4%}"]
+        for item in loop.firmware.rounded
+    ]
 
 
 def simulation_json(loop: Loop, result: Simulation) -> dict[str, Any]:
@@ -249,18 +251,23 @@ def replayed(loop: Loop, result: "Replay") -> Iterator[RenderableType]:
 
 
 def swept(result: "Sweep") -> Iterator[RenderableType]:
+    shown = result.points[:_ROWS_SHOWN]
+    figures = [
+        name
+        for name in ("period", "amplitude", "gain_db", "packet_rate")
+        if any(getattr(point, name) is not None for point in shown)
+    ]
     rows = (
         [
-            *(number(v) for v in (*p.values, p.period, p.amplitude, p.gain_db, p.packet_rate)),
-            p.verdict,
-            p.problem or "",
+            _STATUS.get(point.verdict, point.verdict),
+            *map(number, point.values),
+            *(number(getattr(point, name), 4) for name in figures),
+            shorten(point.problem or "", 45, placeholder=" ..."),
         ]
-        for p in result.points[:_ROWS_SHOWN]
+        for point in shown
     )
     keys = [key.rpartition(".")[2] for key in result.keys]
-    yield render.table(
-        "Sweep", [*keys, "period", "amplitude", "margin, dB", "packet rate", "", ""], rows
-    )
+    yield render.table("Sweep", ["", *keys, *figures, "problem"], rows)
     passed, count = sum(point.verdict == "pass" for point in result.points), len(result.points)
     more = f" The first {_ROWS_SHOWN} are shown; --out has all." if count > _ROWS_SHOWN else ""
     resumed = f" {result.resumed} came from an interrupted run." if result.resumed else ""

@@ -36,7 +36,7 @@ def assert_conforms(
 
 def scripts(loop: Loop) -> st.SearchStrategy[Words]:
     """Rows for `target.apply`, after `target.load(loop.firmware.rig)`."""
-    return strategies.scripts(loop.firmware, loop.configs())
+    return strategies.scripts(loop.firmware)
 
 
 @st.composite

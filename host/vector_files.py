@@ -1,15 +1,15 @@
 """`vectors`: rows and the records that answer them, as JSON that any language can replay."""
 
 import json
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from quietloop.bindings.c_target import CTarget
 from quietloop.bindings.errors import InputError
-from quietloop.bindings.rig import Op, Words
+from quietloop.bindings.rig import Op, Rig, Words
 from quietloop.bindings.target import Target
 from quietloop.bindings.targets import open_target
 from quietloop.families import FAMILIES
@@ -69,33 +69,40 @@ def vectors(
     return Vectors(rig.name, len(cases), sum(map(len, cases.values())))
 
 
+def _table(rows: object, width: int) -> Words:
+    table = np.array(rows)
+    if table.dtype.kind != "i" or table.shape[1:] != (width,) or np.abs(table).max() >= 2**30:
+        raise ValueError
+    return table.astype(np.int32)
+
+
+def _read(path: Path) -> tuple[Rig, list[tuple[str, Words, Words]]]:
+    text, rigs = read_text(path, _MAX_BYTES), {f.rig.name: f.rig for f in FAMILIES.values()}
+    problem = (
+        "it holds no vectors, or damaged ones. `quietloop vectors LOOP --out FILE` writes some"
+    )
+    with suppress(ValueError, KeyError, TypeError, RecursionError):
+        data = json.loads(text)
+        if data["format"] > FORMAT:
+            problem = f"format {data['format']} is newer than this quietloop reads. Upgrade it"
+            raise ValueError
+        rig = rigs[data["family"]]
+        widths = 1 + len(rig.inputs), len(rig.columns)
+        cases = [
+            (case["name"], _table(case["rows"], widths[0]), _table(case["records"], widths[1]))
+            for case in data["cases"]
+        ]
+        if cases and all(len(rows) == len(records) for _, rows, records in cases):
+            return rig, cases
+    raise InputError(f"{path}: {problem}")
+
+
 def check_vectors(path: str | Path, target: str | Target = "c") -> Vectors:
     """Replay a file of vectors on a target."""
     if isinstance(target, str):
         with open_target(target) as opened:
             return check_vectors(path, opened)
-    text, rigs = read_text(Path(path), _MAX_BYTES), {f.rig.name: f.rig for f in FAMILIES.values()}
-    try:
-        data: Any = json.loads(text)
-        newer = data["format"] > FORMAT
-        rig = rigs[data["family"]]
-        shapes = {"rows": 1 + len(rig.inputs), "records": len(rig.columns)}
-        cases = [
-            (
-                case["name"],
-                *(
-                    np.array(case[key], np.int32).reshape(len(case["rows"]), n)
-                    for key, n in shapes.items()
-                ),
-            )
-            for case in ([] if newer else data["cases"])
-        ]
-    except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
-        newer, cases = False, []
-    if not cases:
-        raise InputError(
-            f"{path}: " + ("a newer quietloop wrote it" if newer else "it holds no vectors")
-        )
+    rig, cases = _read(Path(path))
     if reason := target.cannot_run(rig) or (target.lacks and "it cannot save and restore"):
         raise InputError(f"--target {target.name}: {reason}")
     mismatch = None

@@ -15,16 +15,18 @@ from quietloop.bindings.target import Target
 
 _FAR = 2**30 - 1  # the largest word that every target can hold
 _STEPS = 4
+_WIDEST = {"sod_pi": {1: 1}, "event_smc": {1: 1}}
+"""Configuration words under which more saved states are possible: a delta of 1, and tracking."""
 
 Command = tuple[int, ...]
 Trial = Callable[[int], list[Command]]
 """Commands that try one value of one word. The status of the last says if it was accepted."""
 
 
-def _configured(config: tuple[int, ...], index: int, value: int) -> list[Command]:
+def _configured(config: tuple[int, ...], then: Op, index: int, value: int) -> list[Command]:
     """It also puts back the word before, which the last trial changed."""
     before = max(index - 1, 0)
-    return [(Op.SET, before, config[before]), (Op.SET, index, value), (Op.INIT,)]
+    return [(Op.SET, before, config[before]), (Op.SET, index, value), (then,)]
 
 
 def _forged(block: bytes, start: int, at: int, value: int) -> list[Command]:
@@ -37,6 +39,13 @@ def _forged(block: bytes, start: int, at: int, value: int) -> list[Command]:
 
 def _crc(body: bytes) -> bytes:
     return struct.pack("<H", crc_hqx(body, 0xFFFF))
+
+
+def _saved(rig: Rig, reference: Target, rows: Words) -> bytes:
+    reference.load(rig)
+    reference.apply(rows)
+    peeks = rig.rows(*((Op.PEEK, i) for i in range(rig.saved_size)))
+    return bytes(reference.apply(peeks)[:, 0].tolist())
 
 
 def _blocks(saved: bytes) -> Iterator[tuple[int, bytes]]:
@@ -76,15 +85,18 @@ def edge_scripts(firmware: Firmware, reference: Target) -> Iterator[Words]:
                 parts += [rig.rows(*trial(value)), rig.steps(inputs.astype(np.int32))]
         return np.vstack(parts)
 
-    boot = rig.configure(config)
-    yield script(boot, [(partial(_configured, config, i), word) for i, word in enumerate(config)])
-    start = np.vstack([boot, steps, rig.rows((Op.SAVE,))])
-    reference.load(rig)
-    reference.apply(start)
-    peeks = rig.rows(*((Op.PEEK, i) for i in range(rig.saved_size)))
-    for offset, block in _blocks(bytes(reference.apply(peeks)[:, 0].tolist())):
-        header, *words = struct.unpack(f"<{len(block) // 4}i", block[:-2])
-        foreign = (_forged(block, offset, 0, header ^ 1 << bit) for bit in (1, 8, 16, 24))
-        yield np.vstack([start, *(rig.rows(*commands) for commands in foreign)])
-        forged = partial(_forged, block, offset)
-        yield script(start, [(partial(forged, 4 * i), word) for i, word in enumerate(words, 1)])
+    for then in Op.INIT, Op.RETUNE:
+        words = enumerate(config)
+        yield script(
+            rig.configure(config),
+            [(partial(_configured, config, then, i), word) for i, word in words],
+        )
+    widest = tuple(_WIDEST.get(rig.name, {}).get(i, word) for i, word in enumerate(config))
+    for each in dict.fromkeys([config, widest]):
+        start = np.vstack([rig.configure(each), steps, rig.rows((Op.SAVE,))])
+        for offset, block in _blocks(_saved(rig, reference, start)):
+            header, *state = struct.unpack(f"<{len(block) // 4}i", block[:-2])
+            forged = partial(_forged, block, offset)
+            foreign = (rig.rows(*forged(0, header ^ 1 << bit)) for bit in (1, 8, 16, 24))
+            yield np.vstack([start, *foreign])
+            yield script(start, [(partial(forged, 4 * i), word) for i, word in enumerate(state, 1)])

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,9 +29,6 @@ from quietloop.verification.checks import Check
 from quietloop.verification.loop import Loop
 from quietloop.verification.node import Ports
 from quietloop.verification.run import Block, Run
-
-if TYPE_CHECKING:
-    from hypothesis.strategies import SearchStrategy
 
 _STEP_SIZE = 0.02  # L times a Runge-Kutta step, whose error then is about 1e-11 of the state
 _MOST_SUBSTEPS = 1000
@@ -183,11 +179,6 @@ class EventSmcLoop(Loop):
             "control": self.actuator.low + block.outputs[0] * self.actuator.step,
             **dict(zip(names, block.extra, strict=True)),
         }
-
-    def configs(self) -> "SearchStrategy[tuple[int, ...]]":
-        from quietloop.verification.strategies import event_smc_configs
-
-        return event_smc_configs()
 
     def judge(self, run: Run, target: CTarget) -> Iterator[Check]:
         prediction, smc = self.predict(), self.controller

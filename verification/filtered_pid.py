@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 from quietloop.bindings import filtered_pid as binding
 from quietloop.bindings.errors import InputError
@@ -11,9 +10,6 @@ from quietloop.verification.analysis.filtered_pid import MAX_DELAY_TICKS, Filter
 from quietloop.verification.analysis.multirate_pid import Margins, MultiratePrediction, predict
 from quietloop.verification.analysis.plant import Floats
 from quietloop.verification.pid_loop import HALVINGS, PidLoop
-
-if TYPE_CHECKING:
-    from hypothesis.strategies import SearchStrategy
 
 _READING = 1.5  # counts: a resonator is rounded, and then read one count toward rest
 
@@ -62,11 +58,6 @@ class FilteredPidLoop(PidLoop):
         pid, sensor = self.controller, self.signals.measurement
         sizes = [(sensor.high - sensor.low) / 10 / 2**n for n in range(HALVINGS)]
         return self.step_within_ranges(sizes, 2 * pid.kp * pid.filter.direct)
-
-    def configs(self) -> "SearchStrategy[tuple[int, ...]]":
-        from quietloop.verification.strategies import filtered_pid_configs
-
-        return filtered_pid_configs()
 
     @cached_property
     def _rounded(self) -> tuple[FilteredPid, list[tuple[float, float, float]]]:

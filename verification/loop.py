@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,9 +20,6 @@ from quietloop.verification.analysis.scenario import Scenario, Schedule
 from quietloop.verification.checks import Check, Require
 from quietloop.verification.node import NodeSettings, Ports
 from quietloop.verification.run import BLOCK, Block, MeasuredCycle, Run, Timeline
-
-if TYPE_CHECKING:
-    from hypothesis.strategies import SearchStrategy
 
 MAX_TICKS = 10**8
 _MAX_CHOSEN_TICKS = 5 * 10**6
@@ -75,10 +72,6 @@ class Loop(ABC):
 
         `target` made the run, and is free for any further ones.
         """
-
-    @abstractmethod
-    def configs(self) -> "SearchStrategy[tuple[int, ...]]":
-        """Other configurations of this family, for comparing targets."""
 
     @abstractmethod
     def time_to_settle(self) -> float:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -32,9 +31,6 @@ from quietloop.verification.analysis.special_plants import DiscretePlant
 from quietloop.verification.checks import Check
 from quietloop.verification.pid_loop import HALVINGS, PidLoop
 from quietloop.verification.run import Run
-
-if TYPE_CHECKING:
-    from hypothesis.strategies import SearchStrategy
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -96,11 +92,6 @@ class MultiratePidLoop(PidLoop):
         kick = (pid.kp + pid.kd / pid.d_lag) or steady
         sizes = (sensor.high - sensor.low) / 10 / 2.0 ** np.arange(HALVINGS)
         return self.step_within_ranges(sizes.tolist(), max(steady, kick, key=abs))
-
-    def configs(self) -> "SearchStrategy[tuple[int, ...]]":
-        from quietloop.verification.strategies import multirate_pid_configs
-
-        return multirate_pid_configs()
 
     @cached_property
     def _model(self) -> Metaperiod:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,9 +28,6 @@ from quietloop.verification.analysis.sod_tolerance import SampledCycles
 from quietloop.verification.checks import Check
 from quietloop.verification.linear_loop import LinearLoop
 from quietloop.verification.run import Block, MeasuredCycle, Run
-
-if TYPE_CHECKING:
-    from hypothesis.strategies import SearchStrategy
 
 _LEVEL = binding.RIG.outputs.index("level")
 _COMMAND = binding.RIG.outputs.index("command")
@@ -123,11 +119,6 @@ class SodPiLoop(LinearLoop):
             scale.low + outputs[name][None] * scale.step for name in ("level", "command")
         )
         return command if self.controller.on_control else values, level
-
-    def configs(self) -> "SearchStrategy[tuple[int, ...]]":
-        from quietloop.verification.strategies import sod_pi_configs
-
-        return sod_pi_configs()
 
     def cycle(self, run: Run) -> MeasuredCycle | None:
         return sod_cycle.measure(run, _LEVEL, self._config.delta)

@@ -9,6 +9,7 @@ from quietloop.bindings.scaling import MANTISSA_MAX, SHIFTS
 Config = tuple[int, ...]
 
 _TOP = 0xFFFF
+_CORNERS = (0, 1, 0x7FFF, 0x8000, _TOP - 1, _TOP)
 _SEEDS = st.integers(0, 2**32 - 1)
 _MOVES = (
     *("automatic", "manual", "pause", "retune", "misconfigure"),
@@ -17,7 +18,7 @@ _MOVES = (
 
 
 def counts() -> st.SearchStrategy[int]:
-    return st.integers(0, _TOP) | st.sampled_from([0, 1, 0x7FFF, 0x8000, _TOP - 1, _TOP])
+    return st.integers(0, _TOP) | st.sampled_from(_CORNERS)
 
 
 def gains() -> st.SearchStrategy[tuple[int, int]]:
@@ -79,7 +80,25 @@ def event_smc_configs() -> st.SearchStrategy[Config]:
         return (*trigger, *some_gains(8), *model, *law)
 
     flag = st.integers(0, 1)
-    return st.builds(config, st.integers(1, 4), flag, flag, outputs(), _SEEDS)
+    wild = st.builds(config, st.integers(1, 4), flag, flag, outputs(), _SEEDS)
+    return wild | st.builds(_tame_event_smc, flag, _SEEDS)
+
+
+def _tame_event_smc(tracking: int, seed: int) -> Config:
+    """Round gains, whose sums meet thresholds exactly, and an output that is seldom at a limit."""
+    random = np.random.default_rng(seed)
+
+    def some_gains(count: int, *sizes: float) -> list[int]:
+        return [word for gain in random.choice(sizes, count) for word in (int(gain * 2**16), 16)]
+
+    threshold, *weights = [(1, 1, 1), (5, 3, 4), (100, -64, -64)][random.integers(3)]
+    trigger = (2, tracking, 0, *[threshold] * 3, 0, 16)
+    weighted = [word for weight in weights * 2 for word in (weight << 16, 16)]
+    table = random.choice([0x7FFF, 0x8001, 0x7000], 65).tolist()
+    model = (1, 0, *some_gains(1, -1), *some_gains(1, 1), *table)
+    law = (0, _TOP, 0, 45000, int(random.choice([5, -42000])), *some_gains(1, 0, 0.6))
+    slopes, surface = some_gains(4, 0.3, 2), some_gains(4, 1, 2, -2)
+    return (*trigger, *weighted, *slopes, *model, *law, *surface, *some_gains(12, 0, 0.01))
 
 
 def filtered_pid_configs() -> st.SearchStrategy[Config]:
@@ -87,6 +106,14 @@ def filtered_pid_configs() -> st.SearchStrategy[Config]:
     modes = [joined(share, share, gains())] * 4
     pid = joined(st.just((1,) * 5), gains(), gains(), gains(), outputs(), st.tuples(counts()))
     return joined(gains(), gains(), outputs(), st.tuples(st.integers(0, 4)), *modes, pid)
+
+
+CONFIGS = {
+    "sod_pi": sod_pi_configs,
+    "multirate_pid": multirate_pid_configs,
+    "event_smc": event_smc_configs,
+    "filtered_pid": filtered_pid_configs,
+}
 
 
 def _wander(rig: Rig, centre: int, apart: int, stride: int, ticks: int, seed: int) -> Words:
@@ -98,16 +125,27 @@ def _wander(rig: Rig, centre: int, apart: int, stride: int, ticks: int, seed: in
     return rig.steps(np.clip(start + moves.cumsum(axis=0), 0, _TOP).astype(np.int32))
 
 
+def _leap(rig: Rig, ticks: int, seed: int) -> Words:
+    """From corner to corner of the inputs' range."""
+    inputs = np.random.default_rng(seed).choice(_CORNERS, (ticks, len(rig.inputs)))
+    return rig.steps(inputs.astype(np.int32))
+
+
 def _spoil(config: Config, index: int, word: int) -> Config:
     index %= len(config)
     return (*config[:index], word, *config[index + 1 :])
 
 
-def scripts(firmware: Firmware, others: st.SearchStrategy[Config]) -> st.SearchStrategy[Words]:
+def scripts(firmware: Firmware) -> st.SearchStrategy[Words]:
     """Rows for a rig: steps, mode and gain changes, reboots, damaged state and bad configs."""
     rig = firmware.rig
+    others = CONFIGS[rig.name]()
     strides = st.sampled_from([0, 1, 5, 60, 2000, _TOP])
-    walks = st.builds(_wander, st.just(rig), counts(), strides, strides, st.integers(1, 60), _SEEDS)
+    wanders = st.builds(
+        _wander, st.just(rig), counts(), strides, strides, st.integers(1, 60), _SEEDS
+    )
+    leaps = st.builds(_leap, st.just(rig), st.integers(1, 60), _SEEDS)
+    walks = st.sampled_from([wanders] * 4 + [leaps]).flatmap(lambda kind: kind)
     edges = st.sampled_from([-1, 0, 17, 33, _TOP + 1, MANTISSA_MAX + 1, -MANTISSA_MAX - 1])
     places, bytes_, anything = st.integers(0, 255), st.integers(0, 255), counts()
     first = st.just(firmware.config) | others

@@ -40,11 +40,8 @@ static int32_t reaching(const ql_event_smc_config_t *config, int32_t sigma)
     }
     if ((config->layer.high | config->layer.low) != 0U) {
         const int32_t within = ql_scale(&config->layer, ql_size(sigma), 0U);
-        if (push > within) {
-            push = within;
-        } else if (push < -within) {
-            push = -within;
-        }
+        push = (push > within) ? within : push;
+        push = (push < -within) ? -within : push;
     }
     return (sigma < 0) ? -push : push;
 }

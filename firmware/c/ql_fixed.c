@@ -40,6 +40,11 @@ bool ql_gains_valid(const ql_gain_t *gains, uint8_t count)
     return true;
 }
 
+bool ql_gains_opposed(const ql_gain_t *kp, const ql_gain_t *ki)
+{
+    return (kp->negative != ki->negative) && ((ki->high | ki->low) != 0U);
+}
+
 int32_t ql_scale(const ql_gain_t *gain, uint16_t a, uint16_t b)
 {
     return ql_term(gain, ql_distance(a, b), a < b);

@@ -13,9 +13,12 @@ extern "C" {
 /* Layout hints only. On an 8-bit core they keep register saves out of the quiet path. */
 #ifdef __GNUC__
 #define QL_INLINE static inline __attribute__((always_inline))
-#define QL_OUTLINE static __attribute__((noinline))
 #else
 #define QL_INLINE static inline
+#endif
+#if defined(__GNUC__) && defined(__AVR__)
+#define QL_OUTLINE static __attribute__((noinline))
+#else
 #define QL_OUTLINE static
 #endif
 
@@ -92,6 +95,7 @@ QL_INLINE void ql_ramp_set(ql_ramp_t *ramp, uint16_t counts)
 /* Sets the rate to gain * +-size: exact, up to 65534 counts at a time. */
 QL_INLINE void ql_ramp_aim(ql_ramp_t *ramp, const ql_gain_t *gain, uint16_t size, bool negative)
 {
+    ramp->falling = negative != gain->negative;
     const uint32_t low = (uint32_t)size * gain->low;
     const uint32_t high = ((uint32_t)size * gain->high) + (low >> 16);
     if (gain->shift == 16U) {
@@ -101,7 +105,6 @@ QL_INLINE void ql_ramp_aim(ql_ramp_t *ramp, const ql_gain_t *gain, uint16_t size
         ramp->rate = (uint16_t)(high >> 16);
         ramp->rate_rest = (high << 16) | (low & 0xFFFFU);
     }
-    ramp->falling = negative != gain->negative;
 }
 
 /* One move, which stops at the limit ahead. The ramp must be within the limits. */
@@ -134,38 +137,36 @@ QL_INLINE uint16_t ql_ramp_move(ql_ramp_t *ramp, const ql_output_t *output)
     return limit;
 }
 
+/* Whether P and I pull opposite ways. */
+bool ql_gains_opposed(const ql_gain_t *kp, const ql_gain_t *ki);
+
 /* Moves a ramp that holds P + I to a new P. *applied is the part of P in it.
  *
  * Anti-windup: a limit cuts P first, down to nothing, and only then the integral, which thus
- * neither winds past the limit nor is dragged back by a large error. Gains of opposite sign
+ * neither winds past the limit nor is dragged back by a large error. Opposed gains
  * must pull away from the limit, so there the integral takes the cut. */
-QL_INLINE void ql_ramp_follow(ql_ramp_t *ramp, int32_t *applied, int32_t proportional,
-                              const ql_gain_t *kp, const ql_gain_t *ki, const ql_output_t *output)
+QL_INLINE void ql_ramp_follow(ql_ramp_t *ramp, int32_t *applied, int32_t proportional, bool opposed,
+                              const ql_output_t *output)
 {
-    const int32_t sum = (proportional - *applied) + (int32_t)ramp->counts;
-    int32_t fits;
-    *applied = proportional;
+    const int32_t integral = (int32_t)ramp->counts - *applied;
+    const int32_t sum = integral + proportional;
+    int32_t fits = proportional;
     if (sum > (int32_t)output->max) {
         ramp->counts = output->max;
-        if (proportional < 0) {
-            return;
+        if ((proportional >= 0) && !opposed) {
+            fits = (int32_t)output->max - integral;
+            fits = (fits < 0) ? 0 : fits;
         }
-        fits = proportional - (sum - (int32_t)output->max);
-        fits = (fits < 0) ? 0 : fits;
     } else if (sum < (int32_t)output->min) {
         ramp->counts = output->min;
-        if (proportional >= 0) {
-            return;
+        if ((proportional < 0) && !opposed) {
+            fits = (int32_t)output->min - integral;
+            fits = (fits < 0) ? fits : 0;
         }
-        fits = proportional - (sum - (int32_t)output->min);
-        fits = (fits < 0) ? fits : 0;
     } else {
         ramp->counts = (uint16_t)sum;
-        return;
     }
-    if ((kp->negative == ki->negative) || ((ki->high | ki->low) == 0U)) {
-        *applied = fits;
-    }
+    *applied = fits;
 }
 
 /* The ramp's value as three state words, and back. The words must be counts. */

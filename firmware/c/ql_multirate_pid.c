@@ -128,6 +128,7 @@ ql_status_t ql_multirate_pid_init(ql_multirate_pid_t *pid, const ql_multirate_pi
         return QL_ERR_CONFIG;
     }
     pid->config = config;
+    pid->opposed = ql_gains_opposed(&config->kp, &config->ki);
     pid->error = difference_of(0);
     for (size_t task = 0U; task < (size_t)QL_TASKS; task++) {
         pid->wait[task] = 0U;
@@ -175,8 +176,7 @@ uint16_t ql_multirate_pid_step(ql_multirate_pid_t *pid, uint16_t setpoint, uint1
     }
     if (due(pid, QL_TASK_P)) {
         pid->proportional = ql_term(&config->kp, pid->error.size, pid->error.negative);
-        ql_ramp_follow(&pid->ramp, &pid->applied, pid->proportional, &config->kp, &config->ki,
-                       &config->output);
+        ql_ramp_follow(&pid->ramp, &pid->applied, pid->proportional, pid->opposed, &config->output);
     }
     if (due(pid, QL_TASK_I)) {
         ql_ramp_aim(&pid->ramp, &config->ki, pid->error.size, pid->error.negative);
@@ -229,6 +229,7 @@ ql_status_t ql_multirate_pid_retune(ql_multirate_pid_t *pid,
         return QL_ERR_CONFIG;
     }
     pid->config = config;
+    pid->opposed = ql_gains_opposed(&config->kp, &config->ki);
     pid->derivative = ql_term(&config->kd, pid->lead.size, pid->lead.negative);
     sum -= pid->derivative;
     pid->ramp.counts = ql_limit(sum, &config->output);

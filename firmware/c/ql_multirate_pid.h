@@ -53,6 +53,7 @@ typedef struct {
     uint16_t filtered_rest;
     uint16_t output;
     uint16_t wait[QL_TASKS]; /* ticks until each task is due */
+    bool opposed;            /* ql_gains_opposed */
     uint8_t mode;            /* a ql_mode_t */
 } ql_multirate_pid_t;
 

@@ -4,9 +4,10 @@
 
 static void put(uint8_t *bytes, uint32_t value, size_t size)
 {
+    uint32_t rest = value;
     for (size_t i = 0U; i < size; i++) {
-        bytes[i] = (uint8_t)(value & 0xFFU);
-        value >>= 8;
+        bytes[i] = (uint8_t)(rest & 0xFFU);
+        rest >>= 8;
     }
 }
 
@@ -19,8 +20,9 @@ static uint32_t get(const uint8_t *bytes, size_t size)
     return value;
 }
 
-uint16_t ql_crc16(uint16_t crc, const uint8_t *bytes, size_t size)
+uint16_t ql_crc16(uint16_t start, const uint8_t *bytes, size_t size)
 {
+    uint16_t crc = start;
     for (size_t i = 0U; i < size; i++) {
         crc ^= (uint16_t)((unsigned)bytes[i] << 8);
         for (uint8_t bit = 0U; bit < 8U; bit++) {

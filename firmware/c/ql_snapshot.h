@@ -31,7 +31,7 @@ typedef struct {
 
 /* CRC-16/CCITT-FALSE. Start from QL_CRC_START, or from an earlier result to continue. */
 #define QL_CRC_START 0xFFFFU
-uint16_t ql_crc16(uint16_t crc, const uint8_t *bytes, size_t size);
+uint16_t ql_crc16(uint16_t start, const uint8_t *bytes, size_t size);
 
 ql_snapshot_owner_t ql_snapshot_owner(uint8_t kind, const int32_t *config, size_t count);
 

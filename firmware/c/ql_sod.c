@@ -5,20 +5,21 @@
 /* value % delta, in one turn per bit of the quotient: usually one or two, not sixteen. */
 QL_INLINE uint16_t remainder_of(uint16_t value, uint16_t delta)
 {
+    uint16_t rest = value;
     uint16_t stride = delta;
-    if (value < delta) {
-        return value;
+    if (rest < delta) {
+        return rest;
     }
-    while (stride <= (uint16_t)(value - stride)) {
+    while (stride <= (uint16_t)(rest - stride)) {
         stride = (uint16_t)(stride << 1);
     }
     do {
-        if (value >= stride) {
-            value = (uint16_t)(value - stride);
+        if (rest >= stride) {
+            rest = (uint16_t)(rest - stride);
         }
         stride >>= 1;
-    } while (value >= delta);
-    return value;
+    } while (rest >= delta);
+    return rest;
 }
 
 static ql_snapshot_owner_t owner(const ql_sod_t *sod)

@@ -23,8 +23,12 @@ QL_OUTLINE uint16_t integrate(ql_sod_pi_t *pi)
 QL_OUTLINE uint16_t busy_step(ql_sod_pi_t *pi, uint16_t setpoint, uint16_t measurement)
 {
     const ql_sod_pi_config_t *config = pi->config;
-    const uint16_t size = ql_distance(setpoint, measurement);
-    const bool negative = setpoint < measurement;
+    uint16_t size = (uint16_t)(setpoint - measurement);
+    bool negative = false;
+    if (setpoint < measurement) {
+        size = (uint16_t)(0U - size);
+        negative = true;
+    }
     int32_t proportional;
     pi->setpoint = setpoint;
     pi->measurement = measurement;
@@ -34,8 +38,7 @@ QL_OUTLINE uint16_t busy_step(ql_sod_pi_t *pi, uint16_t setpoint, uint16_t measu
     ql_ramp_aim(&pi->ramp, &config->ki, size, negative);
     proportional = ql_term(&config->kp, size, negative);
     if (pi->mode == QL_AUTOMATIC) {
-        ql_ramp_follow(&pi->ramp, &pi->applied, proportional, &config->kp, &config->ki,
-                       &config->output);
+        ql_ramp_follow(&pi->ramp, &pi->applied, proportional, pi->opposed, &config->output);
     } else {
         pi->applied = proportional;
         if (pi->mode == QL_RESUMING) {
@@ -48,6 +51,7 @@ QL_OUTLINE uint16_t busy_step(ql_sod_pi_t *pi, uint16_t setpoint, uint16_t measu
 /* Works out both products of an error, as a manual step does, without moving the output. */
 static void track(ql_sod_pi_t *pi, uint16_t setpoint, uint16_t measurement, uint8_t mode)
 {
+    pi->opposed = ql_gains_opposed(&pi->config->kp, &pi->config->ki);
     pi->mode = QL_MANUAL;
     (void)busy_step(pi, setpoint, measurement);
     pi->mode = mode;

@@ -35,6 +35,7 @@ typedef struct {
     int32_t applied; /* the part of kp * e that the limits let into the output */
     uint16_t setpoint;
     uint16_t measurement;
+    bool opposed; /* ql_gains_opposed */
     uint8_t mode; /* a ql_mode_t */
 } ql_sod_pi_t;
 

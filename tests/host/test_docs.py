@@ -2,11 +2,7 @@
 
 import re
 
-from support import EXAMPLES, ROOT, cli
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+from support import EXAMPLES, ROOT, blocks, cli
 
 
 def test_the_readme_shows_real_output():

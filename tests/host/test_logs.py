@@ -9,7 +9,7 @@ from scipy.signal import lsim
 
 from quietloop import InputError, identify, load_loop, logs, replay, verify
 from quietloop.logs import read_log
-from support import ROOT, cli, example_with
+from support import blocks, cli, example_with
 
 CLEAN = "time,heater,temperature\n0,0,20.5\n1.5,1200,20.25\n3,1200,-21\n"
 EXPECTED = [[0, 1.5, 3], [0, 1200, 1200], [20.5, 20.25, -21]]
@@ -155,9 +155,7 @@ def test_replay_of_one_motes_ramp(tmp_path, target):
 
 def test_the_tutorial_runs(tmp_path):
     step_log(tmp_path / "step.csv", [0.4], [60, 1], 7.3)
-    script = "".join(
-        re.findall(r"```sh\n(.*?)```", (ROOT / "docs/logs.md").read_text("utf-8"), re.DOTALL)
-    )
+    script = "".join(blocks("docs/logs.md", "sh"))
     for line in script.splitlines():
         done = cli(*shlex.split(line)[1:], "--json", cwd=tmp_path)
         assert done.returncode == 0, done.stdout + done.stderr

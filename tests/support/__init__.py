@@ -1,6 +1,7 @@
 """What several test files share."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -79,6 +80,19 @@ def cli(*arguments, cwd=None):
         env=os.environ | {"PYTHONWARNINGS": "error::RuntimeWarning"},
         timeout=300,
     )
+
+
+def blocks(page, language):
+    """A page's code blocks."""
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+
+
+def shell(script, cwd):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    options = {"cwd": cwd, "env": os.environ | {"PATH": path}, "capture_output": True, "text": True}
+    done = subprocess.run(["sh", "-ec", script], timeout=300, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
 
 
 def example_with(name, **changes):

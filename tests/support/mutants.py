@@ -3,13 +3,14 @@
 import importlib.util
 import runpy
 import shutil
+import subprocess
 
 from quietloop.bindings.c_target import CTarget
 from quietloop.bindings.micropython_target import MicroPythonTarget
 from support import FIRMWARE, ROOT
 
 
-def _edit(folder, copy, file, old, new):
+def edited(folder, copy, file, old, new):
     shutil.copytree(folder, copy)
     text = (copy / file).read_text()
     assert text.count(old) == 1, f"{old!r} should stand once in {file}"
@@ -18,7 +19,7 @@ def _edit(folder, copy, file, old, new):
 
 
 def c_mutant(tmp_path, file, old, new):
-    sources = _edit(FIRMWARE / "c", tmp_path / "c", file, old, new)
+    sources = edited(FIRMWARE / "c", tmp_path / "c", file, old, new)
     name = f"mutant_{abs(hash(str(tmp_path)))}"
     builder = runpy.run_path(ROOT / "bindings/native/build.py")["builder"]
     library = builder(name, sources, ROOT / "bindings/native").compile(str(tmp_path))
@@ -27,6 +28,14 @@ def c_mutant(tmp_path, file, old, new):
     )
 
 
+def library_mutant(tmp_path, file, old, new):
+    """The name of a target."""
+    folder = edited(FIRMWARE / "c", tmp_path / "c", file, old, new)
+    command = ["cc", "-shared", "-fPIC", "-I.", *folder.rglob("*.c"), "-o", "ql.so"]
+    subprocess.run(command, cwd=folder, check=True)
+    return f"library:{folder / 'ql.so'}"
+
+
 def micropython_mutant(tmp_path, file, old, new, **options):
-    sources = _edit(FIRMWARE / "micropython", tmp_path / "py", f"quietnode/{file}", old, new)
+    sources = edited(FIRMWARE / "micropython", tmp_path / "py", f"quietnode/{file}", old, new)
     return MicroPythonTarget(sources, **options)

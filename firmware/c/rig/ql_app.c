@@ -11,7 +11,7 @@ ql_status_t ql_app_init(ql_app_t *app, const ql_app_config_t *config, const ql_f
     *app = fresh;
     app->config = *config;
     app->held.id = config->id;
-    app->held.count = family->values(node);
+    app->held.count = (family->values != NULL) ? family->values(node) : 1U;
     return QL_OK;
 }
 

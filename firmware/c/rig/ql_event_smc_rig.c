@@ -35,36 +35,28 @@ typedef struct {
 } node_t;
 QL_RIG_FITS(node_t);
 
-static bool read_gains(ql_gain_t *gains, const int32_t *words)
-{
-    for (size_t i = 0U; i < QL_STATES_MAX; i++) {
-        if (!ql_rig_gain(&gains[i], &words[2U * i])) {
-            return false;
-        }
-    }
-    return true;
-}
-
 static bool read_law(ql_event_smc_config_t *config, const int32_t *words)
 {
     config->bias = words[BIAS];
     config->reach = words[REACH];
-    return ql_rig_output(&config->output, &words[OUTPUT]) &&
-           ql_rig_gain(&config->layer, &words[LAYER]) &&
-           read_gains(config->surface, &words[SURFACE]) &&
-           read_gains(config->state, &words[STATE]) && read_gains(config->motion, &words[MOTION]) &&
-           read_gains(config->disturbance, &words[DISTURBANCE]);
+    ql_rig_gains(&config->layer, &words[LAYER], 1U);
+    ql_rig_gains(config->surface, &words[SURFACE], QL_STATES_MAX);
+    ql_rig_gains(config->state, &words[STATE], QL_STATES_MAX);
+    ql_rig_gains(config->motion, &words[MOTION], QL_STATES_MAX);
+    ql_rig_gains(config->disturbance, &words[DISTURBANCE], QL_STATES_MAX);
+    return ql_rig_output(&config->output, &words[OUTPUT]);
 }
 
 static bool read_trigger(ql_trigger_config_t *when, const int32_t *words)
 {
-    when->states = (uint8_t)((uint32_t)words[STATES] & 0xFFU);
+    when->states = ql_rig_byte(words[STATES]);
     when->tracking = words[TRACKING] != 0;
     when->holdoff = ql_rig_counts(words[HOLDOFF]);
-    return ql_word_within(words[STATES], 1, 4) && ql_words_are_counts(&words[HOLDOFF], 1U) &&
-           ql_rig_output(&when->threshold, &words[THRESHOLD]) &&
-           ql_rig_gain(&when->decay, &words[DECAY]) && read_gains(when->weight, &words[WEIGHT]) &&
-           read_gains(when->slope, &words[SLOPE]);
+    ql_rig_gains(&when->decay, &words[DECAY], 1U);
+    ql_rig_gains(when->weight, &words[WEIGHT], QL_STATES_MAX);
+    ql_rig_gains(when->slope, &words[SLOPE], QL_STATES_MAX);
+    return ql_words_are_counts(&words[HOLDOFF], 1U) &&
+           ql_rig_output(&when->threshold, &words[THRESHOLD]);
 }
 
 static bool read_reactor(ql_reactor_t *reactor, const int32_t *words)
@@ -73,8 +65,9 @@ static bool read_reactor(ql_reactor_t *reactor, const int32_t *words)
     for (size_t i = 0U; i < QL_REACTOR_POINTS; i++) {
         reactor->table[i] = ql_rig_counts(words[(size_t)TABLE + i]);
     }
-    return ql_rig_gain(&reactor->alone, &words[ALONE]) &&
-           ql_rig_gain(&reactor->mixed, &words[MIXED]);
+    ql_rig_gains(&reactor->alone, &words[ALONE], 1U);
+    ql_rig_gains(&reactor->mixed, &words[MIXED], 1U);
+    return ql_gain_valid(&reactor->alone) && ql_gain_valid(&reactor->mixed); /* it has no init */
 }
 
 static ql_status_t init(void *memory, const int32_t *words)

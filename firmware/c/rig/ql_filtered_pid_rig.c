@@ -2,7 +2,7 @@
 #include "ql_resonance.h"
 #include "ql_rig.h"
 
-enum { DIRECT, INTEGRAL = 2, OUTPUT = 4, MODES = 7, PEAKS, PID = PEAKS + 24 };
+enum { BASE, MODES = 7, PEAKS, PID = PEAKS + 24 };
 
 typedef struct {
     ql_resonance_t filter;
@@ -16,15 +16,13 @@ static ql_status_t init(void *memory, const int32_t *words)
 {
     node_t *node = memory;
     ql_resonance_config_t *shape = &node->shape;
-    bool valid = ql_rig_gain(&shape->base.kp, &words[DIRECT]) &&
-                 ql_rig_gain(&shape->base.ki, &words[INTEGRAL]) &&
-                 ql_rig_output(&shape->base.output, &words[OUTPUT]) &&
-                 ql_word_within(words[MODES], 0, 4) && ql_rig_pid(node->configs, &words[PID]);
-    for (size_t i = 0U; valid && (i < (3U * QL_MODES_MAX)); i++) {
-        valid = ql_rig_gain(&shape->peaks[i / 3U][i % 3U], &words[(size_t)PEAKS + (2U * i)]);
+    const bool fits =
+        ql_rig_pi(&shape->base, &words[BASE]) && ql_rig_pid(node->configs, &words[PID]);
+    for (size_t i = 0U; i < QL_MODES_MAX; i++) {
+        ql_rig_gains(shape->peaks[i], &words[(size_t)PEAKS + (6U * i)], 3U);
     }
-    shape->modes = (uint8_t)((uint32_t)words[MODES] & 7U);
-    return (valid && (ql_resonance_init(&node->filter, shape) == QL_OK))
+    shape->modes = ql_rig_byte(words[MODES]);
+    return (fits && (ql_resonance_init(&node->filter, shape) == QL_OK))
                ? ql_multirate_pid_init(&node->pid, node->configs)
                : QL_ERR_CONFIG;
 }
@@ -64,12 +62,6 @@ static void step(void *memory, const int32_t *inputs, int32_t *outputs)
 {
     uint16_t measurement;
     act(memory, inputs, &measurement, sense(memory, inputs, &measurement, outputs), outputs);
-}
-
-static uint8_t values(const void *memory)
-{
-    (void)memory;
-    return 1U;
 }
 
 static void manual(void *memory, uint16_t output)
@@ -127,7 +119,6 @@ const ql_family_t ql_filtered_pid_family = {
     .step = step,
     .sense = sense,
     .act = act,
-    .values = values,
     .manual = manual,
     .automatic = automatic,
     .save = save,

@@ -52,12 +52,6 @@ static void step(void *pid, const int32_t *inputs, int32_t *outputs)
     act(pid, inputs, &measurement, true, outputs);
 }
 
-static uint8_t values(const void *memory)
-{
-    (void)memory;
-    return 1U;
-}
-
 static void manual(void *pid, uint16_t output)
 {
     ql_multirate_pid_manual(pid, output);
@@ -99,7 +93,6 @@ const ql_family_t ql_multirate_pid_family = {
     .step = step,
     .sense = sense,
     .act = act,
-    .values = values,
     .manual = manual,
     .automatic = automatic,
     .sleep = skip,

@@ -80,15 +80,13 @@ void ql_rig_apply(ql_rig_t *rig, const int32_t *rows, int32_t *records, size_t c
     }
 }
 
-bool ql_rig_gain(ql_gain_t *gain, const int32_t *words)
+void ql_rig_gains(ql_gain_t *gains, const int32_t *words, size_t count)
 {
-    if (ql_word_within(words[0], -QL_MANTISSA_MAX, QL_MANTISSA_MAX) &&
-        ql_word_within(words[1], 0, 32)) {
-        const ql_gain_t read = QL_GAIN(words[0], (uint8_t)words[1]);
-        *gain = read;
-        return ql_gain_valid(gain);
+    for (size_t i = 0U; i < count; i++) {
+        const int32_t mantissa = (words[2U * i] == INT32_MIN) ? INT32_MAX : words[2U * i];
+        const ql_gain_t gain = QL_GAIN(mantissa, ql_rig_byte(words[(2U * i) + 1U]));
+        gains[i] = gain;
     }
-    return false;
 }
 
 bool ql_rig_output(ql_output_t *output, const int32_t *words)
@@ -96,7 +94,7 @@ bool ql_rig_output(ql_output_t *output, const int32_t *words)
     output->min = ql_rig_counts(words[0]);
     output->max = ql_rig_counts(words[1]);
     output->start = ql_rig_counts(words[2]);
-    return ql_words_are_counts(words, 3U) && ql_output_valid(output);
+    return ql_words_are_counts(words, 3U);
 }
 
 bool ql_rig_pid(ql_multirate_pid_config_t *config, const int32_t *words)
@@ -113,8 +111,17 @@ bool ql_rig_pid(ql_multirate_pid_config_t *config, const int32_t *words)
         config->period[task] = ql_rig_counts(words[task]);
     }
     config->smoothing = ql_rig_counts(words[SMOOTHING]);
+    ql_rig_gains(&config->kp, &words[KP], 1U);
+    ql_rig_gains(&config->ki, &words[KI], 1U);
+    ql_rig_gains(&config->kd, &words[KD], 1U);
     return ql_words_are_counts(&words[PERIODS], QL_TASKS) &&
-           ql_words_are_counts(&words[SMOOTHING], 1U) && ql_rig_gain(&config->kp, &words[KP]) &&
-           ql_rig_gain(&config->ki, &words[KI]) && ql_rig_gain(&config->kd, &words[KD]) &&
+           ql_words_are_counts(&words[SMOOTHING], 1U) &&
            ql_rig_output(&config->output, &words[OUTPUT]);
+}
+
+bool ql_rig_pi(ql_sod_pi_config_t *config, const int32_t *words)
+{
+    ql_rig_gains(&config->kp, &words[0], 1U);
+    ql_rig_gains(&config->ki, &words[2], 1U);
+    return ql_rig_output(&config->output, &words[4]);
 }

@@ -14,6 +14,7 @@
 #include "ql_fixed.h"
 #include "ql_multirate_pid.h"
 #include "ql_snapshot.h"
+#include "ql_sod_pi.h"
 #include "ql_status.h"
 
 #ifdef __cplusplus
@@ -60,7 +61,7 @@ typedef struct {
     bool (*sense)(void *node, const int32_t *inputs, uint16_t *message, int32_t *outputs);
     void (*act)(void *node, const int32_t *inputs, const uint16_t *message, bool fresh,
                 int32_t *outputs);
-    uint8_t (*values)(const void *node); /* in a message */
+    uint8_t (*values)(const void *node); /* in a message; NULL for one */
     void (*manual)(void *node, uint16_t output);
     void (*automatic)(void *node);
     uint16_t (*sleep)(void *node, uint16_t ticks); /* NULL if every tick has work */
@@ -80,12 +81,19 @@ typedef struct {
 void ql_rig_open(ql_rig_t *rig, const ql_family_t *family, void *node);
 void ql_rig_apply(ql_rig_t *rig, const int32_t *rows, int32_t *records, size_t count);
 
-/* For families: read (mantissa, shift) or (min, max, start). False if they are not valid. */
-bool ql_rig_gain(ql_gain_t *gain, const int32_t *words);
+/* For families: read (mantissa, shift), (min, max, start), the PI's 7 words or the multirate
+ * PID's 15. They return false only if a word does not fit its field. Whether the values are valid
+ * is left to the block, so that the verifier sees its checks. */
+void ql_rig_gains(ql_gain_t *gains, const int32_t *words, size_t count);
 bool ql_rig_output(ql_output_t *output, const int32_t *words);
-
-/* The multirate PID's 15 words. */
+bool ql_rig_pi(ql_sod_pi_config_t *config, const int32_t *words);
 bool ql_rig_pid(ql_multirate_pid_config_t *config, const int32_t *words);
+
+/* What does not fit becomes 255, which no block accepts. */
+static inline uint8_t ql_rig_byte(int32_t word)
+{
+    return ql_word_within(word, 0, 0xFF) ? (uint8_t)word : 0xFFU;
+}
 
 static inline uint16_t ql_rig_counts(int32_t word)
 {

@@ -3,43 +3,33 @@
 #include "ql_sod.h"
 #include "ql_sod_pi.h"
 
-enum { ON_CONTROL, DELTA, LEVEL, KP, KI = KP + 2, OUTPUT = KI + 2 }; /* configuration words */
+enum { ON_CONTROL, DELTA, LEVEL, GAINS }; /* configuration words */
 
 typedef struct {
     ql_sod_t sod;
     ql_sod_pi_t pi;
-    ql_sod_pi_config_t config;
+    ql_sod_pi_config_t configs[2]; /* the one in use, and room for the next */
     bool on_control;
 } node_t;
 QL_RIG_FITS(node_t);
-
-static bool read_config(ql_sod_pi_config_t *config, const int32_t *words)
-{
-    return ql_rig_gain(&config->kp, &words[KP]) && ql_rig_gain(&config->ki, &words[KI]) &&
-           ql_rig_output(&config->output, &words[OUTPUT]);
-}
 
 static ql_status_t init(void *memory, const int32_t *words)
 {
     node_t *node = memory;
     const ql_sod_config_t levels = {ql_rig_counts(words[DELTA]), ql_rig_counts(words[LEVEL])};
-    if (!ql_words_are_counts(&words[DELTA], 2U) || !read_config(&node->config, words) ||
+    if (!ql_words_are_counts(&words[DELTA], 2U) || !ql_rig_pi(node->configs, &words[GAINS]) ||
         (ql_sod_init(&node->sod, &levels) != QL_OK)) {
         return QL_ERR_CONFIG;
     }
     node->on_control = words[ON_CONTROL] != 0;
-    return ql_sod_pi_init(&node->pi, &node->config);
+    return ql_sod_pi_init(&node->pi, node->configs);
 }
 
 static ql_status_t retune(void *memory, const int32_t *words)
 {
     node_t *node = memory;
-    ql_sod_pi_config_t config;
-    if (!read_config(&config, words)) {
-        return QL_ERR_CONFIG;
-    }
-    node->config = config;
-    return ql_sod_pi_retune(&node->pi, &node->config);
+    ql_sod_pi_config_t *spare = &node->configs[(node->pi.config == node->configs) ? 1 : 0];
+    return ql_rig_pi(spare, &words[GAINS]) ? ql_sod_pi_retune(&node->pi, spare) : QL_ERR_CONFIG;
 }
 
 static bool sense(void *memory, const int32_t *inputs, uint16_t *message, int32_t *outputs)
@@ -73,12 +63,6 @@ static void step(void *memory, const int32_t *inputs, int32_t *outputs)
     uint16_t level;
     const bool event = sense(memory, inputs, &level, outputs);
     act(memory, inputs, &level, event, outputs);
-}
-
-static uint8_t values(const void *memory)
-{
-    (void)memory;
-    return 1U;
 }
 
 static void manual(void *memory, uint16_t output)
@@ -130,7 +114,6 @@ const ql_family_t ql_sod_pi_family = {
     .step = step,
     .sense = sense,
     .act = act,
-    .values = values,
     .manual = manual,
     .automatic = automatic,
     .save = save,

@@ -6,7 +6,7 @@ from quietnode.snapshot import RestoreError, crc16
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any  # noqa: F401 - for the type comment
+    from typing import Any
 
 _STEP, _SET, _INIT, _RETUNE, _MANUAL, _AUTOMATIC, _SAVE, _RESTORE, _PEEK, _POKE = range(10)
 _SLEEP = 10
@@ -68,6 +68,17 @@ class Family:
 
     def words(self, records: "list[int]", at: int) -> None:
         self.block.words(records, at)
+
+
+def restore_both(first: "Any", second: "Any", saved: bytes) -> None:  # noqa: ANN401
+    """Two blocks that were saved one after the other: both, or neither."""
+    before = first.save()
+    first.restore(saved[: len(before)])
+    try:
+        second.restore(saved[len(before) :])
+    except RestoreError:
+        first.restore(before)
+        raise
 
 
 class Rig:

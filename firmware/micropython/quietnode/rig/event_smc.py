@@ -3,12 +3,11 @@
 from quietnode.event_smc import Law, SlidingMode
 from quietnode.fixed import Gain, Output
 from quietnode.reactor import Reactor
-from quietnode.rig import Family
-from quietnode.snapshot import RestoreError
+from quietnode.rig import Family, restore_both
 from quietnode.trigger import Trigger
 
 
-def _gains(config: "list[int]", at: int, count: int = 4) -> "list[Gain]":
+def _gains(config: "list[int]", at: int, count: int) -> "list[Gain]":
     return [Gain(config[at + 2 * i], config[at + 2 * i + 1]) for i in range(count)]
 
 
@@ -23,7 +22,7 @@ class Node(Family):
         if not 1 <= n <= 4:
             raise ValueError("need 1 to 4 states")
         threshold, decay = Output(*config[3:6]), Gain(*config[6:8])
-        weights, slopes = _gains(config, 8)[:n], _gains(config, 16)[:n]
+        weights, slopes = _gains(config, 8, n), _gains(config, 16, n)
         self.trigger = Trigger(threshold, decay, weights, slopes, config[1] != 0, config[2])
         table = [word & 0xFFFF for word in config[30:95]]
         reactor = Reactor(Gain(*config[26:28]), Gain(*config[28:30]), config[25], table)
@@ -32,7 +31,7 @@ class Node(Family):
         self._inputs = [[0] * 4 for _ in range(4)]
 
     def _law(self, config: "list[int]") -> Law:
-        kinds = [_gains(config, 102 + 8 * kind) for kind in range(4)]
+        kinds = [_gains(config, 102 + 8 * kind, self._states) for kind in range(4)]
         rows = [[gains[i] for gains in kinds] for i in range(self._states)]
         layer = Gain(*config[100:102])
         return Law(Output(*config[95:98]), config[98], config[99], layer, rows, self._model)
@@ -76,13 +75,7 @@ class Node(Family):
         return self.trigger.save() + self._smc.save()
 
     def restore(self, saved: bytes) -> None:
-        before = self.trigger.save()
-        self.trigger.restore(saved[:42])
-        try:
-            self._smc.restore(saved[42:])
-        except RestoreError:
-            self.trigger.restore(before)
-            raise
+        restore_both(self.trigger, self._smc, saved)
 
     def words(self, records: "list[int]", at: int) -> None:
         self.trigger.words(records, at)

@@ -2,8 +2,7 @@
 
 from quietnode.fixed import Gain, Output
 from quietnode.resonance import Resonance
-from quietnode.rig import Family, multirate_pid
-from quietnode.snapshot import RestoreError
+from quietnode.rig import Family, multirate_pid, restore_both
 
 
 class Node(Family):
@@ -15,7 +14,7 @@ class Node(Family):
     def __init__(self, config: "list[int]") -> None:
         if not 0 <= config[7] <= 4:
             raise ValueError("need 0 to 4 modes")
-        gains = [Gain(config[at], config[at + 1]) for at in range(8, 32, 2)]
+        gains = [Gain(config[at], config[at + 1]) for at in range(8, 8 + 6 * config[7], 2)]
         peaks = [gains[3 * i : 3 * i + 3] for i in range(config[7])]
         self._limits = Output(*config[4:7])
         self._filter = Resonance(Gain(*config[0:2]), Gain(*config[2:4]), self._limits, peaks)
@@ -59,13 +58,7 @@ class Node(Family):
         return bytes(self._pid.save()) + self._filter.save()
 
     def restore(self, saved: bytes) -> None:
-        before = self._pid.save()
-        self._pid.restore(saved[:74])
-        try:
-            self._filter.restore(saved[74:])
-        except RestoreError:
-            self._pid.restore(before)
-            raise
+        restore_both(self._pid, self._filter, saved)
 
     def words(self, records: "list[int]", at: int) -> None:
         self._pid.words(records, at)

@@ -1,8 +1,7 @@
 """The sampler and the PI joined as one node, in either placement."""
 
 from quietnode.fixed import Gain, Output
-from quietnode.rig import Family
-from quietnode.snapshot import RestoreError
+from quietnode.rig import Family, restore_both
 from quietnode.sod import Sampler
 from quietnode.sod_pi import PI
 
@@ -53,13 +52,7 @@ class Node(Family):
         return self._sampler.save() + self._pi.save()
 
     def restore(self, saved: bytes) -> None:
-        level = self._sampler.level
-        try:
-            self._sampler.restore(saved[:10])
-            self._pi.restore(saved[10:])
-        except RestoreError:
-            self._sampler.level = level
-            raise
+        restore_both(self._sampler, self._pi, saved)
 
     def words(self, records: "list[int]", at: int) -> None:
         records[at] = self._sampler.level

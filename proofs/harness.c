@@ -1,0 +1,298 @@
+/* For Frama-C's Eva: every block, with any configuration that its init accepts, under any
+ * sequence of calls with any arguments. Each prove_ function is an entry point.
+ * The annotations only steer how Eva keeps states apart. None of them assumes anything. */
+#include "ql_event_smc.h"
+#include "ql_link.h"
+#include "ql_multirate_pid.h"
+#include "ql_reactor.h"
+#include "ql_resonance.h"
+#include "ql_sod.h"
+#include "ql_sod_pi.h"
+
+/* Eva takes each read of a volatile to be any value of its type. */
+static volatile uint8_t any8;
+static volatile uint16_t any16;
+static volatile int32_t any32;
+static uint8_t saved[QL_RESONANCE_SAVED_SIZE];
+
+static void any_gains(ql_gain_t *gains, size_t count)
+{
+    for (size_t i = 0U; i < count; i++) {
+        gains[i] = (ql_gain_t){any16, any16, any8, any8 != 0U};
+    }
+}
+
+static ql_output_t any_output(void)
+{
+    return (ql_output_t){any16, any16, any16};
+}
+
+static void any_counts(uint16_t *counts)
+{
+    for (size_t i = 0U; i < QL_STATES_MAX; i++) {
+        counts[i] = any16;
+    }
+}
+
+static const uint8_t *any_saved(void)
+{
+    for (size_t i = 0U; i < sizeof saved; i++) {
+        saved[i] = any8;
+    }
+    return saved;
+}
+
+static void any_pi(ql_sod_pi_config_t *config)
+{
+    any_gains(&config->kp, 1U);
+    any_gains(&config->ki, 1U);
+    config->output = any_output();
+}
+
+void prove_sod(void)
+{
+    const ql_sod_config_t config = {any16, any16};
+    ql_sod_t sod;
+    if (ql_sod_init(&sod, &config) != QL_OK) {
+        return;
+    }
+    /*@ slevel 0; */
+    for (;;) {
+        if (any8) {
+            (void)ql_sod_sample(&sod, any16);
+        } else if (any8) {
+            ql_sod_save(&sod, saved);
+        } else {
+            (void)ql_sod_restore(&sod, any_saved(), QL_SOD_SAVED_SIZE);
+        }
+    }
+}
+
+void prove_sod_pi(void)
+{
+    ql_sod_pi_config_t configs[2];
+    ql_sod_pi_t pi;
+    ql_sod_pi_t other;
+    any_pi(&configs[0]);
+    any_pi(&configs[1]);
+    if ((ql_sod_pi_init(&pi, &configs[0]) != QL_OK) ||
+        (ql_sod_pi_init(&other, &configs[1]) != QL_OK)) {
+        return;
+    }
+    /*@ slevel 0; */
+    for (;;) {
+        if (any8) {
+            (void)ql_sod_pi_step(&pi, any16, any16);
+        } else if (any8) {
+            ql_sod_pi_manual(&pi, any16);
+        } else if (any8) {
+            ql_sod_pi_automatic(&pi);
+        } else if (any8) {
+            (void)ql_sod_pi_retune(&pi, &configs[1]);
+        } else if (any8) {
+            ql_sod_pi_save(&pi, saved);
+        } else {
+            (void)ql_sod_pi_restore(&pi, any_saved(), QL_SOD_PI_SAVED_SIZE);
+        }
+    }
+}
+
+static void any_pid(ql_multirate_pid_config_t *config)
+{
+    *config = (ql_multirate_pid_config_t){.period = {any16, any16, any16, any16, any16}};
+    any_gains(&config->kp, 1U);
+    any_gains(&config->ki, 1U);
+    any_gains(&config->kd, 1U);
+    config->output = any_output();
+    config->smoothing = any16;
+}
+
+void prove_multirate_pid(void)
+{
+    ql_multirate_pid_config_t configs[2];
+    ql_multirate_pid_t pid;
+    ql_multirate_pid_t other;
+    any_pid(&configs[0]);
+    any_pid(&configs[1]);
+    if ((ql_multirate_pid_init(&pid, &configs[0]) != QL_OK) ||
+        (ql_multirate_pid_init(&other, &configs[1]) != QL_OK)) {
+        return;
+    }
+    /*@ slevel 0; */
+    for (;;) {
+        if (any8) {
+            (void)ql_multirate_pid_step(&pid, any16, any16);
+        } else if (any8) {
+            (void)ql_multirate_pid_skip(&pid, any16);
+            (void)ql_multirate_pid_needs_measurement(&pid);
+            (void)ql_multirate_pid_limited(&pid);
+        } else if (any8) {
+            ql_multirate_pid_manual(&pid, any16);
+        } else if (any8) {
+            ql_multirate_pid_automatic(&pid);
+        } else if (any8) {
+            (void)ql_multirate_pid_retune(&pid, &configs[1]);
+        } else if (any8) {
+            ql_multirate_pid_save(&pid, saved);
+        } else {
+            (void)ql_multirate_pid_restore(&pid, any_saved(), QL_MULTIRATE_PID_SAVED_SIZE);
+        }
+    }
+}
+
+static void trigger_with(uint8_t states)
+{
+    ql_trigger_config_t config = {states, any8 != 0U, any_output(), .holdoff = any16};
+    ql_trigger_t trigger;
+    any_gains(&config.decay, 1U);
+    any_gains(config.weight, QL_STATES_MAX);
+    any_gains(config.slope, QL_STATES_MAX);
+    if (ql_trigger_init(&trigger, &config) != QL_OK) {
+        return;
+    }
+    /*@ slevel 0; */
+    for (;;) {
+        uint16_t x[QL_STATES_MAX];
+        uint16_t reference[QL_STATES_MAX];
+        any_counts(x);
+        any_counts(reference);
+        if (any8) {
+            (void)ql_trigger_step(&trigger, x, reference);
+        } else if (any8) {
+            ql_trigger_save(&trigger, saved);
+        } else {
+            (void)ql_trigger_restore(&trigger, any_saved(), QL_TRIGGER_SAVED_SIZE);
+        }
+    }
+}
+
+static int32_t any_model(const void *context, const uint16_t *x)
+{
+    (void)context;
+    (void)x;
+    return any32;
+}
+
+static void smc_with(uint8_t states)
+{
+    ql_event_smc_config_t config = {states, any_output(), any32, any32,
+                                    .model = any8 ? any_model : NULL};
+    ql_event_smc_t smc;
+    any_gains(&config.layer, 1U);
+    any_gains(config.surface, QL_STATES_MAX);
+    any_gains(config.state, QL_STATES_MAX);
+    any_gains(config.motion, QL_STATES_MAX);
+    any_gains(config.disturbance, QL_STATES_MAX);
+    if (ql_event_smc_init(&smc, &config) != QL_OK) {
+        return;
+    }
+    /*@ slevel 0; */
+    for (;;) {
+        ql_event_smc_inputs_t inputs;
+        any_counts(inputs.x);
+        any_counts(inputs.reference);
+        any_counts(inputs.motion);
+        any_counts(inputs.disturbance);
+        if (any8) {
+            (void)ql_event_smc_update(&smc, &inputs);
+        } else if (any8) {
+            ql_event_smc_manual(&smc, any16);
+        } else if (any8) {
+            ql_event_smc_automatic(&smc);
+        } else if (any8) {
+            ql_event_smc_save(&smc, saved);
+        } else if (any8) {
+            (void)ql_event_smc_retune(&smc, &config);
+        } else {
+            (void)ql_event_smc_restore(&smc, any_saved(), QL_EVENT_SMC_SAVED_SIZE);
+        }
+    }
+}
+
+static void resonance_with(uint8_t modes)
+{
+    ql_resonance_config_t config = {.modes = modes};
+    ql_resonance_t filter;
+    any_pi(&config.base);
+    for (size_t i = 0U; i < QL_MODES_MAX; i++) {
+        any_gains(config.peaks[i], 3U);
+    }
+    if (ql_resonance_init(&filter, &config) != QL_OK) {
+        return;
+    }
+    /*@ slevel 0; */
+    for (;;) {
+        if (any8) {
+            (void)ql_resonance_step(&filter, any16);
+        } else if (any8) {
+            ql_resonance_manual(&filter, any16);
+        } else if (any8) {
+            ql_resonance_automatic(&filter);
+        } else if (any8) {
+            ql_resonance_save(&filter, saved);
+        } else {
+            (void)ql_resonance_restore(&filter, any_saved(), QL_RESONANCE_SAVED_SIZE);
+        }
+    }
+}
+
+/* Each size up to 4 on its own, so that Eva knows which gains init has checked; then the rest. */
+static void each_size(void (*with)(uint8_t))
+{
+    const uint8_t size = any8;
+    if (size > 4U) {
+        with(size);
+    } else {
+        /*@ split size; */
+        with(size);
+    }
+}
+
+void prove_trigger(void)
+{
+    each_size(trigger_with);
+}
+
+void prove_event_smc(void)
+{
+    each_size(smc_with);
+}
+
+void prove_resonance(void)
+{
+    each_size(resonance_with);
+}
+
+void prove_reactor(void)
+{
+    ql_reactor_t reactor = {.widening = any8};
+    uint16_t x[QL_STATES_MAX];
+    any_gains(&reactor.alone, 1U);
+    any_gains(&reactor.mixed, 1U);
+    for (size_t i = 0U; i < QL_REACTOR_POINTS; i++) {
+        reactor.table[i] = any16;
+    }
+    any_counts(x);
+    if (ql_gain_valid(&reactor.alone) && ql_gain_valid(&reactor.mixed)) {
+        (void)ql_reactor_model(&reactor, x);
+    }
+}
+
+static void encode_with(uint8_t count)
+{
+    const ql_frame_t frame = {any8, any8, any16, count, {any16, any16, any16, any16}};
+    uint8_t bytes[QL_LINK_SIZE_MAX];
+    (void)ql_link_encode(&frame, bytes);
+}
+
+void prove_link(void)
+{
+    ql_parser_t parser = {{0U}};
+    each_size(encode_with);
+    /*@ slevel 0; */
+    for (;;) {
+        ql_frame_t frame;
+        (void)ql_link_parse(&parser, any8, &frame);
+        (void)ql_link_is_new(any16, any16);
+    }
+}
