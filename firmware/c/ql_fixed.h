@@ -148,19 +148,18 @@ bool ql_gains_opposed(const ql_gain_t *kp, const ql_gain_t *ki);
 QL_INLINE void ql_ramp_follow(ql_ramp_t *ramp, int32_t *applied, int32_t proportional, bool opposed,
                               const ql_output_t *output)
 {
-    const int32_t integral = (int32_t)ramp->counts - *applied;
-    const int32_t sum = integral + proportional;
+    const int32_t sum = (proportional - *applied) + (int32_t)ramp->counts;
     int32_t fits = proportional;
     if (sum > (int32_t)output->max) {
         ramp->counts = output->max;
         if ((proportional >= 0) && !opposed) {
-            fits = (int32_t)output->max - integral;
+            fits -= sum - (int32_t)output->max;
             fits = (fits < 0) ? 0 : fits;
         }
     } else if (sum < (int32_t)output->min) {
         ramp->counts = output->min;
         if ((proportional < 0) && !opposed) {
-            fits = (int32_t)output->min - integral;
+            fits -= sum - (int32_t)output->min;
             fits = (fits < 0) ? fits : 0;
         }
     } else {

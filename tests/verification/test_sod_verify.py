@@ -171,8 +171,8 @@ def test_one_rounding_changed_in_the_c_is_caught(tmp_path, micropython):
 def test_one_rounding_changed_in_the_micropython_is_caught_and_shrunk(tmp_path):
     with micropython_mutant(tmp_path, "fixed.py", " + (self.lower(size) >> 15)", "") as mutant:
         checks = checks_of(example(), [mutant])
-    assert failed(checks) == {"same bits, closed loop", "same bits, generated"}
-    for name in failed(checks):
+    assert failed(checks) == {"same bits, closed loop", "same bits, generated", "same bits, edges"}
+    for name in "same bits, closed loop", "same bits, generated":
         assert abs(checks[name].expected - checks[name].measured) == 1
         assert "first differs at tick" in checks[name].reason
         assert checks[name].reason.count("step(") == 1
