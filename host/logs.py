@@ -22,6 +22,9 @@ _PREAMBLE = 100  # lines that may stand above the data
 _BLANK = " \t,;|\xa0\"'"
 _DATE_THEN_TIME = re.compile(r"(\d[-/.]\d+[-/.]\d+) +(\d+:\d\d)")
 
+Row = tuple[str, ...]
+"""Not a list: the garbage collector would walk a million of those again and again."""
+
 
 @dataclass(frozen=True)
 class Log:
@@ -72,17 +75,17 @@ def read_log(
         return Log(values, numbers, skipped)
 
 
-def _split(lines: list[str], delimiter: str | None) -> list[list[str]]:
+def _split(lines: list[str], delimiter: str | None) -> list[Row]:
     if delimiter is None:
-        return [[line] for line in lines]
+        return [(line,) for line in lines]
     if delimiter == " ":
         lines = [_DATE_THEN_TIME.sub(r"\1T\2", line) if ":" in line else line for line in lines]
         lines = [line.strip().replace("\t", " ") for line in lines]
     try:  # one line at a time, so that a stray quote cannot swallow the rows after it
         return [
-            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            tuple(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)))
             if '"' in line
-            else line.split(None if delimiter == " " else delimiter)
+            else tuple(line.split(None if delimiter == " " else delimiter))
             for line in lines
         ]
     except csv.Error as error:
@@ -108,7 +111,7 @@ def _plain(name: str) -> str:
     return " ".join(name.strip(_BLANK + "#\ufeff\u200b").casefold().replace("_", " ").split())
 
 
-def _position(name: str, header: list[str]) -> int | None:
+def _position(name: str, header: Sequence[str]) -> int | None:
     names = [_plain(cell) for cell in header]
     bare = [re.sub(r" *[(\[].*[)\]]$", "", cell) for cell in names]  # "time (s)" answers to time
     for known in (names, bare):
@@ -139,7 +142,7 @@ def _table(text: str, wanted: list[str]) -> tuple[list[int], list[list[str]], in
         -1,
     )
 
-    def is_data(row: list[str]) -> bool:
+    def is_data(row: Row) -> bool:
         filled = [cells.is_value(cell) for cell in row if cell.strip()]
         return all(filled) or (any(filled) and (header >= 0 or len(row) == width == len(filled)))
 

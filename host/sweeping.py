@@ -4,7 +4,9 @@ import copy
 import csv
 import io
 import math
+import signal
 from collections.abc import Iterator, Sequence
+from concurrent.futures import as_completed
 from contextlib import nullcontext
 from dataclasses import asdict, dataclass, replace
 from itertools import product
@@ -103,10 +105,20 @@ Jobs = list[tuple[Tables, tuple[float, ...]]]
 
 
 def _on_this_computer(jobs: Jobs) -> Iterator[Point]:
-    from joblib import Parallel, delayed
+    import loky  # unlike multiprocessing, it does not run the user's script again in each worker
 
-    pool = Parallel(n_jobs=-1, batch_size=1, return_as="generator_unordered")
-    yield from pool(delayed(evaluate)(*job) for job in jobs)
+    pool = loky.ProcessPoolExecutor(
+        min(loky.cpu_count(), len(jobs) or 1),
+        timeout=30,  # so that idle workers end even if this process is killed
+        initializer=signal.signal,
+        initargs=(signal.SIGINT, signal.SIG_IGN),
+        env={"OPENBLAS_NUM_THREADS": "1"},
+    )
+    try:
+        for future in as_completed([pool.submit(evaluate, *job) for job in jobs]):
+            yield future.result()
+    finally:
+        pool.shutdown(kill_workers=True)
 
 
 def _on_dask(jobs: Jobs, address: str) -> Iterator[Point]:

@@ -40,7 +40,6 @@ def interrupt(loop, vary, after):
         sweep(loop, vary, progress=progress)
 
 
-@pytest.mark.filterwarnings("ignore:.*tasks")
 def test_an_interrupted_sweep_resumes_even_after_another_and_a_torn_line(loop, tmp_path):
     interrupt(loop, GRID, 0.5)
     with (tmp_path / "loop.toml.sweep").open("a") as journal:
@@ -50,7 +49,6 @@ def test_an_interrupted_sweep_resumes_even_after_another_and_a_torn_line(loop, t
     assert (resumed.resumed, fresh.resumed) == (2, 0) and resumed.points == fresh.points
 
 
-@pytest.mark.filterwarnings("ignore:.*tasks")
 def test_points_of_an_edited_loop_are_not_reused(loop, tmp_path):
     interrupt(loop, GRID, 0.25)
     path = tmp_path / loop
