@@ -7,7 +7,7 @@ import math
 import signal
 from collections.abc import Iterator, Sequence
 from concurrent.futures import as_completed
-from contextlib import nullcontext
+from contextlib import ExitStack
 from dataclasses import asdict, dataclass, replace
 from itertools import product
 from pathlib import Path
@@ -65,7 +65,8 @@ def _axis(text: str, tables: Tables) -> tuple[str, list[float]]:
     if "." not in key:
         homes = (name for name, table in tables.items() if isinstance(table, dict) and key in table)
         key = f"{next(homes, 'controller')}.{key}"
-    return key, [float(f"{value:.12g}") for value in np.linspace(ends[0], ends[1], number)]
+    values = (float(f"{value:.12g}") for value in np.linspace(ends[0], ends[1], number))
+    return key, list(dict.fromkeys(values))
 
 
 def _with(tables: Tables, keys: Sequence[str], values: Sequence[float]) -> Tables:
@@ -150,14 +151,18 @@ def sweep(
         raise InputError(
             f"--vary must name each key once, for at most {MAX_POINTS:,} points in all"
         )
-    if plot and len(axes) > 2:
-        raise InputError("--plot draws one key or two")
+    moving = {key: values for key, values in axes.items() if values[1:]}
+    if plot and not 1 <= len(moving) <= 2:
+        raise InputError("--plot needs one key or two with more than one value")
     refuse_overlap([Path(path)], [Path(file) if file else None for file in (out, plot)])
     grid = {values: _with(tables, list(axes), values) for values in product(*axes.values())}
     with naming(path):
         _some_point_builds(list(grid.values()))
-    with plots.figure_for(Path(plot)) if plot else nullcontext() as figure:
-        journal = Journal(Path(f"{out or Path(path).name}.sweep"))
+    beside = out if out and (Path(out).is_file() or not Path(out).exists()) else Path(path).name
+    with ExitStack() as stack:  # first, so that a path that cannot be written fails early
+        table = stack.enter_context(atomic(Path(out))) if out else None
+        figure = stack.enter_context(plots.figure_for(Path(plot))) if plot else None
+        journal = Journal(Path(f"{beside}.sweep"))
         points = {
             values: replace(Point(**noted), values=values)
             for values, variant in grid.items()
@@ -171,11 +176,11 @@ def sweep(
             if progress:
                 progress(f"{path}: sweep", len(points) / len(grid))
         result = Sweep(tuple(axes), tuple(points[values] for values in grid), resumed)
-        if out:
-            _write_csv(Path(out), result)
+        if table:
+            table.write(_csv(result))
         if figure:
             passed = [point.verdict == "pass" for point in result.points]
-            plots.heat_maps(figure, axes, _layers(result), passed)
+            plots.heat_maps(figure, moving, _layers(result), passed)
     journal.forget(grid.values())
     return result
 
@@ -204,12 +209,11 @@ def _layers(result: Sweep) -> dict[str, list[float | None]]:
     return {name: values for name, values in layers.items() if any(v is not None for v in values)}
 
 
-def _write_csv(path: Path, result: Sweep) -> None:
+def _csv(result: Sweep) -> bytes:
     text = io.StringIO()
     rows = [list(asdict(point).values()) for point in result.points]
     header = [*result.keys, *list(asdict(result.points[0]))[1:]]
     csv.writer(text, lineterminator="\n").writerows(
         [header, *([*row[0], *row[1:]] for row in rows)]
     )
-    with atomic(path) as file:
-        file.write(text.getvalue().encode())
+    return text.getvalue().encode()

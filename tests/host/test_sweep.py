@@ -65,6 +65,17 @@ def test_a_local_dask_cluster_gives_the_same_points(loop):
         assert cluster.scheduler.n_tasks == 4
 
 
+def test_an_output_that_cannot_be_written_fails_before_any_work(loop, tmp_path):
+    with pytest.raises(InputError, match="cannot write"):
+        sweep(loop, GRID, out=tmp_path, progress=lambda *_: pytest.fail("it ran a point"))
+
+
+def test_a_key_held_at_one_value_is_no_axis_of_the_plot(loop, tmp_path):
+    assert len(sweep(loop, ["ki=1:1.1:2", "kp=1:1:3"], plot="map.svg").points) == 2
+    drawing = (tmp_path / "map.svg").read_text()
+    assert "controller.ki" in drawing and "controller.kp" not in drawing
+
+
 def test_a_missing_dask_is_named(loop, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(TargetError, match=r"\[dask\]"):
