@@ -15,6 +15,9 @@ TimeUnit = Annotated[
     str | None,
     typer.Option(help="Of the time column: us, ms, s, min, h or d. Default: from its header."),
 ]
+Period = Annotated[
+    float | None, typer.Option(help="The time between rows, if the log has no time column.")
+]
 SkipBadRows = Annotated[
     bool, typer.Option("--skip-bad-rows", help="Pass over rows that do not parse, and list them.")
 ]
@@ -22,8 +25,11 @@ SkipBadRows = Annotated[
 
 def identify(
     log: LogFile,
-    time: Annotated[str, typer.Option(help="The time column: a name or a 1-based number.")],
-    input: Annotated[str, typer.Option(help="The input column.")],
+    *,
+    time: Annotated[
+        str | None, typer.Option(help="The time column: a name or a 1-based number.")
+    ] = None,
+    input: Annotated[str | None, typer.Option(help="The input column.")] = None,
     output: Annotated[str, typer.Option(help="The output column.")],
     model: Annotated[
         str | None, typer.Option(help="integrator, first-order or second-order. Default: the best.")
@@ -38,6 +44,11 @@ def identify(
     ] = None,
     time_unit: TimeUnit = None,
     skip_bad_rows: SkipBadRows = False,
+    period: Period = None,
+    input_value: Annotated[
+        float | None,
+        typer.Option(help="The input from the first row on, if the log has no column for it."),
+    ] = None,
 ) -> None:
     """Fit a plant with dead time to the log of a test."""
     from quietloop.display import terminal
@@ -58,6 +69,8 @@ def identify(
             input_before,
             time_unit,
             skip_bad_rows,
+            period=period,
+            input_value=input_value,
         )
     for warning in result.warnings:
         terminal.warn(f"{log}: {warning}")

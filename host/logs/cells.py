@@ -22,7 +22,7 @@ _MAYBE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GAPS = {"unavailable", "unknown"}
 _FAILURES = {"nan", "-nan", "inf", "-inf", "ovf", "null", "#n/a", "#value!", "#div/0!", *_GAPS}
 _SWITCH = {"on": "1", "off": "0", "true": "1", "false": "0"}
-_LARGEST = 1e30
+LARGEST = 1e30
 
 
 def tidy(text: str) -> str:
@@ -100,7 +100,7 @@ class Column:
         """With NaN for a cell that is no finite number, or that is in another unit."""
         unit = self.unit()
         values = np.concatenate([_numbers(piece, mark, unit) for piece in self.pieces])
-        values[~(np.abs(values) < _LARGEST)] = np.nan
+        values[~(np.abs(values) < LARGEST)] = np.nan
         return values
 
 

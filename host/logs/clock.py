@@ -70,6 +70,12 @@ def of_numbers(column: cells.Column, mark: str, headings: list[str], given: str 
     return Clock(times, None)
 
 
+def of_period(places: "np.typing.NDArray[np.intp]", period: float, given: str | None) -> Clock:
+    """For a log with no time column, from each row's place among the samples."""
+    times = places * float(period)
+    return Clock(times * _DAY, "s") if given == "d" else Clock(times, given)
+
+
 def of_stamps(column: cells.Column, headings: list[str], given: str | None) -> Clock:
     """In seconds, or in the unit given."""
     clock = _iso(column) or _written_out(column, " ".join(headings).casefold(), given)

@@ -1,6 +1,5 @@
 """`identify`: from the log of a test to a model, and a loop file to start from."""
 
-import math
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass, field
 from functools import partial
@@ -12,9 +11,9 @@ from quietloop.bindings.errors import InputError
 from quietloop.display import plots
 from quietloop.files import refuse_overlap
 from quietloop.logs.doubts import doubts
+from quietloop.logs.experiment import read_experiment
 from quietloop.logs.first_loop import first_loop_file
 from quietloop.logs.fit_plot import FitPlot
-from quietloop.logs.reading import read_log
 from quietloop.loopfile.writing import write_loop_file
 from quietloop.tables.schema import choose
 from quietloop.verification.analysis.plants.identification import MODELS, Fit, fit
@@ -52,9 +51,9 @@ class Identification(Fit, PlottedResult):
 
 def identify(
     log: str | Path,
-    time: str,
-    input: str,
-    output: str,
+    time: str | None = None,
+    input: str | None = None,
+    output: str | None = None,
     model: str | None = None,
     out: str | Path | None = None,
     plot: str | Path | None = None,
@@ -63,18 +62,33 @@ def identify(
     input_before: float | None = None,
     time_unit: str | None = None,
     skip_bad_rows: bool = False,
+    *,
+    period: float | None = None,
+    input_value: float | None = None,
 ) -> Identification:
-    """Columns are names or 1-based numbers. `out` gets a loop file, and `plot` the fit."""
+    """Columns are names or 1-based numbers. `out` gets a loop file, and `plot` the fit.
+
+    `period` is the time between rows, for a log with no `time` column. `input_value` is the input
+    from the first row on, for a log with no `input` column.
+    """
     if model:
         choose("--model", model, dict.fromkeys(MODELS))
-    if input_before is not None and not math.isfinite(input_before):
-        raise InputError("--input-before must be a finite number")
     refuse_overlap([Path(log)], [Path(path) if path else None for path in (out, plot)])
     with ExitStack() as stack:
         figure = stack.enter_context(plots.figure_for(Path(plot))) if plot else None
         names = [str(time), str(input), str(output)]
-        data = read_log(
-            log, names, True, where, decimal, time_unit, skip_bad_rows, sampled_last=True
+        data = read_experiment(
+            log,
+            time,
+            input,
+            output,
+            period=period,
+            input_value=input_value,
+            input_before=input_before,
+            where=where,
+            decimal=decimal,
+            time_unit=time_unit,
+            skip_bad_rows=skip_bad_rows,
         )
         _refuse_if_empty(log, names, data.columns, input_before)
         t, u, y = data.columns

@@ -49,17 +49,21 @@ def read_log(
     time_unit: str | None = None,
     skip_bad_rows: bool = False,
     sampled_last: bool = False,
+    period: float | None = None,
 ) -> Log:
     """Each column is a name or a 1-based number. If `timed`, the first is the time.
 
     `where` is "COLUMN=VALUE", and keeps only those rows. `decimal` settles "," against ".".
     In a long-format log each signal is held until its next row, or if it is the last and
-    `sampled_last`, interpolated.
+    `sampled_last`, interpolated. A log that is not `timed` gets a first column of times if
+    the `period` between its rows is given.
     """
     if decimal not in (None, ",", "."):
         raise InputError("--decimal must be , or .")
     if where is not None and "=" not in where:
         raise InputError("--where must be COLUMN=VALUE")
+    if period is not None and not 0 < period < cells.LARGEST:
+        raise InputError("--period must be a number above 0")
     time_unit = clock.checked_unit(time_unit)
     with naming(path), _opened(Path(path)) as file:
         wanted = [*columns, *([where.split("=", 1)[0]] if where else [])]
@@ -71,12 +75,15 @@ def read_log(
         warnings = omissions.warnings() + ([times.warning] if times and times.warning else [])
         if layout.remarks:
             warnings.append(f"{listed(layout.remarks)} below the header: no numbers, passed over")
-        if series:
+        if series and timed:
             kept = np.isin(np.asarray(texts[0].lines), rows.lines)
             rows = side_by_side(rows, np.asarray(signals)[kept], series, sampled_last, warnings)
         elif times:
             rows = timeline.spread_repeats(timeline.oldest_first(rows), warnings)
             timeline.question_jumps(rows, times, warnings)
+        elif period:
+            times = clock.of_period(np.searchsorted(texts[0].lines, rows.lines), period, time_unit)
+            rows = Rows([times.times, *rows.columns], rows.lines)
         if not timed and "last changed" in map(cells.plain, layout.header):
             warnings.append("this log has a row only on change. Pass --time last_changed")
         unit = times.unit if times else None

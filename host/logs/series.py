@@ -62,8 +62,6 @@ def side_by_side(
     rows: Rows, signals: Lines, series: Series, sampled_last: bool, warnings: list[str]
 ) -> Rows:
     """A row for each time at which any signal has one, from when all of them are known."""
-    if not series.timed:
-        return rows
     each = []
     for signal, name in enumerate(series.names):
         own = rows.only(signals == signal)
