@@ -13,7 +13,7 @@ Where = Annotated[str | None, typer.Option(metavar="COLUMN=VALUE", help="Use onl
 Decimal = Annotated[str | None, typer.Option(help="The decimal mark, if the log leaves it open.")]
 TimeUnit = Annotated[
     str | None,
-    typer.Option(help="Of the time column: us, ms, s, min, h or d. Default: from its header."),
+    typer.Option(help="Of the times: ns, us, ms, s, min, h or d. Default: from the header."),
 ]
 Period = Annotated[
     float | None, typer.Option(help="The time between rows, if the log has no time column.")
@@ -93,6 +93,7 @@ def replay(
     ] = None,
     time_unit: TimeUnit = None,
     skip_bad_rows: SkipBadRows = False,
+    period: Period = None,
 ) -> None:
     """Feed a recorded measurement to the firmware."""
     from quietloop.display import terminal
@@ -101,7 +102,18 @@ def replay(
     loop = load(path)
     with terminal.progress() as progress:
         result = quietloop.replay(
-            loop, log, column, csv, target, where, decimal, progress, time, time_unit, skip_bad_rows
+            loop,
+            log,
+            column,
+            csv,
+            target,
+            where,
+            decimal,
+            progress,
+            time,
+            time_unit,
+            skip_bad_rows,
+            period=period,
         )
     for warning in result.warnings:
         terminal.warn(f"{log}: {warning}")

@@ -1,29 +1,18 @@
 """A log's time column as numbers in a known unit."""
 
-import re
 from array import array
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 
 import numpy as np
 
-from quietloop.bindings.errors import InputError
-from quietloop.logs import cells, stamps
+from quietloop.logs import cells, stamps, units
+from quietloop.logs.units import DAY, SECONDS
 from quietloop.verification.analysis.plants.linear import Floats
 
-_DAY = 86400.0
-SECONDS = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": _DAY}
-_SPELLINGS = {
-    "us": r"[uµμ]s(ecs?)?|micros(econds?)?",
-    "ms": r"ms(ecs?)?|millis(econds?)?",
-    "s": r"s|secs?|seconds?",
-    "min": r"mins?|minutes?",
-    "h": r"h|hrs?|hours?",
-    "d": r"days?|d",
-}
-_SERIAL_DATES = (30_000, 60_000)  # the years 1982 to 2064, as a spreadsheet counts days
-_EPOCH_MILLISECONDS = (1e12, 3e12)
+_LONGEST_WRAP = 20  # usual steps
 
 
 @dataclass(frozen=True)
@@ -35,53 +24,71 @@ class Clock:
     local: bool = False
     """Read from a clock with no time zone, which summer time can move."""
     warning: str | None = None
-
-
-def unit_named(text: str) -> str | None:
-    word = text.strip().casefold()
-    return next((unit for unit, form in _SPELLINGS.items() if re.fullmatch(form, word)), None)
-
-
-def _unit_above(headings: list[str]) -> str | None:
-    """From "time (ms)", "time_ms", "timeMs", "t/ms", "millis", or a row of units."""
-    for heading in headings:
-        words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))
-        if ":" not in heading and (units := [u for u in map(unit_named, words[::-1]) if u]):
-            return None if "of day" in cells.plain(heading) and len(units) == 1 else units[0]
-    return None
+    needs_order: bool = False
+    """The days were counted from the order of the rows, which therefore cannot be sorted."""
 
 
 def of_numbers(column: cells.Column, mark: str, headings: list[str], given: str | None) -> Clock:
-    times = column.numbers(mark)
-    unit = given or unit_named(column.unit()) or _unit_above(headings)
-    if unit == "d":  # a node has no such unit
-        return Clock(np.round((times - np.nanmin(times)) * _DAY, 3), "s")
-    known = times[:1000][~np.isnan(times[:1000])]
-    if unit or len(known) < 2:
-        return Clock(times, unit)
-    step = abs(float(np.median(np.diff(known))))
-    if _SERIAL_DATES[0] < known[0] < _SERIAL_DATES[1] and 0 < step < 0.05:
+    times, heading = column.numbers(mark), headings[0].strip() if headings else ""
+    if unit := given or units.unit_named(column.unit()):
+        return _in_unit(times, unit)
+    known = np.unique(times[:1000][~np.isnan(times[:1000])])
+    unit = units.unit_above(headings)
+    if len(known) < 2:
+        return _in_unit(times, unit)
+    if unit:
+        factor = units.factor_in(heading)
+        if factor == 1 or np.isclose(np.median(np.diff(known)), factor):  # the rows' spacing
+            return _in_unit(times, unit)
+        said = f"{heading!r} was read as a count of {factor:g} {unit}. If not, pass --time-unit"
+        return replace(_in_unit(times * factor, unit), warning=said)
+    if unix := units.unit_of_unix_time(known[0]):
+        return _in_unit(times, None if unix == "s" else unix)
+    if verdict := units.looks_like_days(known):
         doubt = "looks like a spreadsheet's count of days. Pass --time-unit d if so, or else s"
-        if abs(step * _DAY - round(step * _DAY)) < 0.1 and abs(step - round(step, 3)) > 1e-7:
+        if verdict == "surely":
             raise column.refuse(0, doubt)
         return Clock(times, None, warning=str(column.refuse(0, doubt)))
-    if _EPOCH_MILLISECONDS[0] < known[0] < _EPOCH_MILLISECONDS[1]:
-        return Clock(times, "ms")
+    if unknown := column.unit() or units.bracketed(heading):
+        said = f"column {column.name}: {unknown!r} is not a known unit of time. Pass --time-unit"
+        return Clock(times, None, warning=said)
     return Clock(times, None)
+
+
+def _in_unit(times: Floats, unit: str | None) -> Clock:
+    if unit is None or units.kept_unit(unit) == unit or np.isnan(times).all():
+        return Clock(times, unit)
+    if unit == "d" and np.nanmin(times) >= 0 and np.nanmax(times) <= 1:
+        times = _past_midnight(times)
+    seconds = (times - np.nanmin(times)) * SECONDS[unit]
+    return Clock(np.round(seconds, 3) if SECONDS[unit] > 1 else seconds, "s")
+
+
+def _past_midnight(fractions: Floats) -> Floats:
+    """Fractions of a day start again at 0. So does a clock that is reset, but from anywhere."""
+    known = ~np.isnan(fractions)
+    days = fractions.copy()
+    days[known] = np.unwrap(fractions[known], period=1)
+    steps, wraps = np.abs(np.diff(days[known])), np.abs(np.diff(fractions[known])) > 0.5
+    if wraps.any() and steps[wraps].max() <= _LONGEST_WRAP * np.median(steps) < 1:
+        return days
+    return fractions
 
 
 def of_period(places: "np.typing.NDArray[np.intp]", period: float, given: str | None) -> Clock:
     """For a log with no time column, from each row's place among the samples."""
-    times = places * float(period)
-    return Clock(times * _DAY, "s") if given == "d" else Clock(times, given)
+    if not given:
+        return Clock(places * float(period), None)
+    unit = units.kept_unit(given)
+    return Clock(places * (period * (SECONDS[given] / SECONDS[unit])), unit)
 
 
 def of_stamps(column: cells.Column, headings: list[str], given: str | None) -> Clock:
     """In seconds, or in the unit given."""
     clock = _iso(column) or _written_out(column, " ".join(headings).casefold(), given)
-    unit = given if given and given != "d" else "s"
+    unit = units.kept_unit(given or "s")
     times = np.round(clock.times - np.nanmin(clock.times), 6) / SECONDS[unit]
-    return Clock(times, unit, clock.local, clock.warning)
+    return replace(clock, times=times, unit=unit)
 
 
 def _iso(column: cells.Column) -> Clock | None:
@@ -95,12 +102,23 @@ def _iso(column: cells.Column) -> Clock | None:
     return None
 
 
+def _stamps(column: cells.Column) -> Iterator[stamps.Stamp | None]:
+    """A spreadsheet gives a time of day no date until it passes midnight, and then its first."""
+
+    def as_written() -> Iterator[stamps.Stamp | None]:
+        return (stamps.parts(cells.tidy(text)) for text in column)
+
+    early = any(year in piece for piece in column.pieces for year in stamps.FIRST_YEARS)
+    if early and any(stamp and not stamp.date for stamp in as_written()):
+        return (stamp and stamps.since_day_zero(stamp) for stamp in as_written())
+    return as_written()
+
+
 def _written_out(column: cells.Column, heading: str, given: str | None) -> Clock:
-    first = next(filter(None, (stamps.parts(cells.tidy(text)) for text in column)))
+    first = next(filter(None, _stamps(column)))
     dates: dict[tuple[str, str, str], int] = {}
     seconds, which_date, two_fields = array("d"), array("i"), True
-    for text in column:
-        stamp = stamps.parts(cells.tidy(text))
+    for stamp in _stamps(column):
         if stamp and bool(stamp.date) == bool(first.date):
             seconds.append(stamp.seconds)
             two_fields &= stamp.two_fields
@@ -110,7 +128,7 @@ def _written_out(column: cells.Column, heading: str, given: str | None) -> Clock
     times = np.frombuffer(seconds)
     if first.date:
         days = _days(column, list(dates), np.asarray(which_date))
-        return Clock(times + _DAY * days, "s", not first.zoned)
+        return Clock(times + DAY * days, "s", not first.zoned)
     warning = None
     if two_fields:
         minutes_and_seconds, warning = _is_minutes_and_seconds(column, times, heading, given)
@@ -119,8 +137,9 @@ def _written_out(column: cells.Column, heading: str, given: str | None) -> Clock
         minutes_and_seconds = all(
             text.count(":") < 2 and "m" not in text.lower() for text in column
         )
-    turn = 3600.0 if minutes_and_seconds and np.nanmax(times) < 3600 else _DAY
-    return Clock(_unwrapped(times, turn), "s", not minutes_and_seconds, warning)
+    turn = 3600.0 if minutes_and_seconds and np.nanmax(times) < 3600 else DAY
+    times, needs_order = _unwrapped(times, turn)
+    return Clock(times, "s", not minutes_and_seconds, warning, needs_order)
 
 
 def _is_minutes_and_seconds(
@@ -132,21 +151,25 @@ def _is_minutes_and_seconds(
     if "m:s" in heading or "h:m" in heading:
         return "h:m" not in heading, None
     question = "could be mm:ss or hh:mm. Pass --time-unit s for the first, or min for the second"
-    if np.nanmin(times[[0, -1]], initial=_DAY) < 3600 and not np.nanmax(times) >= 23 * 3600:
+    if np.nanmin(times[[0, -1]], initial=DAY) < 3600 and not np.nanmax(times) >= 23 * 3600:
         raise column.refuse(0, question)  # it starts where a stopwatch would
-    if np.nanmax(times) >= _DAY:
+    if np.nanmax(times) >= DAY:
         raise column.refuse(int(np.nanargmax(times)), question)
     return False, f"{column.refuse(0, question)}. It was read as hh:mm"
 
 
-def _unwrapped(times: Floats, turn: float) -> Floats:
-    """Past midnight or the hour, in whichever direction the log runs."""
+def _unwrapped(times: Floats, turn: float) -> tuple[Floats, bool]:
+    """Past midnight or the hour, and whether that rests on the rows' being in order."""
     known = ~np.isnan(times)
     steps = np.diff(times[known], prepend=times[known][0])
+    times, nearest = times.copy(), np.unwrap(times[known], period=turn)
+    if (steps < -turn / 2).any() and np.abs(np.diff(nearest)).max() < turn / 4:
+        times[known] = nearest  # each row is close to the last, on whichever side
+        return times, False
     direction = -1 if (steps < 0).sum() > max((steps > 0).sum(), 1) else 1
-    times = times.copy()
-    times[known] += direction * turn * np.cumsum(direction * steps < -turn / 2)
-    return times
+    turns = np.cumsum(direction * steps < -turn / 2)
+    times[known] += direction * turn * turns
+    return times, bool(turns[-1])
 
 
 def _days(
@@ -162,9 +185,3 @@ def _days(
     if len(differ := np.flatnonzero(readings[0] != readings[-1])):
         raise column.refuse(differ[0], "could be day/month or month/day. Save it as year-month-day")
     return readings[0]
-
-
-def checked_unit(given: str | None) -> str | None:
-    if given is not None and not unit_named(given):
-        raise InputError(f"--time-unit must be one of {', '.join(SECONDS)}, not {given!r}")
-    return given and unit_named(given)

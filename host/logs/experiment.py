@@ -36,6 +36,7 @@ def read_experiment(
     _check_input(input, input_value, input_before)
     names = [str(name) for name in (time, input, *others, output) if name is not None]
     timed = time is not None
+    no_input = "If the input was not logged, give --input-value and --input-before instead"
     data = read_log(
         log,
         names,
@@ -46,6 +47,7 @@ def read_experiment(
         skip_bad_rows,
         sampled_last=True,
         period=period,
+        remedies={str(input): no_input} if input is not None else None,
     )
     if input_value is None:
         return data

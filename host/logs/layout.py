@@ -13,6 +13,12 @@ _NAME_COLUMNS = ("entity id", "entity", "field", "name", "sensor", "topic", "var
 _VALUE_COLUMNS = ("state", "value", "reading", "payload")
 
 
+class MissingColumnError(InputError):
+    def __init__(self, name: str, hint: str) -> None:
+        super().__init__(f"no column is called {name!r}. {hint}")
+        self.name = name
+
+
 @dataclass(frozen=True)
 class Layout:
     table: Table
@@ -83,14 +89,19 @@ def _layout(table: Table, wanted: Sequence[str]) -> Layout:
             at = next((i for i, row in enumerate(top) if _long_format(row)), -1)
             long = _long_format(top[at]) if at >= 0 else None
     first = _first_data_row(table, at)
+    if first is None and len(top) > PREAMBLE:
+        raise InputError(
+            f"there is no row of numbers in the first {PREAMBLE + 1} lines. "
+            f"At most {PREAMBLE} lines of title, header and units may stand above the data"
+        )
     header = table.labels or (top[at] if at >= 0 else top[first - 1] if first else ())
     places = [_position(name, header) if name in names else int(name) - 1 for name in wanted]
     if None in places and not long:
         name, known = wanted[places.index(None)], [cell.strip() for cell in header]
         hint = suggest(name, known) if known else "There is no header, so give its number"
-        raise InputError(f"no column is called {name!r}. {hint}")
+        raise MissingColumnError(name, hint)
     if first is None:
-        raise InputError(f"there is no row of numbers in the first {PREAMBLE} lines")
+        raise InputError("there is no row of numbers")
     found = [long[1] if place is None and long else place or 0 for place in places]
     if not 0 <= min(found) <= max(found) < table.width:
         raise InputError(f"the columns are numbered 1 to {table.width}")

@@ -3,14 +3,20 @@
 import codecs
 import io
 import re
+from array import array
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import BinaryIO
 
 from quietloop.bindings.errors import InputError
 from quietloop.files import unicode_encoding
 
 BLANK = " \t,;|\xa0\"'"
+LONGEST_LINE = 1 << 21  # characters
 _PIECE = 1 << 20
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
+_TERMINATOR = re.compile(rb"\n\0|\0\r?\n")
+_TORN_CHARACTER = re.compile(rb"[\xc0-\xff][\x80-\xbf]{0,2}\0|\0[\x80-\xbf]{1,3}")
 _LONGEST_CELL = 50  # lines
 _OPENS_A_CELL = re.compile(r'(^|[,;\t| ])"([^"]|"")*+$')
 _CLOSES_A_CELL = re.compile(r'([^"]|"")*+"($|[,;\t| ])')
@@ -20,12 +26,26 @@ Line = tuple[int, str]
 """Its number in the file, and its text."""
 
 
+@dataclass
+class LeftOut:
+    """Lines that are no part of the table. Each pass over the file lists them afresh."""
+
+    reason: str
+    lines: "array[int]" = field(default_factory=lambda: array("i"))
+
+
 class TextLog:
-    """Each pass over it starts again at the top, and leaves out blank lines."""
+    """Each pass over it starts again at the top, and leaves out blank and damaged lines."""
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
-        known = unicode_encoding(file.read(4096))
+        self.damaged = LeftOut("NUL bytes, such as a power cut leaves")
+        start = file.read(4096).partition(bytes(4))[0]  # no encoding has four in a row
+        known = unicode_encoding(start)
+        # Some loggers write a C string's terminator with every row.
+        self._terminated = (
+            not known and 2 * len(_TERMINATOR.findall(start)) > start.count(b"\n") > 2
+        )
         if not self._decodes_as(known or "utf-8"):
             if known:
                 raise _not_text()
@@ -35,34 +55,58 @@ class TextLog:
         self._encoding = encoding
         self._file.seek(0)
         decoder = codecs.getincrementaldecoder(encoding)(errors)
+        unfinished, has_nul = 0, False
         try:
             while piece := self._file.read(_PIECE):
+                if encoding == "utf-8" and b"\0" in piece:
+                    piece = _TORN_CHARACTER.sub(b"\0", piece)
                 text = decoder.decode(piece)
                 if "\0" in text:
-                    raise _not_text()
-                if len(piece) == _PIECE and "\n" not in text and "\r" not in text:
-                    raise InputError("this is not a table: it has a line of over a megabyte")
-            decoder.decode(b"", final=True)
+                    text, has_nul = text.replace("\0", ""), True
+                    if 100 * len(_CONTROL.findall(text)) > len(text):
+                        raise _not_text()
+                unfinished = _last_line_length(text, unfinished)
+            decoder.decode(b"", final=not has_nul)
         except UnicodeDecodeError:
             return False
         return True
 
     def __iter__(self) -> Iterator[Line]:
-        return _join_quoted(self._physical_lines())
+        return _join_quoted(self.physical_lines())
 
-    def _physical_lines(self) -> Iterator[Line]:
+    def physical_lines(self) -> Iterator[Line]:
         self._file.seek(0)
         if self._file.read(3) != codecs.BOM_UTF8:
             self._file.seek(0)
+        del self.damaged.lines[:]
         text = io.TextIOWrapper(self._file, self._encoding, "replace")
         try:
             for number, raw in enumerate(text, 1):
                 line = raw.strip("\ufeff\n\x1a")
+                if "\0" in line:
+                    line = self._undamaged(number, line, whole=raw.endswith("\n"))
                 if line.strip(BLANK) or line.count('"') % 2:
                     yield number, line
         finally:
             if not self._file.closed:
                 text.detach()
+
+    def _undamaged(self, number: int, line: str, whole: bool) -> str:
+        """What touches the NUL bytes may be part of a row, such as 5 of 50.8, so it goes too."""
+        if self._terminated and (whole or line == "\0") and "\0" not in line.strip("\0"):
+            return line.strip("\0")
+        if number == 1 and "\0" not in (rest := line.lstrip("\0")) and not re.search(r"\d", rest):
+            return rest  # a header
+        self.damaged.lines.append(number)
+        return ""
+
+
+def _last_line_length(text: str, begun: int) -> int:
+    """Of a piece whose first line had `begun` characters in the pieces before."""
+    ends = [text.find(end) for end in "\r\n" if end in text]
+    if begun + min(ends, default=len(text)) > LONGEST_LINE:
+        raise InputError(f"this is not a table: it has a line of over {LONGEST_LINE:,} characters")
+    return len(text) - 1 - max(map(text.rfind, "\r\n")) if ends else begun + len(text)
 
 
 def _not_text() -> InputError:

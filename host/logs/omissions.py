@@ -2,12 +2,13 @@
 
 from array import array
 from collections.abc import Iterable, Sequence
-from itertools import compress
+from itertools import chain, compress
 
 import numpy as np
 
 from quietloop.bindings.errors import InputError
 from quietloop.logs import cells
+from quietloop.logs.lines import LeftOut
 
 _NAMED_LINES = 20
 
@@ -19,7 +20,8 @@ def listed(lines: Sequence[int]) -> str:
 
 
 class Omissions:
-    def __init__(self, skip_bad_rows: bool) -> None:
+    def __init__(self, skip_bad_rows: bool, left_out: Sequence[LeftOut]) -> None:
+        self._left_out = left_out
         self._skip = skip_bad_rows
         self._bad, self._gaps = array("i"), array("i")
         self._example: InputError | None = None
@@ -42,10 +44,14 @@ class Omissions:
             self.bad(lines[bad].tolist(), column.refuse(bad[0], problem))
 
     def lines(self) -> list[int]:
-        return sorted([*self._bad, *self._gaps])
+        return sorted(chain(self._bad, self._gaps, *(each.lines for each in self._left_out)))
 
     def warnings(self) -> list[str]:
-        said = []
+        said = [
+            f"{listed(each.lines)}: {each.reason}, passed over"
+            for each in self._left_out
+            if each.lines
+        ]
         if self._bad:
             said.append(f"passed over {listed(sorted(self._bad))}. For one, {self._example}")
         if self._gaps:

@@ -2,7 +2,7 @@
 
 import io
 from array import array
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
@@ -13,8 +13,8 @@ from typing import BinaryIO
 import numpy as np
 
 from quietloop.bindings.errors import InputError
-from quietloop.logs import cells, clock, timeline
-from quietloop.logs.layout import Layout, find_layout
+from quietloop.logs import cells, clock, order, timeline, units
+from quietloop.logs.layout import Layout, MissingColumnError, find_layout
 from quietloop.logs.omissions import Omissions, listed
 from quietloop.logs.series import Series, side_by_side
 from quietloop.logs.tables import Row, tables
@@ -24,6 +24,7 @@ from quietloop.verification.analysis.plants.linear import Floats
 
 MAX_BYTES = 200 * 10**6
 _PIECE = 20_000  # rows
+_NO_TIME = "If the log has no times, give the time between rows with --period, in place of --time"
 
 
 @dataclass(frozen=True)
@@ -50,13 +51,14 @@ def read_log(
     skip_bad_rows: bool = False,
     sampled_last: bool = False,
     period: float | None = None,
+    remedies: Mapping[str, str] | None = None,
 ) -> Log:
     """Each column is a name or a 1-based number. If `timed`, the first is the time.
 
     `where` is "COLUMN=VALUE", and keeps only those rows. `decimal` settles "," against ".".
     In a long-format log each signal is held until its next row, or if it is the last and
     `sampled_last`, interpolated. A log that is not `timed` gets a first column of times if
-    the `period` between its rows is given.
+    the `period` between its rows is given. `remedies` says, by column, what to do if it is missing.
     """
     if decimal not in (None, ",", "."):
         raise InputError("--decimal must be , or .")
@@ -64,26 +66,29 @@ def read_log(
         raise InputError("--where must be COLUMN=VALUE")
     if period is not None and not 0 < period < cells.LARGEST:
         raise InputError("--period must be a number above 0")
-    time_unit = clock.checked_unit(time_unit)
+    time_unit = units.checked_unit(time_unit)
     with naming(path), _opened(Path(path)) as file:
         wanted = [*columns, *([where.split("=", 1)[0]] if where else [])]
-        layout = find_layout(tables(file, wanted), wanted, len(columns))
-        omissions = Omissions(skip_bad_rows)
+        remedies = {**({columns[0]: _NO_TIME} if timed else {}), **(remedies or {})}
+        layout = _layout(file, wanted, len(columns), remedies)
+        omissions = Omissions(skip_bad_rows, layout.table.left_out)
         series = Series.of(layout, columns, timed)
         texts, signals = _collect(layout, columns, where, series, omissions)
         rows, times = _as_numbers(texts, layout, timed, decimal, time_unit, omissions)
-        warnings = omissions.warnings() + ([times.warning] if times and times.warning else [])
+        warnings = omissions.warnings()
+        warnings += filter(None, [layout.table.warning, times.warning if times else None])
         if layout.remarks:
             warnings.append(f"{listed(layout.remarks)} below the header: no numbers, passed over")
         if series and timed:
             kept = np.isin(np.asarray(texts[0].lines), rows.lines)
             rows = side_by_side(rows, np.asarray(signals)[kept], series, sampled_last, warnings)
         elif times:
-            rows = timeline.spread_repeats(timeline.oldest_first(rows), warnings)
+            rows = timeline.spread_repeats(order.oldest_first(rows, times, warnings), warnings)
             timeline.question_jumps(rows, times, warnings)
         elif period:
             times = clock.of_period(np.searchsorted(texts[0].lines, rows.lines), period, time_unit)
             rows = Rows([times.times, *rows.columns], rows.lines)
+            _question_lost_rows(omissions, np.asarray(texts[0].lines), warnings)
         if not timed and "last changed" in map(cells.plain, layout.header):
             warnings.append("this log has a row only on change. Pass --time last_changed")
         unit = times.unit if times else None
@@ -101,6 +106,29 @@ def _opened(path: Path) -> Iterator[BinaryIO]:
             yield file
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}") from None
+
+
+def _layout(
+    file: BinaryIO, wanted: Sequence[str], numeric: int, remedies: Mapping[str, str]
+) -> Layout:
+    try:
+        return find_layout(tables(file, wanted), wanted, numeric)
+    except MissingColumnError as error:
+        if error.name not in remedies:
+            raise
+        said = str(error).rstrip(". ")
+        stop = "" if said.endswith("?") else "."
+        raise InputError(f"{said}{stop} {remedies[error.name]}") from None
+
+
+def _question_lost_rows(omissions: Omissions, counted: Lines, warnings: list[str]) -> None:
+    """With no times in the log, nothing shows how long a line that is no row lasted."""
+    lost = np.setdiff1d(omissions.lines(), counted)
+    if among := lost[(lost > counted[0]) & (lost < counted[-1])].tolist():
+        warnings.append(
+            f"--period counts no time for {listed(among)}. "
+            "If readings were lost there, the later times are too early"
+        )
 
 
 def _collect(

@@ -14,8 +14,8 @@ from quietloop.bindings.target import Node
 from quietloop.bindings.targets.registry import open_target
 from quietloop.display.trace import write_rows
 from quietloop.files import atomic, refuse_overlap
-from quietloop.logs.clock import SECONDS, unit_named
 from quietloop.logs.reading import Log, read_log
+from quietloop.logs.units import SECONDS, unit_named
 from quietloop.loopfile.reading import LoopOrPath, as_loop
 from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.result import Result
@@ -61,10 +61,13 @@ def replay(
     time: str | None = None,
     time_unit: str | None = None,
     skip_bad_rows: bool = False,
+    *,
+    period: float | None = None,
 ) -> Replay:
     """One column for each measurement. The set-point is the scenario's last.
 
-    With a `time` column each row is held until the next. Without one, each row is a tick.
+    With a `time` column, or the `period` between rows, each row is held until the next.
+    With neither, each row is a tick.
     """
     loop = as_loop(loop)
     names, ports = [column] if isinstance(column, str) else list(column), loop.ports
@@ -73,11 +76,15 @@ def replay(
             f"{loop.name} measures {len(ports.sensors)} signals: give a --column for each"
         )
     refuse_overlap([Path(log), Path(loop.name)], [Path(csv) if csv else None])
-    if time_unit is not None and time is None:
-        raise InputError("--time-unit is the unit of the --time column, so give that too")
-    timed = time is not None
-    wanted = [str(time), *names] if timed else names
-    data = read_log(log, wanted, timed, where, decimal, time_unit, skip_bad_rows)
+    if time is not None and period is not None:
+        raise InputError("give either --time or --period, not both")
+    timed = time is not None or period is not None
+    if time_unit is not None and not timed:
+        raise InputError("--time-unit is the unit of --time or --period, so give one of them too")
+    wanted = names if time is None else [str(time), *names]
+    data = read_log(
+        log, wanted, time is not None, where, decimal, time_unit, skip_bad_rows, period=period
+    )
     row_ticks = _ticks_of_rows(loop, data) if timed else np.arange(len(data.lines), dtype=float)
     ticks, signals = math.ceil(row_ticks[-1]) + 1, data.columns[timed:]
 

@@ -21,6 +21,8 @@ _WITH_MONTH_NAME = [
         rf"(?P<year>\d{{4}})[-/ ]{_MONTH}[-/ ]{_DAY}{_REST}",  # 2024-Mar-31
     )
 ]
+FIRST_YEARS = {"1900": 0, "1904": 1}
+"""Those of the spreadsheets' two calendars, each with the day of January that is its day 0."""
 
 
 class Stamp(NamedTuple):
@@ -48,6 +50,17 @@ def parts(text: str) -> Stamp | None:
         seconds -= int(zone[0] + "1") * (int(zone[1:3]) * 3600 + int(zone[-2:]) * 60)
     date = (found[1], found[2], found[3]) if found[1] else None
     return Stamp(date, seconds, not (date or found[6] or fraction or half or zone), bool(zone))
+
+
+def since_day_zero(stamp: Stamp) -> Stamp:
+    """A date in a spreadsheet's first January, as so many more hours."""
+    if not stamp.date:
+        return stamp
+    year, *others = stamp.date if len(stamp.date[0]) == 4 else stamp.date[::-1]
+    month, day = sorted(map(int, others))
+    if year not in FIRST_YEARS or month != 1:
+        return stamp
+    return stamp._replace(date=None, seconds=stamp.seconds + 86400 * (day - FIRST_YEARS[year]))
 
 
 def _without_month_name(text: str) -> str:

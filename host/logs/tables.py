@@ -14,12 +14,13 @@ from statistics import median
 from typing import Any, BinaryIO
 
 from quietloop.bindings.errors import InputError
-from quietloop.logs import cells
-from quietloop.logs.lines import Line, TextLog
+from quietloop.logs import cells, consoles
+from quietloop.logs.lines import LeftOut, Line, TextLog
 
 PREAMBLE = 100
 """Lines that may stand above the data."""
 _SAMPLE = 1000  # lines from the end, where there is no title to mislead
+_SHORT_SAMPLE = 5  # lines, for a log that is shorter than its title
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _DATE_THEN_TIME = re.compile(r"(\d[-/.]\d+[-/.]\d+) +(\d+:\d\d)")
 _MONITOR_STAMP = re.compile(r"\s*(\d\d:\d\d:\d\d\.\d{3}) -> ?")
@@ -38,10 +39,12 @@ class Table:
     last: list[Row]
     labels: Row | None = None
     """The columns' names, if each row carries them in place of a header."""
+    left_out: Sequence[LeftOut] = ()
+    warning: str | None = None
 
     @cached_property
     def top(self) -> list[Numbered]:
-        return list(islice(self.rows(), PREAMBLE))
+        return list(islice(self.rows(), PREAMBLE + 1))
 
     @cached_property
     def width(self) -> int:
@@ -63,13 +66,23 @@ def _text_tables(log: TextLog, wanted: Sequence[str]) -> Iterator[Table]:
     last = [line for _, line in deque(log, _SAMPLE)]
     if not last:
         return
+    yield from _tables_like(last, log, wanted)
+    if _SHORT_SAMPLE < len(last) <= 2 * PREAMBLE:
+        yield from _tables_like(last[-_SHORT_SAMPLE:], log, wanted)
+    yield from _reports(last, log, wanted)
+
+
+def _tables_like(last: list[str], log: TextLog, wanted: Sequence[str]) -> Iterator[Table]:
+    """The ways to cut every line that suit the `last` ones."""
 
     def table(split: Split, labels: Row | None = None) -> Table:
         def rows() -> Iterator[Numbered]:
             lines = ((number, split(line)) for number, line in log)
             return (line for line in lines if line[1])
 
-        return Table(rows, [row for row in map(split, last) if row] or [("",)], labels)
+        return Table(
+            rows, [row for row in map(split, last) if row] or [("",)], labels, [log.damaged]
+        )
 
     lone = _is_lone_column(log, wanted)
     yield table(partial(_separated, None if lone else _delimiter(last)))
@@ -82,6 +95,35 @@ def _text_tables(log: TextLog, wanted: Sequence[str]) -> Iterator[Table]:
         yield table(partial(_from_monitor, split), (clock, *labels) if labels else None)
     elif labels:
         yield table(split, labels)
+
+
+def _reports(last: list[str], log: TextLog, wanted: Sequence[str]) -> Iterator[Table]:
+    """A printer's console, in which the rows are the lines that report all that is wanted."""
+    names = consoles.names_in((line for _, line in log.physical_lines()), last)
+    if not names:
+        return
+    places = {name: consoles.place_of(name, names) for name in wanted}
+    needed = [names[place] for place in places.values() if place is not None]
+    labels = list(names)
+    for name, place in places.items():
+        if place is not None and not name.strip().isdecimal():
+            unit = " (s)" if names[place].endswith(" (s)") and "(" not in name else ""
+            labels[place] = name + unit
+    others = LeftOut(f"no report of {', '.join(needed)}")
+
+    def rows() -> Iterator[Numbered]:
+        del others.lines[:]
+        for number, line in log.physical_lines():
+            report = consoles.report(line)
+            if report and all(name in report for name in needed):
+                yield number, tuple(report.get(name, "") for name in names)
+            else:
+                others.lines.append(number)
+
+    sample = [row for _, row in islice(rows(), PREAMBLE)]
+    if not sample:
+        raise InputError(f"no line reports all of {', '.join(needed)}")
+    yield Table(rows, sample, tuple(labels), [log.damaged, others])
 
 
 def _is_lone_column(lines: Iterable[Line], wanted: Sequence[str]) -> bool:
@@ -107,7 +149,7 @@ def _delimiter(lines: list[str]) -> str | None:
     """The one that cuts the last lines into the largest share of values."""
 
     def score(delimiter: str | None) -> float:
-        rows = [_separated(delimiter, line) for line in lines[-40:]]
+        rows = [_separated(delimiter, line[:10_000]) for line in lines[-40:]]
         if delimiter and median(map(len, rows)) < 2:
             return -1.0
         filled = [cell for row in rows for cell in row if cell.strip()]
@@ -144,13 +186,19 @@ def _sheets(file: BinaryIO) -> Iterator[Table]:
             raise ValueError(f"it unpacks to more than {_UNPACKED_BYTES:,} bytes")
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-        for sheet in book.worksheets:
+        for sheet in sorted(book.worksheets, key=_is_hidden):
             if last := [row for _, row in deque(_sheet_rows(sheet, 0), _SAMPLE)]:
                 width = max(map(len, last))
                 padded = [row + ("",) * (width - len(row)) for row in last]
-                yield Table(partial(_sheet_rows, sheet, width), padded)
+                said = f"the hidden sheet {sheet.title!r} was read: no other has the columns"
+                warning = said if _is_hidden(sheet) else None
+                yield Table(partial(_sheet_rows, sheet, width), padded, warning=warning)
     except Exception as error:  # a damaged workbook fails in many ways
         raise InputError(f"this is not an .xlsx workbook that can be read: {error}") from None
+
+
+def _is_hidden(sheet: Any) -> bool:  # noqa: ANN401 - a read-only sheet
+    return bool(sheet.sheet_state != "visible")
 
 
 def _sheet_rows(sheet: Any, width: int) -> Iterator[Numbered]:  # noqa: ANN401 - a read-only sheet

@@ -1,11 +1,12 @@
-"""Questions about a log's times: their order, repeated stamps, and jumps of the clock."""
+"""Questions about a log's times: repeated stamps, and jumps of the clock."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from quietloop.bindings.errors import InputError
-from quietloop.logs.clock import SECONDS, Clock
+from quietloop.logs.clock import Clock
+from quietloop.logs.units import SECONDS
 from quietloop.verification.analysis.plants.linear import Floats
 
 Lines = np.typing.NDArray[np.intc]
@@ -21,22 +22,12 @@ class Rows:
     columns: list[Floats]
     lines: Lines
 
-    def only(self, which: "np.typing.NDArray[np.bool_] | slice") -> "Rows":
+    def only(self, which: "np.typing.NDArray[np.bool_ | np.intp] | slice") -> "Rows":
         return Rows([column[which] for column in self.columns], self.lines[which])
 
 
-def oldest_first(rows: Rows) -> Rows:
-    steps = np.diff(rows.columns[0])
-    back, forward = steps < 0, steps > 0
-    if not back.any():
-        return rows
-    if not forward.any():
-        return rows.only(slice(None, None, -1))
-    wrong = forward if back.sum() > forward.sum() else back
-    raise InputError(
-        f"line {rows.lines[wrong.argmax() + 1]}: the time goes backwards. "
-        "If the clock was reset there, split the log"
-    )
+def evenly_spaced(steps: Floats, usual: float) -> bool:
+    return bool(np.mean(np.abs(steps - usual) < usual / 2) >= 0.9)
 
 
 def spread_repeats(rows: Rows, warnings: list[str]) -> Rows:
@@ -69,7 +60,7 @@ def question_jumps(rows: Rows, clock: Clock, warnings: list[str]) -> None:
     """Only among evenly spaced rows: a log that is written on change has gaps by design."""
     steps = np.diff(rows.columns[0])
     usual = float(np.median(steps)) if len(steps) > 4 else 0.0
-    if not usual or np.mean(np.abs(steps - usual) < usual / 2) < 0.9:
+    if not usual or not evenly_spaced(steps, usual):
         return
     unit, gaps = clock.unit or "s", np.flatnonzero(steps > _LONG_GAP * usual)
 

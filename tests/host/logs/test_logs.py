@@ -73,7 +73,7 @@ def test_encodings_and_no_header(tmp_path, encoding):
         (CLEAN.replace("20.5", "error"), "line 2, column temperature: 'error'"),
         (CLEAN + "4,1200", "line 5 has 2 cells where the others have 3"),
         (CLEAN.replace("20.25", "20,25"), "line 3 has 4 cells"),
-        (CLEAN + "2,0,0\n", "line 5: the time goes backwards"),
+        (CLEAN + "0,0,0\n", "line 5: the time goes backwards"),
         (CLEAN.replace("heater", "heat"), "no column is called 'heater'. Did you mean heat?"),
         (
             "time;heater;temperature\n0;1,200;3\n1;1,300;4\n",
