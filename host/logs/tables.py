@@ -67,9 +67,10 @@ def _text_tables(log: TextLog, wanted: Sequence[str]) -> Iterator[Table]:
     if not last:
         return
     yield from _tables_like(last, log, wanted)
-    if _SHORT_SAMPLE < len(last) <= 2 * PREAMBLE:
+    if reports := _reports(last, log, wanted):
+        yield reports
+    elif _SHORT_SAMPLE < len(last) <= 2 * PREAMBLE:
         yield from _tables_like(last[-_SHORT_SAMPLE:], log, wanted)
-    yield from _reports(last, log, wanted)
 
 
 def _tables_like(last: list[str], log: TextLog, wanted: Sequence[str]) -> Iterator[Table]:
@@ -97,11 +98,11 @@ def _tables_like(last: list[str], log: TextLog, wanted: Sequence[str]) -> Iterat
         yield table(split, labels)
 
 
-def _reports(last: list[str], log: TextLog, wanted: Sequence[str]) -> Iterator[Table]:
+def _reports(last: list[str], log: TextLog, wanted: Sequence[str]) -> Table | None:
     """A printer's console, in which the rows are the lines that report all that is wanted."""
     names = consoles.names_in((line for _, line in log.physical_lines()), last)
     if not names:
-        return
+        return None
     places = {name: consoles.place_of(name, names) for name in wanted}
     needed = [names[place] for place in places.values() if place is not None]
     labels = list(names)
@@ -123,7 +124,7 @@ def _reports(last: list[str], log: TextLog, wanted: Sequence[str]) -> Iterator[T
     sample = [row for _, row in islice(rows(), PREAMBLE)]
     if not sample:
         raise InputError(f"no line reports all of {', '.join(needed)}")
-    yield Table(rows, sample, tuple(labels), [log.damaged, others])
+    return Table(rows, sample, tuple(labels), [log.damaged, others])
 
 
 def _is_lone_column(lines: Iterable[Line], wanted: Sequence[str]) -> bool:
