@@ -125,7 +125,7 @@ def _written_out(column: cells.Column, heading: str, given: str | None) -> Clock
         else:
             seconds.append(np.nan)
         which_date.append(dates.setdefault(stamp.date, len(dates)) if stamp and stamp.date else 0)
-    times = np.frombuffer(seconds)
+    times: Floats = np.frombuffer(seconds)
     if first.date:
         days = _days(column, list(dates), np.asarray(which_date))
         return Clock(times + DAY * days, "s", not first.zoned)

@@ -14,11 +14,12 @@ from quietloop.logs import cells
 Report = dict[str, str]
 
 _NAME = r"(?:[^\W\d]|@)[\w@.-]{0,60}+"
+_VALUE = r"(?:[^\s,;|/]|,(?=\d))*+(?: (?:[nuµm]?s|min|h)(?![^\s,;|]))?"
 _GROUP = re.compile(rf"(?<![\w@]){_NAME}: *{_NAME}[=:] ?[-+.\d]")
 _MARLIN = re.compile(r"(?<![\w@])T\d?: ?-?[\d.]++(?: ?/ ?-?\d|.{0,200}@\d?:)")
 _FIELD = re.compile(
     rf"(?<![\w@])(?P<name>{_NAME})"
-    rf"(?::(?= *{_NAME}[=:])|[=:] ?(?P<value>[^\s;|/]*)(?: ?/ ?(?P<target>-?[\d.]+))?)"
+    rf"(?::(?= *{_NAME}[=:])|[=:] ?(?P<value>{_VALUE})(?: ?/ ?(?P<target>-?[\d.]+))?)"
 )
 _STAMP = re.compile(
     r"(?<![\d.])(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T])?\d\d?:\d\d:\d\d(?:[.,]\d+)?"
@@ -45,7 +46,7 @@ def report(line: str) -> Report:
         name = group + field["name"]
         while name in values:  # a second heater of the same name must not replace the first
             name += "'"
-        values[name] = field["value"].rstrip(",")
+        values[name] = field["value"]
         if field["target"]:
             values[f"{name}.target"] = field["target"]
     if "time" in values and "time" in clock:

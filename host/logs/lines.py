@@ -15,7 +15,7 @@ BLANK = " \t,;|\xa0\"'"
 LONGEST_LINE = 1 << 21  # characters
 _PIECE = 1 << 20
 _CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
-_TERMINATOR = re.compile(rb"\n\0|\0\r?\n")
+_FENCE = re.compile(r"```\w*")  # as copied from a chat or a README
 _TORN_CHARACTER = re.compile(rb"[\xc0-\xff][\x80-\xbf]{0,2}\0|\0[\x80-\xbf]{1,3}")
 _LONGEST_CELL = 50  # lines
 _OPENS_A_CELL = re.compile(r'(^|[,;\t| ])"([^"]|"")*+$')
@@ -40,12 +40,9 @@ class TextLog:
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
         self.damaged = LeftOut("NUL bytes, such as a power cut leaves")
-        start = file.read(4096).partition(bytes(4))[0]  # no encoding has four in a row
-        known = unicode_encoding(start)
-        # Some loggers write a C string's terminator with every row.
-        self._terminated = (
-            not known and 2 * len(_TERMINATOR.findall(start)) > start.count(b"\n") > 2
-        )
+        start = file.read(4096)
+        known = unicode_encoding(start.partition(bytes(4))[0])  # no encoding has four in a row
+        self._padding = 0 if known else _padding(start)
         if not self._decodes_as(known or "utf-8"):
             if known:
                 raise _not_text()
@@ -85,6 +82,8 @@ class TextLog:
                 line = raw.strip("\ufeff\n\x1a")
                 if "\0" in line:
                     line = self._undamaged(number, line, whole=raw.endswith("\n"))
+                if line.startswith("`") and _FENCE.fullmatch(line):
+                    continue
                 if line.strip(BLANK) or line.count('"') % 2:
                     yield number, line
         finally:
@@ -93,12 +92,19 @@ class TextLog:
 
     def _undamaged(self, number: int, line: str, whole: bool) -> str:
         """What touches the NUL bytes may be part of a row, such as 5 of 50.8, so it goes too."""
-        if self._terminated and (whole or line == "\0") and "\0" not in line.strip("\0"):
-            return line.strip("\0")
+        is_padded = line.count("\0") <= self._padding
+        if is_padded and (whole or not line.endswith("\0") or not line.strip("\0")):
+            return line.replace("\0", "")
         if number == 1 and "\0" not in (rest := line.lstrip("\0")) and not re.search(r"\d", rest):
             return rest  # a header
         self.damaged.lines.append(number)
         return ""
+
+
+def _padding(start: bytes) -> int:
+    """The most NUL bytes that a sound line has, where a logger ends or pads its text with them."""
+    counts = [line.count(0) for line in start.split(b"\n")[:-1]]
+    return max(counts) if 2 * sum(map(bool, counts)) > len(counts) > 2 else 0
 
 
 def _last_line_length(text: str, begun: int) -> int:

@@ -71,8 +71,8 @@ def test_a_character_cut_in_half_does_not_change_the_encoding(read):
     assert rows_of(read(text.encode()[:-3] + bytes(99))) == ROWS[:-1]
 
 
-@pytest.mark.parametrize("end", ["\0\n", "\n\0", "\r\n\0"])
-def test_a_terminator_after_every_row_loses_none(read, end):
+@pytest.mark.parametrize("end", ["\0\n", "\n\0", "\r\n\0", ",ok\0\0\0\0\0,1\n"])
+def test_a_terminator_or_padding_in_every_row_loses_none(read, end):
     log = read("".join([HEADER, *BODY]).replace("\n", end))
     assert rows_of(log) == ROWS and not log.warnings
 
@@ -104,7 +104,7 @@ CONSOLES = {
     "klipper": (klipper, "time extruder.pwm extruder.temp"),
     "klipper by its own word": (klipper, "Stats Extruder.PWM extruder.temp"),
     "groups": (
-        lambda t, u, y: f"time={t} bed: temp=9, duty=0, nozzle: temp={y}, pwm={u}",
+        lambda t, u, y: f"time={t} s bed: temp=9, duty=0, nozzle: temp={y},pwm={u}",
         "time pwm nozzle.temp",
     ),
     "groups after a count": (
@@ -134,6 +134,11 @@ def test_a_printers_reports_are_read_from_among_its_other_messages(read, form):
     log = read("\n".join([*settings, *reports[:9], "ok", *reports[9:], *dump]), names.split())
     assert rows_of(log) == ROWS and log.passed_over == [*range(1, 161), 170, *range(192, 1292)]
     assert "no report of" in log.warnings[0]
+
+
+def test_a_reports_time_keeps_its_unit(read):
+    text = "\n".join(f"time={t} ms a: temp={y} b: temp={u}" for t, u, y in ROWS)
+    assert read(text, ["time", "a.temp"]).time_unit == "ms"
 
 
 def test_marlins_targets_and_a_position_that_is_no_temperature(read):

@@ -37,6 +37,7 @@ FORMS = {
     "units in names": CLEAN.replace("time,", "Time (s),").replace("ure", "ure [°C]"),
     "padded and cased": CLEAN.replace(",", " , ").upper(),
     "semicolons and decimal commas": GERMAN,
+    "code fence": f"```csv\n{CLEAN}```\n",
     "tabs": CLEAN.replace(",", "\t"),
     "spaces and decimal commas": GERMAN.replace(";", "   "),
     "quoted decimal commas": re.sub(r"[^;\n]+", r'"\g<0>"', GERMAN).replace(";", ","),
