@@ -1,67 +1,125 @@
-"""Reading text however it was saved, and writing files so that nothing is lost."""
+"""Writing files so that nothing is lost. Every output of every command follows one rule:
 
-import codecs
+- An input of the command, or another of its outputs, is refused, by whatever name or link.
+- A key or a loop file is refused in the place of a result, such as a trace or a report.
+- An empty file, a pipe or an earlier result of the same kind is written over.
+- Any other file is first kept as NAME.old.
+
+`check_outputs` does the refusing, before the work. `replacing` does the keeping, after it.
+"""
+
 import io
 import itertools
+import logging
 import os
+import re
 import secrets
 import shutil
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from enum import Enum
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from quietloop.bindings.errors import InputError
+from quietloop.bindings.text import KEY_FILE, decode, misplaced_key
+from quietloop.bindings.text import read_text as read_text
+from quietloop.bindings.text import unicode_encoding as unicode_encoding
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_GLANCE = 1 << 17  # bytes, at each end of a file
 
 
-def read_text(path: Path, limit: int) -> str:
-    """UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends, of at most `limit` bytes."""
-    too_large = InputError(f"{path}: the file is larger than the limit of {limit:,} bytes")
+class Kind(Enum):
+    """What the commands write, each with a pattern that is found in such a file."""
+
+    TRACE = r"\Atime,setpoint,output,control,(disturbance|x1),(\w+,)*event(,\w+)*\n"
+    REPLAY = r"\Atime,(measurement\d*,)+(held\d*,)+control,event\n"
+    SWEEP = r"\A.*,verdict,problem,stable_cycles,"
+    JOURNAL = r'\A\s*\[("[0-9a-f]{64}"|"?[0-9a-f]*(\n|\Z))'
+    PLOT = r"(?s)\A(.PNG|%PDF|<\?xml).*Matplotlib v"
+    JUNIT = r'\A<\?xml.*\n<testsuites name="quietloop"'
+    REPORT = r"\A<!doctype html>\n(.*\n){0,3}<title>quietloop: "
+    VECTORS = r'\A\{"format": \d+, .*"operations": '
+    # These three cannot be made again, so their commands keep even one of the same kind.
+    KEY = KEY_FILE.pattern
+    LOOP = r"(?m)^[^\S\n]*(\[+[^\S\n]*(plants?|controller)[^\S\n]*\]|controller\.kind\b)"
+    LOG = r"\Atime,(measurement\d*,)+(setpoint\d*,)+output,mode,"
+
+
+_ORIGINALS = {Kind.KEY: "a link key", Kind.LOOP: "a loop file"}
+_ALWAYS_KEEP = (Kind.KEY, Kind.LOOP, Kind.LOG)
+
+
+def _glance(path: Path) -> str:
+    """The two ends of an ordinary file, as text. A pipe is left unread."""
     try:
-        if path.stat().st_size > limit:
-            raise too_large
+        if not path.is_file():
+            return ""
         with path.open("rb") as file:
-            data = file.read(limit + 1)  # a pipe has no size to ask for
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
-    if len(data) > limit:
-        raise too_large
+            start = file.read(_GLANCE)
+            file.seek(max(path.stat().st_size - _GLANCE, len(start)))
+            return decode(start + file.read(_GLANCE), "replace")
+    except OSError:
+        return ""
+
+
+def _kind_of(path: Path) -> Kind | None:
+    text = _glance(path)
+    return next((kind for kind in Kind if re.search(kind.value, text)), None)
+
+
+def _identity(path: Path) -> object:
+    """The same for every name of a file, and for every spelling of one that is yet to be made."""
     try:
-        text = _decode(data)
-    except UnicodeDecodeError:
-        text = "\0"
-    if "\0" in text:
-        raise InputError(f"{path}: this is not a text file. Save it as UTF-8")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+        found = path.stat()
+    except OSError:
+        return os.path.realpath(path)
+    return found.st_dev, found.st_ino
 
 
-def unicode_encoding(start: bytes) -> str | None:
-    """UTF-16 or UTF-32, if a file's first bytes show one."""
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if 4 * max(even, odd) > len(start):  # UTF-16 with no mark: ASCII has a zero byte
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
+def check_outputs(
+    inputs: Iterable[str | Path | None], outputs: Mapping[Kind, str | Path | None]
+) -> None:
+    """Raise InputError for an output that may not be written. None stands for one not given."""
+    used = {_identity(Path(name)) for name in inputs if name}
+    for kind, name in outputs.items():
+        if not name:
+            continue
+        path = Path(name)
+        if _identity(path) in used:
+            raise InputError(f"{path}: this command already uses that file. Choose another name")
+        used.add(_identity(path))
+        if kind not in _ALWAYS_KEEP and (found := _kind_of(path)) in _ORIGINALS:
+            raise InputError(
+                f"{path}: this is {_ORIGINALS[found]}, and the output would replace it. "
+                "Give the output a name of its own"
+            )
 
 
-def _decode(data: bytes) -> str:
-    if encoding := unicode_encoding(data[:4096]):
-        return data.decode(encoding)
-    data = data.removeprefix(codecs.BOM_UTF8)
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
+def refuse_key_as_log(path: str | Path) -> None:
+    """The log reader quotes what it cannot read, so it must not get a file that holds a key."""
+    text = _glance(Path(path))
+    loop_with_key = re.search(Kind.LOOP.value, text) and re.search(r"\bkey\W*=", text)
+    if KEY_FILE.match(text) or loop_with_key:
+        raise misplaced_key(path)
+
+
+@contextmanager
+def replacing(path: Path, kind: Kind) -> Iterator[BinaryIO]:
+    """As `atomic`, but a file of another kind is kept."""
+    with atomic(path) as file:
+        yield file
+        file.flush()  # so that a full disk shows before anything else is done
+        keep_if_other(path, kind)
+
+
+def keep_if_other(path: Path, kind: Kind) -> None:
+    if path.is_file() and path.stat().st_size and _kind_of(path) is not kind:
+        kept = keep_beside(path.resolve() if path.is_symlink() else path)
+        logging.getLogger("quietloop").warning(
+            "%s was a file of another kind. It is kept as %s", path, kept
+        )
 
 
 class UnreadPipeIsFine(io.FileIO):
@@ -119,9 +177,4 @@ def keep_beside(path: Path) -> Path:
 
 
 def refuse_overlap(inputs: list[Path], outputs: list[Path | None]) -> None:
-    """Stop before an output replaces an input, or another output."""
-    seen = {path.resolve() for path in inputs}
-    for path in filter(None, outputs):
-        if path.resolve() in seen:
-            raise InputError(f"{path}: this command already uses that file. Choose another name")
-        seen.add(path.resolve())
+    check_outputs(inputs, dict(zip(_ALWAYS_KEEP, outputs, strict=False)))

@@ -5,8 +5,10 @@ from typing import Annotated
 import typer
 
 from quietloop.cli import logs, loops, nodes, operating, process, tuning, verifying
+from quietloop.cli.parsing import Command, Commands
 
 app = typer.Typer(
+    cls=Commands,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -32,7 +34,7 @@ for _command in (
     tuning.sweep,
     verifying.vectors,
 ):
-    app.command("set" if _command is operating.set_node else None)(_command)
+    app.command("set" if _command is operating.set_node else None, cls=Command)(_command)
 
 
 def _version(asked: bool) -> None:

@@ -1,6 +1,7 @@
 """How the command behaves as a process: its streams, its signals and its exit status."""
 
 import io
+import logging
 import os
 import signal
 import sys
@@ -9,7 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TextIO
 
-from quietloop.bindings.errors import FirmwareError, InputError, TargetError
+from quietloop.bindings.errors import FirmwareError, InputError, TargetError, without_keys
 from quietloop.files import UnreadPipeIsFine
 
 _STATUSES = {FirmwareError: 1, InputError: 2, TargetError: 3}
@@ -22,10 +23,14 @@ def run(command: Callable[[], object]) -> None:
         sys.stdout, sys.stderr = _forgiving(sys.stdout), _forgiving(sys.stderr)
         if threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, _terminate)
+    warnings = logging.StreamHandler(sys.stderr)
+    warnings.setFormatter(logging.Formatter("warning: %(message)s"))
+    logging.getLogger("quietloop").addHandler(warnings)
     try:
         try:
             command()
         finally:
+            logging.getLogger("quietloop").removeHandler(warnings)
             sys.stdout.flush()
     except tuple(_STATUSES) as error:
         _fail(str(error), next(n for kind, n in _STATUSES.items() if isinstance(error, kind)))
@@ -36,7 +41,7 @@ def run(command: Callable[[], object]) -> None:
 
 
 def _fail(message: str, status: int) -> None:
-    print(f"error: {message}", file=sys.stderr)
+    print(f"error: {without_keys(message)}", file=sys.stderr)
     sys.exit(status)
 
 

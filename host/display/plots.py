@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 from quietloop.bindings.errors import InputError
 from quietloop.display.trace import Trace
-from quietloop.files import atomic
+from quietloop.files import Kind, replacing
 from quietloop.verification.loops.loop import Loop
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def figure_for(path: Path) -> Iterator["Figure"]:
     kind = path.suffix.lower().lstrip(".")
     if kind not in FORMATS:
         raise InputError(f"{path}: a plot's name must end in .{', .'.join(FORMATS)}")
-    with atomic(path) as file, figure_into(file, kind) as figure:
+    with replacing(path, Kind.PLOT) as file, figure_into(file, kind) as figure:
         yield figure
 
 

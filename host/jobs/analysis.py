@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from quietloop.display import plots
 from quietloop.families.registry import family_of
-from quietloop.files import refuse_overlap
+from quietloop.files import Kind, check_outputs
 from quietloop.loopfile.reading import LoopOrPath, as_loop
 from quietloop.verification.loops.loop import Loop
 from quietloop.verification.loops.numerics import within_floating_point
@@ -19,13 +19,13 @@ if TYPE_CHECKING:
 def analyze(loop: LoopOrPath, plot: str | Path | None = None) -> Any:  # noqa: ANN401 - by family
     """Predictions from the parameters as written, with the fields of `analyze --json`."""
     loop = as_loop(loop)
+    check_outputs([loop.name], {Kind.PLOT: plot})
     with within_floating_point(loop.name):
         prediction, _ = loop.analysed.predict(), loop.duration
         for other in loop.others:
             other.analysed.predict()
         battery = battery_life(loop)
     if plot is not None:
-        refuse_overlap([Path(loop.name)], [Path(plot)])
         with plots.figure_for(Path(plot)) as figure:
             _draw(figure, loop)
     draw = partial(_draw, loop=loop)

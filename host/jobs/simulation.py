@@ -8,7 +8,7 @@ from pathlib import Path
 from quietloop.display import plots
 from quietloop.display.trace import CsvWriter, Recorder, Trace
 from quietloop.families.registry import family_of
-from quietloop.files import atomic, refuse_overlap
+from quietloop.files import Kind, check_outputs, replacing
 from quietloop.loopfile.reading import LoopOrPath, as_loop
 from quietloop.reports.simulation import draw_run
 from quietloop.verification import simulator
@@ -34,7 +34,7 @@ def simulate(
     """
     loop = as_loop(loop).with_seed(seed)
     csv_path, plot_path = (None if path is None else Path(path) for path in (csv, plot))
-    refuse_overlap([Path(loop.name)], [csv_path, plot_path])
+    check_outputs([loop.name], {Kind.TRACE: csv, Kind.PLOT: plot})
     recorder = Recorder(loop)
     observers: list[Callable[[Block], None]] = [recorder] if trace else []
     with ExitStack() as stack, within_floating_point(loop.name):
@@ -42,7 +42,7 @@ def simulate(
             figure, thinned = stack.enter_context(plots.figure_for(plot_path)), Trace(loop)
             observers.append(thinned)
         if csv_path:
-            observers.append(CsvWriter(loop, stack.enter_context(atomic(csv_path))))
+            observers.append(CsvWriter(loop, stack.enter_context(replacing(csv_path, Kind.TRACE))))
         result = simulator.simulate(loop, observers, progress)
         if plot_path:
             family_of(loop).plot_run(figure, loop, thinned)

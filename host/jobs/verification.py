@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from quietloop.bindings.errors import InputError
-from quietloop.files import atomic, refuse_overlap
+from quietloop.files import Kind, check_outputs, replacing
 from quietloop.loopfile.reading import LoopOrPath, as_loop
 from quietloop.reports.html_report import html_report
 from quietloop.reports.junit import junit as as_junit
@@ -33,11 +33,13 @@ def verify(
     loaded = tuple(map(as_loop, loops))
     if firmware is not None and targets != verifier.DEFAULT_TARGETS:
         raise InputError("--firmware judges only your own code, so it cannot go with --target")
-    inputs = [Path(loop.name) for loop in loaded] + ([Path(firmware)] if firmware else [])
-    paths = [None if path is None else Path(path) for path in (junit, report)]
-    refuse_overlap(inputs, paths)
+    outputs = {Kind.JUNIT: junit, Kind.REPORT: report}
+    check_outputs([*(loop.name for loop in loaded), firmware], outputs)
     with ExitStack() as stack, within_floating_point(", ".join(loop.name for loop in loaded)):
-        xml, page = (stack.enter_context(atomic(path)) if path else None for path in paths)
+        xml, page = (
+            stack.enter_context(replacing(Path(path), kind)) if path else None
+            for kind, path in outputs.items()
+        )
         if firmware is None:
             result = verifier.verify(
                 *loaded, targets=targets, seed=seed, runs=runs, progress=progress

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from quietloop.bindings.errors import InputError
-from quietloop.files import atomic
+from quietloop.files import Kind, replacing
 
 DEFAULT_EXAMPLE = "acurex"
 
@@ -36,6 +36,6 @@ def init(
     path = path if own else path.with_name(path.name + ".toml")
     if path.exists() and not force:
         raise InputError(f"{path}: it exists already. Choose another name, or pass --force")
-    with atomic(path) as file:
+    with replacing(path, Kind.LOOP) as file:
         file.write(shipped[source].read_bytes())
     return path

@@ -43,7 +43,7 @@ def keygen(out: str | Path) -> KeyFile:
 
 def read_key(path: str | Path) -> bytes:
     """The 16 bytes. An error never quotes the file, which may hold a key."""
-    text = read_text(Path(path), _LARGEST_FILE)
+    text = read_text(Path(path), _LARGEST_FILE, is_key=True)
     try:
         data = json.loads(text)
         if data["kind"] == _KIND and data["format"] > FORMAT:

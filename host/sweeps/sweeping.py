@@ -11,7 +11,7 @@ from pathlib import Path
 
 from quietloop.bindings.errors import InputError
 from quietloop.display import plots
-from quietloop.files import atomic, read_text, refuse_overlap
+from quietloop.files import Kind, check_outputs, keep_if_other, read_text, replacing
 from quietloop.loopfile.reading import MAX_BYTES, FilePath, file_name, make_loop, naming, parse
 from quietloop.sweeps import maps
 from quietloop.sweeps.grid import Grid, Values
@@ -45,14 +45,16 @@ def sweep(
     axes = grid.axes
     if plot:
         maps.moving_axes(axes)  # raises before the work if they cannot be drawn
-    refuse_overlap([Path(path)], [Path(file) if file else None for file in (out, plot)])
+    beside = out if out and (Path(out).is_file() or not Path(out).exists()) else Path(path).name
+    notes = Path(f"{beside}.sweep")
+    check_outputs([path], {Kind.SWEEP: out, Kind.PLOT: plot, Kind.JOURNAL: notes})
     with naming(path):
         _some_point_builds(grid)
-    beside = out if out and (Path(out).is_file() or not Path(out).exists()) else Path(path).name
     with ExitStack() as stack:  # first, so that a path that cannot be written fails early
-        table = stack.enter_context(atomic(Path(out))) if out else None
+        table = stack.enter_context(replacing(Path(out), Kind.SWEEP)) if out else None
         figure = stack.enter_context(plots.figure_for(Path(plot))) if plot else None
-        journal = Journal(Path(f"{beside}.sweep"))
+        journal = Journal(notes)
+        keep_if_other(notes, Kind.JOURNAL)
         points: dict[Values, Point] = {}
         worked_out = 0
 

@@ -10,7 +10,7 @@ from typing import Any
 from quietloop.bindings.errors import InputError
 from quietloop.display import plots
 from quietloop.families.family import Proposals
-from quietloop.files import read_text, refuse_overlap
+from quietloop.files import Kind, check_outputs, read_text
 from quietloop.loopfile.reading import (
     MAX_BYTES,
     FilePath,
@@ -55,7 +55,7 @@ def tune(
     text = read_text(Path(path), MAX_BYTES)
     tables = parse(text, path)
     report = progress or (lambda job, share: None)
-    refuse_overlap([Path(file) for file in (path, out) if file], [Path(plot) if plot else None])
+    check_outputs([path, out], {Kind.PLOT: plot})  # `out` may be `path`, which is then kept
     with ExitStack() as stack:
         figure = stack.enter_context(plots.figure_for(Path(plot))) if plot else None
         with naming(path), within_floating_point():

@@ -35,7 +35,7 @@ GROUPS = [
     "bindings.target",
     "bindings.rig",
     "bindings.node",
-    "bindings.scaling",
+    "bindings.scaling bindings.text",
     "bindings.errors bindings.sources bindings.native",
 ]
 HEIGHT = {group: -line for line, groups in enumerate(GROUPS) for group in groups.split()}

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from quietloop.bindings.errors import FirmwareError, InputError, TargetError
-from quietloop.files import refuse_overlap
+from quietloop.files import Kind, check_outputs
 from quietloop.nodes.folder import MANIFEST
 from quietloop.nodes.operating.built import BuiltNode, built_node
 from quietloop.nodes.operating.frames import Action, Command, Flag, Outcome, Status
@@ -65,7 +65,7 @@ def monitor(
     node = built_node(Path(folder), key_file)
     plan = _plan(node, steps, duration or math.inf)
     ours = [node.folder / name for name in (MANIFEST, *node.manifest.files)]
-    refuse_overlap([*ours, *([Path(key_file)] if key_file else [])], [Path(csv) if csv else None])
+    check_outputs([*ours, key_file], {Kind.LOG: csv})
     shortest, longest = _USUAL_INTERVALS
     interval = interval or min(max(node.tick_seconds / 2, shortest), longest)
     with ExitStack() as stack:
