@@ -14,6 +14,7 @@ from quietloop.bindings.errors import InputError
 from quietloop.families.family import Family
 from quietloop.families.registry import FAMILIES
 from quietloop.files import read_text
+from quietloop.loopfile.leniency import choices_in_lower_case
 from quietloop.loopfile.syntax import parse as parse
 from quietloop.tables import node, safety
 from quietloop.tables.schema import choose, suggest, variants
@@ -70,7 +71,7 @@ def make_loop(tables: Mapping[str, Any], name: str = "loop") -> Loop:
 
     A tuple or a numpy array may stand for any list, and a numpy scalar for any number or boolean.
     """
-    tables = _as_toml(tables)
+    tables = choices_in_lower_case(_as_toml(tables))
     family, loops = family_for(tables), []
     for label, variant in variants(tables, name).items():
         with (

@@ -5,25 +5,19 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from quietloop.bindings.errors import InputError
+from quietloop.bindings.errors import InputError, without_keys
+from quietloop.loopfile.leniency import STRING_OR_COMMENT, choices_in_lower_case, mend_structure
 
 MAX_NESTING = 16
 
-_STRING_OR_COMMENT = re.compile(
-    r'"""(?:[^"\\]|\\.|"(?!""))*+(?:"{3,5})?'
-    r"|'''(?:[^']|'(?!''))*+(?:'{3,5})?"
-    r'|"(?:[^"\\\n]|\\[^\n])*+"?'
-    r"|'[^'\n]*+'?"
-    r"|#[^\n]*+",
-    re.DOTALL,
-)
 _STRUCTURE = re.compile(r"[][{}.=,\n]")
 
 
 def parse(text: str, path: str | Path) -> dict[str, Any]:
+    text = mend_structure(text)
     _refuse_deep_nesting(text, path)
     try:
-        return tomllib.loads(text)
+        return choices_in_lower_case(tomllib.loads(text))
     except ValueError as error:
         place = re.search(r"at line (\d+)", str(error))
         quoted = _quoted(text.split("\n")[: int(place[1])]) if place else ""
@@ -35,14 +29,14 @@ def _quoted(lines: list[str]) -> str:
     headers = (line for line in reversed(lines) if re.match(r"\s*\[+\s*[\"'a-zA-Z]", line))
     in_node = "node" in next(headers, "").lower() and not lines[-1].lstrip().startswith("[")
     assignment = next((line for line in reversed(lines) if "=" in line), "")
-    if in_node or re.search("key|node", assignment, re.IGNORECASE) or not lines[-1]:
+    if in_node or re.search("key|node", assignment + lines[-1], re.IGNORECASE) or not lines[-1]:
         return ""
-    return f": {lines[-1][:80]!r}"  # repr shows a no-break space for what it is
+    return f": {without_keys(lines[-1])[:80]!r}"  # repr shows what cannot be seen
 
 
 def _refuse_deep_nesting(text: str, path: str | Path) -> None:
     """tomllib's time and memory grow with the square of a key's depth."""
-    bare = _STRING_OR_COMMENT.sub(lambda found: "\n" * found[0].count("\n"), text)
+    bare = STRING_OR_COMMENT.sub(lambda found: "\n" * found[0].count("\n"), text)
     brackets = dots = 0
     for found in _STRUCTURE.finditer(bare):
         mark = found[0]

@@ -7,6 +7,7 @@ from typing import Any
 
 from quietloop.bindings.errors import InputError
 from quietloop.files import atomic, keep_beside
+from quietloop.loopfile.leniency import mend_structure
 from quietloop.loopfile.reading import make_loop, parse
 
 
@@ -34,7 +35,7 @@ def with_keys(text: str, changes: Mapping[str, Mapping[str, Any]]) -> str:
     # A table of its own cannot go among dotted keys or inside an inline table, so try both forms.
     for form in (_as_it_is, _inline):
         with suppress(ValueError):
-            document: Any = tomlkit.parse(text)
+            document: Any = tomlkit.parse(mend_structure(text))
             for table, keys in changes.items():
                 for key, value in keys.items():
                     document.setdefault(table, {})[key] = form(value)

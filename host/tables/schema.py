@@ -15,7 +15,7 @@ from pydantic import (
     ValidationError,
 )
 
-from quietloop.bindings.errors import InputError
+from quietloop.bindings.errors import HIDDEN, InputError, without_keys
 from quietloop.bindings.scaling import Scale, Signals
 from quietloop.verification.loops.checks import Require
 
@@ -130,6 +130,10 @@ class LoopTable(Table):
 
 _TUNED = {f"controller.{key}" for key in ("delta", "surface", "reaching_gain", "threshold")}
 
+_LENGTHS = dict.fromkeys(("too_long", "too_short"), ("entry", "entries")) | dict.fromkeys(
+    ("string_too_long", "string_too_short"), ("character", "characters")
+)
+
 Model = TypeVar("Model", bound=Table)
 Choice = TypeVar("Choice")
 
@@ -151,15 +155,32 @@ def read(model: type[Model], data: Mapping[str, Any], *prefix: str) -> Model:
     problem = error["msg"].removeprefix("Value error, ").replace("Input should be", "must be")
     if error["type"] in ("model_type", "dict_type"):
         problem = "must be a table"
-    if "key" in place or "'key'" in repr(error["input"]):  # a link's key is never printed
+    if error["type"] in _LENGTHS:
+        raise InputError(f"{key} {_wrong_length(len(error['input']), error['type'], error['ctx'])}")
+    if "key" in place:  # a link's key is never printed
         raise InputError(f"{key} {problem}")
-    raise InputError(f"{key} = {reprlib.repr(error['input'])} {problem}")
+    raise InputError(f"{key} = {_brief(error['input'])} {problem}")
+
+
+def _wrong_length(length: int, kind: str, limits: Mapping[str, Any]) -> str:
+    one, many = _LENGTHS[kind]
+    has = f"has {length:,} {one if length == 1 else many}"
+    if "max_length" in limits:
+        return f"{has}, and the limit is {limits['max_length']:,}. Shorten it"
+    return f"{has}, and needs at least {limits['min_length']:,}"
+
+
+def _brief(value: object) -> str:
+    """A value to quote in a message, unless a key is in it."""
+    whole = repr(value)
+    holds_key = "'key':" in whole.lower() or without_keys(whole) != whole
+    return HIDDEN if holds_key else reprlib.repr(value)
 
 
 def choose(key: str, name: object, choices: Mapping[str, Choice]) -> Choice:
     if isinstance(name, str) and name in choices:
         return choices[name]
-    raise InputError(f"{key} = {reprlib.repr(name)} is not known. {suggest(name, list(choices))}")
+    raise InputError(f"{key} = {_brief(name)} is not known. {suggest(name, list(choices))}")
 
 
 def suggest(word: object, known: list[str]) -> str:

@@ -59,6 +59,9 @@ def test_new_keys_go_into_a_table_however_it_is_written(controller):
         f'[node]\nkey = "a"\nkey = "{SECRET}"',
         f'[node]\nkey = ["{SECRET}"]',
         f'[[node]]\nkey = "{SECRET}"',
+        f"[node] key: {SECRET}",
+        f'node.key "{SECRET}"',
+        f'[[node]]\nKey = "{SECRET}"',
         f'[network]\nkey = "{SECRET}" x',
     ],
 )
