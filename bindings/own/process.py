@@ -13,7 +13,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from typing import NoReturn, Self
 
-from quietloop.bindings.errors import FirmwareError, InputError
+from quietloop.bindings.errors import FirmwareError, InputError, without_keys
 from quietloop.bindings.own.host import ANSWER, MARK, READY, REQUEST, UNUSABLE
 
 _BATCH = 128  # requests that fit in any pipe, so that writing them never waits for a reader
@@ -131,12 +131,13 @@ class Process:
         return "as it started" if self._ticks < 0 else f"at tick {self._ticks} of {self._during}"
 
     def _raise_its_error(self, kind: int, text: str) -> NoReturn:
-        places = re.findall(r'File "(?:/input/)?([^"<]+)", line (\d+)', text)
+        places = re.findall(r'File "(?:/input/|/copies/)?([^"<]+)", line (\d+)', text)
         cause = " ".join(line for line in text.splitlines() if not line.startswith(("  ", "Trace")))
+        cause = without_keys(cause)[:300]
         place = " ({}, line {})".format(*places[-1]) if places else ""
         if kind == UNUSABLE:
-            raise InputError(f"{self._name} cannot be used: {cause[:300]}{place}")
-        raise FirmwareError(f"{self._name} raised {cause[:300]}{place} {self._when}")
+            raise InputError(f"{self._name} cannot be used: {cause}{place}")
+        raise FirmwareError(f"{self._name} raised {cause}{place} {self._when}")
 
     def _raise_why_it_stopped(self) -> NoReturn:
         if self._gave_up_after:
