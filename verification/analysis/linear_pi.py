@@ -10,6 +10,7 @@ from scipy.linalg import solve_triangular, toeplitz
 from quietloop.verification.analysis.plants.linear import Complexes, Floats, LinearPlant
 
 _MAX_SAMPLES = 1 << 20
+_FINE_SAMPLES = 1 << 18  # a response of more ticks than this is worked out on a longer step
 _DIRECT_LAG = 200  # up to this many ticks of delay, the sampled loop's matrix is small enough
 
 
@@ -178,17 +179,29 @@ class LinearPi:
         def through_pi(signal: Floats) -> Floats:
             return self.kp * signal + self.ki * tick * (np.cumsum(signal) - signal)
 
-        pcs, fps = -u, ps
+        t = -u
+        pcs, fps = t, ps
         if self.smoothing:
             pcs, fps = through_pi(ps), _close_loop(a, b, control, seen, lag, count)[1]
-        return Responses(tick, decay, ps, -u, s, through_pi(s), pcs, fps)
+        return Responses(tick, decay, ps, t, s, through_pi(s), pcs, fps)
 
     def continuous_responses(self, decay: float) -> Responses:
         """The same on a step far below the loop's time scales, with that step's own lag undone."""
+        step = self._fine_step(decay)
+        return self.lagged(-step).responses(step, decay)
+
+    def _fine_step(self, decay: float) -> float:
         fastest = max(self.bandwidth, float(np.abs(self.plant.poles).max()))
         step = (16 / decay + 2 * self.plant.delay) / 2e5
-        step = max(min(step, 0.02 / fastest), 1e-4 / fastest, self.plant.delay / _MAX_SAMPLES)
-        return self.lagged(-step).responses(step, decay)
+        return max(min(step, 0.02 / fastest), 1e-4 / fastest, self.plant.delay / _MAX_SAMPLES)
+
+    def coarsened(self, tick: float, decay: float) -> "tuple[LinearPi, float] | None":
+        """For a tick far below the loop's time scales, a loop with the same mean lag on the step
+        of `continuous_responses`, and that step. None if a sample for each tick is affordable."""
+        if 16 / decay + 2 * self.plant.delay <= _FINE_SAMPLES * tick:
+            return None
+        step = self._fine_step(decay)
+        return (self.lagged(tick).lagged(-step), step) if step > tick else None
 
 
 def _chebyshev_derivative(degree: int) -> Floats:
@@ -224,7 +237,7 @@ def _close_loop(
     to_output = np.hstack([output @ free, forced(output)])
     to_state = np.hstack([powers[-1], (free @ b)[::-1].T])
 
-    u, y, inputs = np.zeros((3, count + block + lag))
+    u, y, inputs = (np.zeros(count + block + lag) for _ in range(3))
     inputs[lag] = 1.0
     state = np.zeros(len(b))
     for k in range(0, count, block):

@@ -43,8 +43,13 @@ class Levels:
     """A sampler's levels, `delta` apart with one at `level`, on a loop that has a tick."""
 
     def __init__(self, linear: LinearResponse, delta: float, level: float) -> None:
-        self.linear, self.delta, self.level = linear, delta, level
+        self._given, self.delta, self.level = linear, delta, level
         self._found: dict[tuple[float, float], LevelBounds | None] = {}
+
+    @property
+    def linear(self) -> LinearResponse:
+        """A longer step allows for more lateness and a longer stride, so the bounds only widen."""
+        return self._given.coarse or self._given
 
     @cached_property
     def open_loop(self) -> OpenLoop:

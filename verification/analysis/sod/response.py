@@ -55,6 +55,8 @@ class LinearResponse:
     stray: float | None = None
     """What the actuator gives until its first frame arrives, if that is not the controller's
     first output. The linear response leaves it out."""
+    stands_in: bool = False
+    """Whether this is the `coarse` form of another."""
 
     @property
     def late(self) -> float:
@@ -65,7 +67,17 @@ class LinearResponse:
         return self.loop.sampled_decay(self.tick) if self.tick else self.loop.decay
 
     @cached_property
+    def coarse(self) -> "LinearResponse | None":
+        """What stands in for it wherever a sample for each tick would take too much memory."""
+        found = (
+            self.loop.coarsened(self.tick, self.decay) if self.tick and not self.stands_in else None
+        )
+        return replace(self, loop=found[0], tick=found[1], stands_in=True) if found else None
+
+    @cached_property
     def responses(self) -> Responses:
+        if self.coarse:
+            return self.coarse.responses
         if self.tick:
             return self.loop.responses(self.tick, self.decay)
         return self.loop.continuous_responses(self.decay)
@@ -76,6 +88,8 @@ class LinearResponse:
 
     @cached_property
     def transients(self) -> Transients:
+        if self.coarse:
+            return self.coarse.transients
         return Transients(self.loop, self.responses, self.on_control, self.scenario, self.ranges)
 
     def _rate_gain(self, response: Floats) -> float:
