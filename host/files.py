@@ -174,7 +174,3 @@ def keep_beside(path: Path) -> Path:
         os.chmod(file.name, stat.S_IMODE(path.stat().st_mode))  # noqa: PTH101 - it may be private
         shutil.copyfileobj(source, file)
     return copy
-
-
-def refuse_overlap(inputs: list[Path], outputs: list[Path | None]) -> None:
-    check_outputs(inputs, dict(zip(_ALWAYS_KEEP, outputs, strict=False)))

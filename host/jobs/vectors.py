@@ -13,7 +13,7 @@ from quietloop.bindings.target import Target
 from quietloop.bindings.targets.c import CTarget
 from quietloop.bindings.targets.registry import open_target
 from quietloop.families.registry import RIGS
-from quietloop.files import atomic, read_text, refuse_overlap
+from quietloop.files import Kind, check_outputs, read_text, replacing
 from quietloop.loopfile.reading import LoopOrPath, as_loop
 from quietloop.verification.analysis.result import Result
 from quietloop.verification.conformance.agreement import generate_scripts
@@ -42,7 +42,7 @@ def vectors(
 ) -> Vectors:
     """The start of the closed-loop run, and the longest of the generated scripts."""
     loop = as_loop(loop)
-    refuse_overlap([Path(loop.name)], [Path(out)])
+    check_outputs([loop.name], {Kind.VECTORS: out})
     rig, target = loop.firmware.rig, CTarget()
     run = [rig.configure(loop.firmware.config)]
     for block in loop.analysed.rig_blocks(target):
@@ -64,7 +64,7 @@ def vectors(
         parts.append(
             f'{{"name": "{name}", "rows": {_rows(rows)}, "records": {_rows(target.apply(rows))}}}'
         )
-    with atomic(Path(out)) as file:
+    with replacing(Path(out), Kind.VECTORS) as file:
         file.write(
             (json.dumps(head)[:-1] + ', "cases": [\n' + ",\n".join(parts) + "\n]}\n").encode()
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from quietloop.bindings.errors import InputError
 from quietloop.display import plots
-from quietloop.files import refuse_overlap
+from quietloop.files import Kind, check_outputs, refuse_key_as_log
 from quietloop.logs.doubts import doubts
 from quietloop.logs.experiment import read_experiment
 from quietloop.logs.first_loop import first_loop_file
@@ -73,7 +73,8 @@ def identify(
     """
     if model:
         choose("--model", model, dict.fromkeys(MODELS))
-    refuse_overlap([Path(log)], [Path(path) if path else None for path in (out, plot)])
+    check_outputs([log], {Kind.LOOP: out, Kind.PLOT: plot})
+    refuse_key_as_log(log)
     with ExitStack() as stack:
         figure = stack.enter_context(plots.figure_for(Path(plot))) if plot else None
         names = [str(time), str(input), str(output)]

@@ -13,7 +13,7 @@ from quietloop.bindings.errors import InputError
 from quietloop.bindings.target import Node
 from quietloop.bindings.targets.registry import open_target
 from quietloop.display.trace import write_rows
-from quietloop.files import atomic, refuse_overlap
+from quietloop.files import Kind, check_outputs, refuse_key_as_log, replacing
 from quietloop.logs.reading import Log, read_log
 from quietloop.logs.units import SECONDS, unit_named
 from quietloop.loopfile.reading import LoopOrPath, as_loop
@@ -75,7 +75,8 @@ def replay(
         raise InputError(
             f"{loop.name} measures {len(ports.sensors)} signals: give a --column for each"
         )
-    refuse_overlap([Path(log), Path(loop.name)], [Path(csv) if csv else None])
+    check_outputs([log, loop.name], {Kind.REPLAY: csv})
+    refuse_key_as_log(log)
     if time is not None and period is not None:
         raise InputError("give either --time or --period, not both")
     timed = time is not None or period is not None
@@ -88,7 +89,10 @@ def replay(
     row_ticks = _ticks_of_rows(loop, data) if timed else np.arange(len(data.lines), dtype=float)
     ticks, signals = math.ceil(row_ticks[-1]) + 1, data.columns[timed:]
 
-    with open_target(target) as running, atomic(Path(csv)) if csv else nullcontext() as file:
+    with (
+        open_target(target) as running,
+        replacing(Path(csv), Kind.REPLAY) if csv else nullcontext() as file,
+    ):
         if reason := running.cannot_run(loop.firmware.rig):
             raise InputError(f"--target {target}: {reason}")
         player = _Player(loop, Node(running, loop.firmware), file)
