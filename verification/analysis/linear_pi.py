@@ -10,7 +10,6 @@ from scipy.linalg import solve_triangular, toeplitz
 from quietloop.verification.analysis.plants.linear import Complexes, Floats, LinearPlant
 
 _MAX_SAMPLES = 1 << 20
-_FINE_SAMPLES = 1 << 18  # a response of more ticks than this is worked out on a longer step
 _DIRECT_LAG = 200  # up to this many ticks of delay, the sampled loop's matrix is small enough
 
 
@@ -179,29 +178,17 @@ class LinearPi:
         def through_pi(signal: Floats) -> Floats:
             return self.kp * signal + self.ki * tick * (np.cumsum(signal) - signal)
 
-        t = -u
-        pcs, fps = t, ps
+        pcs, fps = -u, ps
         if self.smoothing:
             pcs, fps = through_pi(ps), _close_loop(a, b, control, seen, lag, count)[1]
-        return Responses(tick, decay, ps, t, s, through_pi(s), pcs, fps)
+        return Responses(tick, decay, ps, -u, s, through_pi(s), pcs, fps)
 
     def continuous_responses(self, decay: float) -> Responses:
         """The same on a step far below the loop's time scales, with that step's own lag undone."""
-        step = self._fine_step(decay)
-        return self.lagged(-step).responses(step, decay)
-
-    def _fine_step(self, decay: float) -> float:
         fastest = max(self.bandwidth, float(np.abs(self.plant.poles).max()))
         step = (16 / decay + 2 * self.plant.delay) / 2e5
-        return max(min(step, 0.02 / fastest), 1e-4 / fastest, self.plant.delay / _MAX_SAMPLES)
-
-    def coarsened(self, tick: float, decay: float) -> "tuple[LinearPi, float] | None":
-        """For a tick far below the loop's time scales, a loop with the same mean lag on the step
-        of `continuous_responses`, and that step. None if a sample for each tick is affordable."""
-        if 16 / decay + 2 * self.plant.delay <= _FINE_SAMPLES * tick:
-            return None
-        step = self._fine_step(decay)
-        return (self.lagged(tick).lagged(-step), step) if step > tick else None
+        step = max(min(step, 0.02 / fastest), 1e-4 / fastest, self.plant.delay / _MAX_SAMPLES)
+        return self.lagged(-step).responses(step, decay)
 
 
 def _chebyshev_derivative(degree: int) -> Floats:
@@ -237,7 +224,7 @@ def _close_loop(
     to_output = np.hstack([output @ free, forced(output)])
     to_state = np.hstack([powers[-1], (free @ b)[::-1].T])
 
-    u, y, inputs = (np.zeros(count + block + lag) for _ in range(3))
+    u, y, inputs = np.zeros((3, count + block + lag))
     inputs[lag] = 1.0
     state = np.zeros(len(b))
     for k in range(0, count, block):

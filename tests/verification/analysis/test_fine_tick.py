@@ -10,8 +10,9 @@ from support import example_with
 
 @pytest.mark.slow
 def test_a_very_fine_tick_takes_little_memory_and_gives_the_same_bounds():
-    """At 0.01 s the responses have a sample for each tick. The bound on a gap is in whole steps,
-    and allows one for lateness at each end. The signal moves at most delta / 29 in a second."""
+    """At 0.01 s the responses have a sample for each tick. The longer step is a little
+    shorter than that. A bound on a gap is in whole steps, and allows one at each end.
+    The signal moves at most delta / 29 in a second."""
     exact = quietloop.analyze(example_with("acurex", controller={"tick": 0.01})).on_levels
     loop = example_with("acurex", controller={"tick": 1e-4})
     tracemalloc.start()
@@ -22,5 +23,5 @@ def test_a_very_fine_tick_takes_little_memory_and_gives_the_same_bounds():
         tracemalloc.stop()
     assert peak < 150e6  # a sample for each tick takes 900 MB
     assert fine.levels == exact.levels == 2
-    assert fine.inter_event_bound == pytest.approx(exact.inter_event_bound, abs=3 * 0.0124)
-    assert fine.amplitude_bound == pytest.approx(exact.amplitude_bound, abs=2 * 0.0124 * 0.5 / 29)
+    assert fine.inter_event_bound == pytest.approx(exact.inter_event_bound, abs=3 * 0.01)
+    assert fine.amplitude_bound == pytest.approx(exact.amplitude_bound, abs=2 * 0.01 * 0.5 / 29)

@@ -12,6 +12,8 @@ from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.scenario import Range, Ranges, Scenario, Schedule
 from quietloop.verification.analysis.sod.transient import Transients, slope_of
 
+_SAMPLES = 1 << 18  # responses that last more ticks than this are worked out on a longer step
+
 
 class Norms(NamedTuple):
     """The L1 norm of each of `Responses`."""
@@ -68,11 +70,17 @@ class LinearResponse:
 
     @cached_property
     def coarse(self) -> "LinearResponse | None":
-        """What stands in for it wherever a sample for each tick would take too much memory."""
-        found = (
-            self.loop.coarsened(self.tick, self.decay) if self.tick and not self.stands_in else None
-        )
-        return replace(self, loop=found[0], tick=found[1], stands_in=True) if found else None
+        """For a tick far below the loop's time scales, where a sample for each would take too
+        much memory: a loop with the same mean lag, on a longer step that is still below them."""
+        loop, tick = self.loop, self.tick
+        if not tick or self.stands_in:
+            return None
+        fastest = max(loop.bandwidth, float(np.abs(loop.plant.poles).max()))
+        lasts = 16 / self.decay + 2 * loop.plant.delay
+        step = min(lasts / _SAMPLES, 0.02 / fastest)
+        if step <= tick:
+            return None
+        return replace(self, loop=loop.lagged(tick).lagged(-step), tick=step, stands_in=True)
 
     @cached_property
     def responses(self) -> Responses:
