@@ -62,7 +62,9 @@ def sliding(states):
     controller |= {"threshold": {"m1": 0.05}, "tick": 0.01, "box": [[-1, 1]] * states}
     plant["c"] = np.eye(states)[0]
     tables = {"plant": plant, "controller": controller, "signals": {"output": [-9, 9]}}
-    return quietloop.make_loop(tables)
+    return quietloop.make_loop(
+        tables | {"scenario": {"duration": 1.0, "setpoint": 0.0, "start": [0.1] * states}}
+    )
 
 
 def expression(text):

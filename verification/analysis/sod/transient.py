@@ -11,6 +11,7 @@ from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.scenario import Ranges, Scenario
 
 _POINTS = 400  # at which the control is compared with its limits
+_MOST_ENDS = 1 << 18  # that an envelope keeps. Beyond that, neighbouring ticks share one
 
 
 def slope_of(linear: Responses, response: Floats) -> Floats:
@@ -25,9 +26,14 @@ class Envelope:
 
     def __init__(self, linear: Responses, changes: list[Floats], responses: Floats) -> None:
         self._linear, self._changes, self.responses = linear, changes, responses
-        backwards = responses[:, ::-1]
-        self._floor = np.minimum.accumulate(np.minimum(backwards, 0), axis=1)[:, ::-1]
-        self._ceiling = np.maximum.accumulate(np.maximum(backwards, 0), axis=1)[:, ::-1]
+        self._stride = 1 + responses.shape[1] // _MOST_ENDS
+        self._floor, self._ceiling = self._from_then_on(np.minimum), self._from_then_on(np.maximum)
+
+    def _from_then_on(self, extreme: np.ufunc) -> Floats:
+        """From the start of each stride, which encloses what is left from any tick in it."""
+        starts = np.arange(0, self.responses.shape[1], self._stride)
+        backwards = extreme(extreme.reduceat(self.responses, starts, axis=1), 0)[:, ::-1]
+        return np.asarray(extreme.accumulate(backwards, axis=1)[:, ::-1])
 
     def after(self, time: float) -> Floats:
         """(lowest, highest)."""
@@ -44,7 +50,7 @@ class Envelope:
     def _sum(self, row: int, ages: Floats, sizes: Floats) -> Floats:
         linear = self._linear
         ticks = ages / linear.tick
-        index = np.minimum(ticks, linear.tail).astype(int)
+        index = np.minimum(ticks, linear.tail).astype(int) // self._stride
         weight = sizes * np.exp(-linear.decay * linear.tick * np.maximum(ticks - linear.tail, 0))
         ends = [self._floor[row, index] * weight, self._ceiling[row, index] * weight]
         return np.asarray(np.sort(ends, axis=0).sum(axis=1))
