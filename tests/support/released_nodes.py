@@ -1,0 +1,81 @@
+"""Whole nodes, built today around a release's programs, and taken through a script.
+
+The programs in tests/released/bf6bb44 say what a script holds and what a node prints.
+"""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import quietloop
+from support import need
+from support.releases import SECOND
+
+MICROPYTHON = Path(sys.executable).with_name("micropython")
+PROGRAMS = SECOND.folder / "programs"
+_SCRATCH = tempfile.TemporaryDirectory()
+
+
+def run(*words, heard="", cwd=None):
+    done = subprocess.run(words, input=heard, cwd=cwd, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def _new_folder():
+    return Path(tempfile.mkdtemp(dir=_SCRATCH.name))
+
+
+def _built(release, loop, board, role, keyed):
+    out, key = _new_folder(), SECOND.folder / "loops/link.key" if keyed else None
+    quietloop.build(release.load(loop), board, out, role, key)
+    return out
+
+
+@cache
+def compiled(release, program, loop, role, keyed=False):
+    """A program of the user's CMake project, around a fresh bundle.
+
+    Only the files that differ from the last bundle's are put in place, and so compiled."""
+    need("cmake", "cc")
+    fresh, programs = _built(release, loop, "c", role, keyed), release.folder / "programs"
+    if program == "node" and (programs / "hardware.c").exists():
+        shutil.copy(programs / "hardware.c", fresh)
+    bundle, build = (Path(_SCRATCH.name, release.commit, name) for name in ("bundle", "build"))
+    for source in (path for path in fresh.rglob("*") if path.is_file()):
+        copy = bundle / source.relative_to(fresh)
+        if not copy.exists() or copy.read_bytes() != source.read_bytes():
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(source, copy)
+    run("cmake", "-S", programs, "-B", build, f"-DBUNDLE={bundle}")
+    run("cmake", "--build", build, "--target", program)
+    return shutil.copy(build / program, fresh / "program")
+
+
+@cache
+def _for_micropython(loop, role, keyed):
+    need(MICROPYTHON)
+    out = _built(SECOND, loop, "pico", role, keyed)
+    shutil.copy(PROGRAMS / "hardware.py", out)
+    return shutil.copy(PROGRAMS / "boot.py", out)
+
+
+def live(language, node, script, stored=None):
+    """From a reset to the script's end: the lines that `node` prints, and its storage in hex.
+
+    `node` is "LOOP ROLE" or "LOOP ROLE keyed". With no `stored`, its storage is new."""
+    loop, role, *keyed = node.split()
+    if language == "c":
+        words = [compiled(SECOND, "node", loop, role, bool(keyed))]
+    else:
+        words = [MICROPYTHON, _for_micropython(loop, role, bool(keyed))]
+    folder = _new_folder()
+    state = folder / "quietnode.state"
+    (folder / "script.txt").write_text(script.replace(", ", "\n") + "\n")
+    if stored:
+        state.write_bytes(bytes.fromhex(stored))
+    printed = ", ".join(run(*words, cwd=folder).splitlines())
+    return {"printed": printed, "stored": state.read_bytes().hex() if state.exists() else None}
