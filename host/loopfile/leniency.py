@@ -18,11 +18,12 @@ _PIECE = re.compile(
     r"|(?P<line_end>[\x85\u2028\u2029])"
     r"|(?P<space>[^\S \t\r\n])"
     r"|(?P<invisible>[\xad\u200b-\u200f\u2060\ufeff])"
+    r"|(?P<fence>(?m:^```\w*[ \t]*$))"  # of a block of Markdown
     r"|(?P<minus>[\u2010-\u2013\u2212])"
     r"|(?P<truth>\b(?i:true|false)\b(?![ \t]*[=.]))",
     re.DOTALL,
 )
-_PLAIN = {"line_end": "\n", "space": " ", "invisible": "", "minus": "-"}
+_PLAIN = {"line_end": "\n", "space": " ", "invisible": "", "fence": "", "minus": "-"}
 
 CHOICES = frozenset(
     {"kind", "sampler", "sends", "trigger", "fires_on", "output", "structure", "margins"}

@@ -1,6 +1,7 @@
 """The tables that loop files share, and one-line messages for what is wrong in them."""
 
 import difflib
+import re
 import reprlib
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, TypeVar, get_args
@@ -130,6 +131,7 @@ class LoopTable(Table):
 
 _TUNED = {f"controller.{key}" for key in ("delta", "surface", "reaching_gain", "threshold")}
 
+_NUMBER = re.compile(r"[-+]?\d+(\.\d*)?([eE][-+]?\d+)?")
 _LENGTHS = dict.fromkeys(("too_long", "too_short"), ("entry", "entries")) | dict.fromkeys(
     ("string_too_long", "string_too_short"), ("character", "characters")
 )
@@ -157,6 +159,9 @@ def read(model: type[Model], data: Mapping[str, Any], *prefix: str) -> Model:
         problem = "must be a table"
     if error["type"] in _LENGTHS:
         raise InputError(f"{key} {_wrong_length(len(error['input']), error['type'], error['ctx'])}")
+    wants_number = error["type"] in ("float_type", "int_type") or key == "format"
+    if wants_number and isinstance(error["input"], str) and _NUMBER.fullmatch(error["input"]):
+        problem += ". A number is written without quotes"
     if "key" in place:  # a link's key is never printed
         raise InputError(f"{key} {problem}")
     raise InputError(f"{key} = {_brief(error['input'])} {problem}")

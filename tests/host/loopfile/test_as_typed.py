@@ -63,6 +63,10 @@ def test_a_word_processors_quotes_and_minus_and_pythons_booleans():
     }
 
 
+def test_the_fence_of_a_markdown_block_is_passed_over():
+    assert parse(f"```toml\n{ACUREX}```\n", "a") == tomllib.loads(ACUREX)
+
+
 def test_tuning_such_a_file_keeps_its_comments():
     text = ACUREX.replace("= ", "=\xa0").replace("process", "Process")
     tuned = with_keys(text, {"controller": {"kp": -0.3}})

@@ -33,6 +33,7 @@ def with_line(tmp_path, key, line):
         ("delta =", "", "controller.delta is missing. Add it; `quietloop tune` can choose it"),
         ("kp =", "kp = nan", "controller.kp = nan must be a finite number"),
         ("kp =", 'kp = "1"', "controller.kp = '1' must be a valid number"),
+        ("format =", 'format = "1"', "must be 1. A number is written without quotes"),
         ("kp =", "kp = true", "controller.kp = True must be a valid number"),
         ("kp =", "kp = 1e6", "controller.kp = 1e+06 is too large"),
         ("ki =", "ki = 1e-12", "controller.ki = 1e-12 is too small"),
