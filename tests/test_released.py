@@ -1,7 +1,6 @@
 """What each release wrote goes on working. See released/."""
 
 import json
-import shutil
 
 import pytest
 
@@ -118,13 +117,17 @@ def test_a_released_build_and_its_key_are_read_as_far_as_the_port(build, folder)
         quietloop.monitor(out, port)
 
 
-@each_release
-def test_a_sweep_with_a_released_journal_is_worked_out_again(release, folder):
-    pinned = release.data("interface")["sweep"]
-    shutil.copy(release.folder / "map.csv.sweep", folder)
+@pytest.mark.slow
+@pytest.mark.parametrize("release", [SECOND], ids=[SECOND.commit])
+def test_a_sweep_trusts_no_released_journal(folder):
+    """Both releases called themselves 0.1.0, and each took up two points from its own."""
+    journal = folder / "map.csv.sweep"
+    journal.write_text("".join(release.text(journal.name) for release in RELEASES))
+    pinned, later = (release.data("interface")["sweep"] for release in RELEASES)
     result = json.loads(command(pinned["command"]))
-    assert (pinned["resumed"], result["resumed"]) == (2, 0)
-    assert set(pinned["keys"]) <= keys_of(result)
+    assert (pinned["resumed"], later["resumed"], result["resumed"]) == (2, 2, 0)
+    assert not journal.exists()
+    assert {*pinned["keys"], *later["keys"]} <= keys_of(result)
     for point, expected in zip(result["points"], pinned["points"], strict=True):
         assert point["values"] == expected["values"]
         figures = {key: value for key, value in expected.items() if key != "values"}

@@ -67,5 +67,11 @@ def vectors(
         quietloop.vectors(load(path), out, seed) if out else quietloop.check_vectors(path, target)
     )
     done = f"Wrote {out}" if out else f"FAIL: {result.mismatch}" if result.mismatch else "PASS"
-    show(result, [f"{done} ({result.cases} cases, {result.rows} rows)"], as_json)
+    lines = [f"{done} ({result.cases} cases, {result.rows} rows)"]
+    for reason in dict.fromkeys(each.reason for each in result.corrected):
+        lines.append(f"{reason}. These rows are held to the corrected answers:")
+        lines += [f"- {each}" for each in result.corrected if each.reason == reason]
+    if result.corrected:
+        lines.append("Write the file again with `quietloop vectors LOOP --out FILE`.")
+    show(result, lines, as_json)
     raise typer.Exit(1 if result.mismatch else 0)

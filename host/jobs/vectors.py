@@ -1,8 +1,10 @@
 """`vectors`: rows and the records that answer them, as JSON that any language can replay."""
 
 import json
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -17,9 +19,24 @@ from quietloop.files import Kind, check_outputs, read_text, replacing
 from quietloop.loopfile.reading import LoopOrPath, as_loop
 from quietloop.verification.analysis.result import Result
 from quietloop.verification.conformance.agreement import generate_scripts
+from quietloop.verification.conformance.corrections import REASON, Case, corrected
 
 FORMAT = 1
 _MAX_BYTES = 100 * 10**6
+
+
+@dataclass(frozen=True)
+class Correction:
+    """Rows of one case that an earlier release answered wrongly."""
+
+    case: str
+    rows: tuple[int, ...]
+    reason: str
+
+    def __str__(self) -> str:
+        runs = np.split(self.rows, np.flatnonzero(np.diff(self.rows) > 1) + 1)
+        spans = (f"{run[0]} to {run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
+        return f"{self.case}: {', '.join(spans)}"
 
 
 @dataclass(frozen=True)
@@ -29,6 +46,8 @@ class Vectors(Result):
     rows: int
     mismatch: str | None = None
     """The first, if they were checked and one was found."""
+    corrected: tuple[Correction, ...] = ()
+    """In these the target was held to the corrected answer, and not to the file's."""
 
 
 def _rows(table: Words) -> str:
@@ -55,6 +74,7 @@ def vectors(
     head = {
         "format": FORMAT,
         "family": rig.name,
+        "version": version("quietloop"),
         "operations": {op.name.lower(): op.value for op in Op},
     }
     head |= {"row": ["operation", *rig.inputs], "record": rig.columns}
@@ -78,7 +98,8 @@ def _table(rows: object, width: int) -> Words:
     return table.astype(np.int32)
 
 
-def _read(path: Path) -> tuple[Rig, list[tuple[str, Words, Words]]]:
+def _read(path: Path) -> tuple[Rig, Sequence[Case], bool]:
+    """Also whether the file names the version that wrote it, as those of 0.1.0 do not."""
     text = read_text(path, _MAX_BYTES)
     problem = (
         "it holds no vectors, or damaged ones. `quietloop vectors LOOP --out FILE` writes some"
@@ -91,12 +112,24 @@ def _read(path: Path) -> tuple[Rig, list[tuple[str, Words, Words]]]:
         rig = RIGS[data["family"]]
         widths = 1 + len(rig.inputs), len(rig.columns)
         cases = [
-            (case["name"], _table(case["rows"], widths[0]), _table(case["records"], widths[1]))
+            Case(case["name"], _table(case["rows"], widths[0]), _table(case["records"], widths[1]))
             for case in data["cases"]
         ]
-        if cases and all(len(rows) == len(records) for _, rows, records in cases):
-            return rig, cases
+        if cases and all(len(case.rows) == len(case.records) for case in cases):
+            return rig, cases, "version" in data
     raise InputError(f"{path}: {problem}")
+
+
+def _mismatch(rig: Rig, case: Case, target: Target) -> str | None:
+    target.load(rig)
+    measured = target.confirm(case.rows, case.records)
+    places = np.argwhere(measured != case.records[: len(measured)])
+    if not len(places):
+        return None
+    row, column = places[0]
+    found, wanted = measured[row, column], case.records[row, column]
+    place = f"{case.name}, {'corrected row' if row in case.corrected else 'row'} {row}"
+    return f"{place}: {rig.columns[column]} is {found}, not {wanted}"
 
 
 def check_vectors(path: str | Path, target: str | Target = "c") -> Vectors:
@@ -104,16 +137,14 @@ def check_vectors(path: str | Path, target: str | Target = "c") -> Vectors:
     if isinstance(target, str):
         with open_target(target) as opened:
             return check_vectors(path, opened)
-    rig, cases = _read(Path(path))
+    rig, cases, names_version = _read(Path(path))
     if reason := target.cannot_run(rig) or (target.lacks and "it cannot save and restore"):
         raise InputError(f"--target {target.name}: {reason}")
-    mismatch = None
-    for name, rows, expected in cases:
-        target.load(rig)
-        measured = target.confirm(rows, expected)
-        if len(places := np.argwhere(measured != expected[: len(measured)])):
-            row, column = places[0]
-            found, wanted = measured[row, column], expected[row, column]
-            mismatch = f"{name}, row {row}: {rig.columns[column]} is {found}, not {wanted}"
-            break
-    return Vectors(rig.name, len(cases), sum(len(case[1]) for case in cases), mismatch)
+    if not names_version:
+        cases = corrected(rig, cases)
+    mismatch = next(filter(None, (_mismatch(rig, case, target) for case in cases)), None)
+    corrections = tuple(
+        Correction(case.name, case.corrected, REASON) for case in cases if case.corrected
+    )
+    rows = sum(len(case.rows) for case in cases)
+    return Vectors(rig.name, len(cases), rows, mismatch, corrections)

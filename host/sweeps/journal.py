@@ -17,18 +17,20 @@ FORMAT = 1
 class Journal:
     def __init__(self, path: Path) -> None:
         self._path, self._version = path, version("quietloop")
-        self._known: dict[str, Any] = {}
+        noted: dict[str, Any] = {}
         lines = path.read_bytes().split(b"\n") if path.is_file() else []
         for line in lines:
             with suppress(ValueError, TypeError):  # a line cut short is simply worked out again
                 name, result = json.loads(line)
-                self._known[name] = result
-        if not self._known and not all(line[:1] in b"[" for line in lines):
+                noted[str(name)] = result
+        if not noted and not all(line[:1] in b"[" for line in lines):
             raise InputError(f"{path}: the journal would replace this file. Move it away")
+        # What another version worked out is of no use, and would keep the file for ever.
+        self._known = {name: noted[name] for name in noted if name.startswith(f"{self._version} ")}
 
     def _name(self, job: object) -> str:
-        text = json.dumps([FORMAT, self._version, job], sort_keys=True, default=str)
-        return hashlib.sha256(text.encode()).hexdigest()
+        text = json.dumps([FORMAT, job], sort_keys=True, default=str)
+        return f"{self._version} {hashlib.sha256(text.encode()).hexdigest()}"
 
     def _append(self, text: str) -> None:
         try:
