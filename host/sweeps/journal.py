@@ -17,20 +17,22 @@ FORMAT = 1
 class Journal:
     def __init__(self, path: Path) -> None:
         self._path, self._version = path, version("quietloop")
-        noted: dict[str, Any] = {}
+        self._known: dict[str, Any] = {}
         lines = path.read_bytes().split(b"\n") if path.is_file() else []
         for line in lines:
             with suppress(ValueError, TypeError):  # a line cut short is simply worked out again
-                name, result = json.loads(line)
-                noted[str(name)] = result
-        if not noted and not all(line[:1] in b"[" for line in lines):
+                name, result, noted_by = json.loads(line)  # 0.1.0 left out the last
+                if noted_by == self._version:  # other lines would keep the file for ever
+                    self._known[name] = result
+        if not self._known and not all(line[:1] in b"[" for line in lines):
             raise InputError(f"{path}: the journal would replace this file. Move it away")
-        # What another version worked out is of no use, and would keep the file for ever.
-        self._known = {name: noted[name] for name in noted if name.startswith(f"{self._version} ")}
 
     def _name(self, job: object) -> str:
-        text = json.dumps([FORMAT, job], sort_keys=True, default=str)
-        return f"{self._version} {hashlib.sha256(text.encode()).hexdigest()}"
+        text = json.dumps([FORMAT, self._version, job], sort_keys=True, default=str)
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    def _line(self, name: str, result: object) -> str:
+        return json.dumps([name, result, self._version])
 
     def _append(self, text: str) -> None:
         try:
@@ -43,7 +45,7 @@ class Journal:
         return self._known.get(self._name(job))
 
     def note(self, job: object, result: object) -> None:
-        self._append("\n" + json.dumps([self._name(job), result]))
+        self._append("\n" + self._line(self._name(job), result))
 
     def forget(self, jobs: Iterable[object]) -> None:
         """What other interrupted runs have noted stays."""
@@ -53,4 +55,4 @@ class Journal:
             self._path.unlink(missing_ok=True)
             return
         with atomic(self._path) as file:
-            file.write("\n".join(map(json.dumps, self._known.items())).encode())
+            file.write("\n".join(self._line(*entry) for entry in self._known.items()).encode())

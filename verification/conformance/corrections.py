@@ -61,7 +61,7 @@ def _answers_with_the_fault(rows: Words) -> Words:
     target.load(_RIG)
     records = np.zeros((len(rows), len(_RIG.columns)), np.int32)
     done = 0
-    for row in np.flatnonzero(rows[:, 0] == Op.MANUAL):
+    for row in np.flatnonzero(rows[:, 0] == Op.MANUAL).tolist():
         records[done : row + 1] = target.apply(rows[done : row + 1])
         done = row + 1
         if row and records[row, _OUTPUT] != records[row - 1, _OUTPUT]:
