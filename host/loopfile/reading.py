@@ -14,6 +14,7 @@ from quietloop.bindings.errors import InputError
 from quietloop.families.family import Family
 from quietloop.families.registry import FAMILIES
 from quietloop.files import read_text
+from quietloop.loopfile.guesses import still_guessed
 from quietloop.loopfile.leniency import choices_in_lower_case
 from quietloop.loopfile.syntax import parse as parse
 from quietloop.tables import node, safety
@@ -55,7 +56,8 @@ def load_loop(path: FilePath) -> Loop:
     text = read_text(Path(path), MAX_BYTES)
     tables = parse(text, path)
     with naming(path):
-        return replace(make_loop(tables, path), digest=hashlib.sha256(text.encode()).hexdigest())
+        loop, digest = make_loop(tables, path), hashlib.sha256(text.encode()).hexdigest()
+    return replace(loop, digest=digest, guessed=still_guessed(text, tables))
 
 
 @contextmanager

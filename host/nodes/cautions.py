@@ -8,12 +8,26 @@ from quietloop.verification.simulator import crowding
 
 def cautions(wiring: Wiring) -> list[str]:
     return [
+        *_guesses(wiring),
         *_board(wiring),
         *_converters(wiring),
         *_setpoint(wiring),
         *_safety(wiring),
         *_link(wiring),
     ]
+
+
+def _guesses(wiring: Wiring) -> Iterator[str]:
+    harms = {
+        "measurement": "reads the wrong value. Put in what the sensor's lowest and highest counts",
+        "output": "drives the wrong output. Put in what the actuator's off and full on",
+    }
+    for key in wiring.loop.guessed:
+        yield (
+            f"signals.{key} is still the range that `identify` guessed from a log, and a node "
+            f"built on a wrong one {harms[key]} stand for. If the guess is right, delete the "
+            "comment that says it came from the log"
+        )
 
 
 def _board(wiring: Wiring) -> Iterator[str]:

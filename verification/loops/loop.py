@@ -49,6 +49,8 @@ class Loop(ABC):
     name: str = "loop"
     digest: str | None = None
     """The SHA-256 of its file's text."""
+    guessed: tuple[str, ...] = ()
+    """The keys of its file's `[signals]` that still hold what `identify` guessed."""
     time_unit: str = "s"
     require: Require = field(default_factory=Require)
     given_duration: float | None = None
