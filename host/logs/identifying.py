@@ -1,7 +1,7 @@
 """`identify`: from the log of a test to a model, and a loop file to start from."""
 
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import partial
 from pathlib import Path
 
@@ -10,13 +10,13 @@ import numpy as np
 from quietloop.bindings.errors import InputError
 from quietloop.display import plots
 from quietloop.files import Kind, check_outputs, refuse_key_as_log
-from quietloop.logs.doubts import doubts
+from quietloop.logs.doubts import doubts, is_poor
 from quietloop.logs.experiment import read_experiment
 from quietloop.logs.first_loop import first_loop_file
 from quietloop.logs.fit_plot import FitPlot
 from quietloop.loopfile.writing import write_loop_file
 from quietloop.tables.schema import choose
-from quietloop.verification.analysis.plants.identification import MODELS, Fit, fit
+from quietloop.verification.analysis.plants.identification import MODELS, Fit, Step, fit
 from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.result import PlottedResult
 
@@ -47,6 +47,12 @@ class Identification(Fit, PlottedResult):
     """Where the file that `out` replaced is now."""
     passed_over: list[int] = field(default_factory=list)
     """Lines that held no reading, or could not be read."""
+    poor: bool = False
+    """Whether the model misses too much of the log to be used as it is."""
+    changed_at: float | None = None
+    """When the plant changed, from the first row. The model is then of what came before."""
+    steps: list[Step] = field(default_factory=list)
+    """A model for each step of the input, if they disagree. The model is then one of them."""
 
 
 def identify(
@@ -98,13 +104,13 @@ def identify(
         if not found.best.gain:
             raise InputError(f"{log}: the output does not follow the input. Check the columns")
         bad_lines = sorted(int(data.lines[row]) for row in np.flatnonzero(found.bad))
-        concerns = [*data.warnings, *doubts(found, t, u, bad_lines, unit)]
+        concerns = [*data.warnings, *doubts(found, t, u, y, bad_lines, unit)]
         draw = FitPlot.of(Path(log).name, data, found, unit).draw
         if figure:
             draw(figure)
     kept = write_loop_file(out, first_loop_file(found, t, u, y, unit, concerns)) if out else None
     return Identification(
-        **asdict(found.best),
+        **{each.name: getattr(found.best, each.name) for each in fields(Fit)},
         rows=len(t),
         skipped_lines=data.skipped,
         explained_percent=found.explained_percent,
@@ -119,6 +125,9 @@ def identify(
         warnings=concerns,
         kept=str(kept) if kept else None,
         passed_over=data.passed_over,
+        poor=is_poor(found),
+        changed_at=found.changed_at,
+        steps=found.steps,
     )._attach(figure=partial(plots.drawn, draw))
 
 

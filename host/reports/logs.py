@@ -5,8 +5,10 @@ from pathlib import Path
 
 from quietloop.display import render
 from quietloop.display.render import Part, counted, number
+from quietloop.logs.disagreement import rounded
 from quietloop.logs.identifying import Identification
 from quietloop.logs.replaying import Replay
+from quietloop.verification.analysis.plants.identification import Step
 from quietloop.verification.loops.loop import Loop
 
 
@@ -17,6 +19,8 @@ def _rows(result: Identification | Replay) -> str:
 def identification(result: Identification) -> Iterator[Part]:
     def figure(key: str, value: float, unit: str = "") -> str:
         width = result.uncertainty.get(key)
+        if width and width > 100 * max(abs(value), result.span if unit else 0):
+            return f"{number(value, 4)} {unit}".rstrip() + ", which the log does not fix"
         return f"{number(value, 4)}{'' if width is None else f' ± {width:.2g}'} {unit}".rstrip()
 
     unit, start = result.time_unit, result.start
@@ -25,20 +29,45 @@ def identification(result: Identification) -> Iterator[Part]:
     ]
     if result.input_before is not None:
         start = f"at rest under an input of {figure('input_before', result.input_before)}"
+    whole = ", whole log" if result.steps else ""
     rows = [
         ["gain", figure("gain", result.gain)],
         ["time constants", ", ".join(lags) or "-"],
         *([["damping ratio", figure("damping", result.damping)]] if result.damping else []),
+        *([["lead (the zero)", figure("lead", result.lead, unit)]] if result.lead else []),
         ["delay", figure("delay", result.delay, unit)],
         ["start", start],
         ["operating point", f"input {result.rest[0]:.6g}, output {result.rest[1]:.6g}"],
-        ["RMSE", ", ".join(f"{e:.3g} {name}" for name, e in result.rmse_by_model.items())],
+        [f"RMSE{whole}", ", ".join(f"{e:.3g} {name}" for name, e in result.rmse_by_model.items())],
         ["noise", number(result.noise, 3)],
-        ["variance explained", f"{result.explained_percent:.2f} %"],
+        [f"variance explained{whole}", f"{result.explained_percent:.2f} %"],
         ["rows", _rows(result)],
         ["span", f"{result.span:.6g} {unit}"],
     ]
-    yield render.table(f"Model: {result.model} with dead time (± at 95 %)", None, rows)
+    if result.changed_at is not None:
+        rows.append(["fitted", f"up to {result.changed_at:.6g} {unit}, when the plant changed"])
+    what = "Model of one step" if result.steps else "Poor model" if result.poor else "Model"
+    yield render.table(f"{what}: {result.model} with dead time (± at 95 %)", None, rows)
+    if result.steps:
+        yield _steps(result.steps, unit)
+
+
+def _steps(steps: list[Step], unit: str) -> Part:
+    headers = [f"at, {unit}", "input", "output", "gain", f"lags, {unit}", f"delay, {unit}", "RMSE"]
+    rows = [
+        [
+            number(step.time),
+            " to ".join(number(value, 4) for value in step.inputs),
+            " to ".join(map(rounded, step.outputs)),
+            number(step.gain, 3),
+            ", ".join(map(rounded, step.time_constants))
+            + (f" (damping {step.damping:.2g})" if step.damping and step.damping < 1 else ""),
+            rounded(step.delay),
+            number(step.rmse, 2),
+        ]
+        for step in steps
+    ]
+    return render.table("A model for each step", headers, rows)
 
 
 def after_identification(out: Path | None) -> Iterator[Part]:

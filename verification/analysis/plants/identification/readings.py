@@ -22,6 +22,19 @@ def suspects(y: Floats) -> Mask:
     return found if found.mean() < 2 * _MOST and np.ptp(y[~found]) else np.zeros_like(found)
 
 
+def stuck(y: Floats) -> Mask:
+    """Runs of one reading that the output jumps into and out of, as from a probe that is not ready.
+
+    Unlike other bad readings, they may be up to half of the log.
+    """
+    found, jump = np.zeros(len(y), bool), _large_jump(y)
+    for first, stop in _runs(np.diff(y) == 0):
+        edges = _edges(y, first, stop + 1)
+        if all(abs(leap) > max(jump, _DEVIATIONS * abs(beyond)) for leap, beyond in edges):
+            found[first : stop + 1] = True
+    return found if found.mean() <= 2 * _MOST and np.ptp(y[~found]) else np.zeros_like(found)
+
+
 def fewer_suspects(y: Floats) -> list[Mask]:
     """Narrower guesses: the spikes alone, and with the first stretch or the first two."""
     jump, longest = _large_jump(y), _longest_run(y)
@@ -71,10 +84,40 @@ def bad_readings(y: Floats, residual: Floats, trusted: Mask) -> Mask:
     return bad if np.ptp(y[~bad]) else np.zeros_like(bad)
 
 
+def passed_through(y: Floats, bad: Mask) -> Mask:
+    """The runs of `bad` that the output moves on from as it left them. It was really there."""
+    found = np.zeros_like(bad)
+    for first, stop in _runs(bad):
+        edges = _edges(y, first, stop)
+        found[first:stop] = any(beyond and 0 < leap / beyond < 3 for leap, beyond in edges)
+    return found
+
+
+def _runs(marked: Mask) -> list[list[int]]:
+    """The first row of each run of three or more, and the row after its last."""
+    runs = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+    return [[first, stop] for first, stop in runs[runs[:, 1] - runs[:, 0] >= 3].tolist()]
+
+
+def _edges(y: Floats, first: int, stop: int) -> list[tuple[float, float]]:
+    """Going outwards from each end of these rows, the output's first change and its second."""
+    outwards = [y[max(first - 2, 0) : first + 1][::-1], y[stop - 1 : stop + 2]]
+    return [(rows[1] - rows[0], rows[2] - rows[1]) for rows in outwards if len(rows) == 3]
+
+
+def rms(values: Floats) -> float:
+    return math.sqrt(values @ values / len(values))
+
+
+def least_error(y: Floats, residual: Floats) -> float:
+    """What even the right model would leave: the noise, or the rounding of a quiet sensor."""
+    return max(noise(residual), _resolution(y) / math.sqrt(12))
+
+
 def noise(residual: Floats) -> float:
     """The deviation of what is new in each row. Second differences take out slow errors."""
     quick = math.sqrt(np.mean(np.diff(residual, 2) ** 2) / 6)
-    return min(quick, math.sqrt(np.mean(residual**2)))
+    return min(quick, rms(residual))
 
 
 def _large_jump(y: Floats) -> float:

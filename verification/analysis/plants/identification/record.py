@@ -1,19 +1,21 @@
 """Least squares on some rows of a log. Only the shape is searched for: the rest is linear."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from itertools import product
 
 import numpy as np
 from scipy.optimize import least_squares
 
+from quietloop.verification.analysis.plants.identification.readings import noise
 from quietloop.verification.analysis.plants.identification.response import HeldInput, Shape
 from quietloop.verification.analysis.plants.linear import Floats
 
 _UNIT_STEP = HeldInput(np.zeros(1), np.ones(1))
 _DAMPING = 0.02, 50.0
 _LONGEST_LAG = 1e3  # in lengths of the log
+_LONGEST_LEAD = 1e3  # in lags
 
 
 class Start(Enum):
@@ -38,6 +40,17 @@ class Record:
     start: Start = Start.AT_REST
     earlier: float | None = None
     """The input before the log, if the plant rested under another than `before`."""
+
+    @property
+    def opens_at_rest(self) -> bool:
+        """Whether the output is seen to stand still until the input first moves."""
+        moves = self.input.times[self.input.levels != 0]
+        if not len(moves) or moves[0] < self.time[-1] / 100:
+            return False
+        opening = self.y[self.time < moves[0]]
+        if len(opening) < 3:
+            return False
+        return bool(opening.std() <= max(np.ptp(self.y) / 200, 1.5 * noise(opening)))
 
     def basis(self, shape: Shape) -> Floats:
         """Rows for the gain, the level, and then the start or an integrator's drift."""
@@ -66,29 +79,31 @@ class Record:
     def error(self, shape: Shape) -> float:
         """The RMSE, with allowance for the rows that the unknowns use up."""
         weights, residual = self.project(shape)
-        spare = max(len(residual) - len(weights) - len(shape.time_constants) - 1, 1)
+        spare = max(len(residual) - len(weights) - shape.order - 1, 1)
         return math.sqrt(residual @ residual / spare)
 
     def polish(self, shape: Shape, rounds: int = 40) -> Shape:
         span, size = float(self.time[-1]), float(np.ptp(self.y)) or 1.0
-        unit, count = max(shape.delay, 5 * self.spacing), 1 + len(shape.time_constants)
+        unit, count = max(shape.delay, 5 * self.spacing), 1 + shape.order
         lag = shape.lag or 1.0
+        reach = max(lag, 2 * abs(shape.lead or 0.0))
 
         # Each coordinate starts near 1, since the solver sizes its first step by them.
         def shape_at(x: Floats) -> Shape:
-            scales = np.exp(x[1:] - 1) * [lag, 1.0][: count - 1]
-            return Shape(float((x[0] - 1) * unit), *scales.tolist())
-
-        def point(delay: float, new_lag: float, damping: float) -> Floats:
-            return np.asarray(
-                1 + np.array([delay / unit, math.log(new_lag / lag), math.log(damping)])[:count]
+            scales = np.exp(x[1:3] - 1) * [lag, 1.0][: count - 1]
+            return Shape(
+                float((x[0] - 1) * unit), *scales.tolist(), *((x[3:] - 1) * reach).tolist()
             )
 
-        low = point(0.0, self.spacing / 20, _DAMPING[0])
-        high = point(span, _LONGEST_LAG * span, _DAMPING[1])
+        def point(delay: float, new_lag: float, damping: float, lead: float) -> Floats:
+            every = [delay / unit, math.log(new_lag / lag), math.log(damping), lead / reach]
+            return np.asarray(1 + np.array(every)[:count])
+
+        low = point(0.0, self.spacing / 20, _DAMPING[0], -_LONGEST_LEAD * lag)
+        high = point(span, _LONGEST_LAG * span, _DAMPING[1], _LONGEST_LEAD * lag)
         found = least_squares(
             lambda x: self.project(shape_at(x))[1] / size,
-            np.clip(point(shape.delay, lag, shape.damping or 1.0), low, high),
+            np.clip(point(shape.delay, lag, shape.damping or 1.0, shape.lead or 0.0), low, high),
             bounds=(low, high),
             method="dogbox",
             diff_step=1e-6,
@@ -104,12 +119,24 @@ class Record:
         delays = [0.0, *np.geomspace(span / 1000, span / 2, 12).tolist(), *self._echoes()]
         lags = np.geomspace(min(span / 1000, self.spacing), span, 8).tolist()
         axes = [delays, lags, [0.3, 1.5]][: 1 + order]
-        starts = sorted((Shape(*point) for point in product(*axes)), key=self.error)[:3]
-        if simpler and simpler.lag:  # trade half of the delay for a second lag
-            second = max(simpler.delay / 2, simpler.lag / 100)
-            lag = math.sqrt(simpler.lag * second)
-            starts.append(Shape(simpler.delay / 2, lag, (simpler.lag + second) / (2 * lag)))
+        grid = [Shape(*point) for point in product(*axes)]
+        if order == 3:
+            grid = [self._with_lead(shape) for shape in grid]
+        starts = sorted(grid, key=self.error)[:3]
+        if simpler and simpler.lag:
+            pair = simpler if simpler.damping else simpler.with_second_lag()
+            starts.append(self._with_lead(pair) if order == 3 else pair)
         return min(map(self.polish, starts), key=self.error)
+
+    def _with_lead(self, shape: Shape) -> Shape:
+        """With the zero that suits these poles best. The output is linear in it."""
+        lag = shape.lag or 1.0
+        basis = self.basis(shape)
+        slope = self.input.response(replace(shape, lead=lag), self.time)
+        slope -= self.input.response(shape, self.time)
+        weights = np.linalg.lstsq(np.vstack([basis, slope]).T, self.y, rcond=1e-10)[0]
+        share = weights[-1] / weights[0] if weights[0] else 0.0
+        return replace(shape, lead=lag * float(np.clip(share, -_LONGEST_LEAD, _LONGEST_LEAD)))
 
     def _echoes(self) -> list[float]:
         """Delays at which the output's changes best match the input's.

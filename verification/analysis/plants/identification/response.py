@@ -21,6 +21,20 @@ class Shape:
     delay: float
     lag: float | None = None
     damping: float | None = None
+    lead: float | None = None
+    """The time constant of a zero, which only a pair of poles may have."""
+
+    @property
+    def order(self) -> int:
+        """How many figures it has beside its delay."""
+        return len(self.time_constants) + (self.lead is not None)
+
+    def with_second_lag(self) -> "Shape":
+        """Much the same response as this lag's, with half of its delay traded for another."""
+        assert self.lag is not None
+        second = max(self.delay / 2, self.lag / 100)
+        lag = math.sqrt(self.lag * second)
+        return Shape(self.delay / 2, lag, (self.lag + second) / (2 * lag))
 
     @property
     def den(self) -> list[float]:
@@ -43,6 +57,9 @@ class Shape:
     def modes(self) -> list[tuple[complex, complex]]:
         """(share, pole) pairs. The step response is 1 - Re(sum of share * exp(pole * t))."""
         assert self.lag is not None
+        if self.lead:
+            plain = Shape(0.0, self.lag, self.damping).modes
+            return [(share * (1 + self.lead * pole), pole) for share, pole in plain]
         if self.damping is None:
             return [(1.0, -1 / self.lag)]
         if self.damping < 1 - _NEARLY_CRITICAL:
