@@ -32,7 +32,10 @@ def identify(
     input: Annotated[str | None, typer.Option(help="The input column.")] = None,
     output: Annotated[str, typer.Option(help="The output column.")],
     model: Annotated[
-        str | None, typer.Option(help="integrator, first-order or second-order. Default: the best.")
+        str | None,
+        typer.Option(
+            help="integrator, first-order, second-order or second-order-zero. Default: the best."
+        ),
     ] = None,
     out: Annotated[Path | None, typer.Option(help="Write a loop file here.")] = None,
     plot: Plot = None,

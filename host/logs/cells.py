@@ -11,7 +11,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from quietloop.bindings.errors import InputError
+from quietloop.bindings.errors import InputError, without_keys
 from quietloop.logs import stamps
 from quietloop.logs.lines import BLANK
 from quietloop.verification.analysis.plants.linear import Floats
@@ -84,7 +84,7 @@ class Column:
         return chain.from_iterable(piece.split("\n") for piece in self.pieces)
 
     def refuse(self, index: int, problem: str) -> InputError:
-        shown = next(islice(self, index, None)).strip()[:40]
+        shown = without_keys(next(islice(self, index, None)).strip())[:40]
         return InputError(f"line {self.lines[index]}, column {self.name}: {shown!r} {problem}")
 
     def unit(self) -> str:
