@@ -89,14 +89,14 @@ def _misfit(found: Findings, t: Floats, miss: Floats, unit: str) -> str | None:
 
 
 def _where(t: Floats, miss: Floats, unit: str) -> str:
-    """A swing counts if it comes four times, and outweighs all else that is as quick."""
+    """A swing counts if it comes five times, and holds most of the miss that is as quick."""
     even = np.interp(np.linspace(t[0], t[-1], min(len(t), 4096)), t, miss)
     fine = 8 * len(even)
-    power = np.abs(np.fft.rfft(even - even.mean(), fine)) ** 2
+    power = np.abs(np.fft.rfft((even - even.mean()) * np.hanning(len(even)), fine)) ** 2
     cycles = np.arange(len(power)) * (len(even) - 1) / fine
     peak = int(np.where(cycles >= 4, power, 0).argmax())
-    swing = power[np.abs(cycles - cycles[peak]) < 1].sum()
-    if cycles[peak] > 4.25 and swing > max(power[cycles >= 3].sum() / 2, power.sum() / 10):
+    swing = power[np.abs(cycles - cycles[peak]) < 1.5].sum()
+    if cycles[peak] >= 5 and swing > max(power[cycles >= 3].sum() / 2, power.sum() / 10):
         return (
             f"The output swings about it every {rounded((t[-1] - t[0]) / cycles[peak], 2)} {unit} "
             "or so. Look at --plot for a second input with that rhythm, such as the weather"
