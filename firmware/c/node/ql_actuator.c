@@ -16,13 +16,14 @@ static void take_values(ql_core_t *core, const ql_link2_frame_t *frame)
 {
     const bool event = frame->head.type == QL_LINK2_EVENT;
     /* A heartbeat is news only if the event that it repeats was lost. */
-    core->fresh = core->fresh || event || !core->started || core->lost || (core->alarm != 0U);
+    core->fresh =
+        core->fresh || event || !core->started || core->lost || (core->sensed_faults != 0U);
     for (uint8_t i = 0U; i < core->held.count; i++) {
         core->fresh = core->fresh || (frame->values[i] != core->held.values[i]);
         core->held.values[i] = frame->values[i];
         core->measurement[i] = frame->values[i];
     }
-    core->alarm = 0U;
+    core->sensed_faults = 0U;
     core->events += event ? 1U : 0U;
     core->heartbeats += event ? 0U : 1U;
 }
@@ -32,14 +33,14 @@ bool ql_actuator_take(ql_core_t *core, const ql_core_config_t *config,
 {
     const ql_link2_head_t *head = &frame->head;
     const bool fault = head->type == QL_LINK2_FAULT;
-    const uint8_t alarm = (uint8_t)(frame->values[0] & (QL_FAULTS_OF_PROBE | QL_FAULT_STALL));
+    const uint8_t reported = (uint8_t)(frame->values[0] & (QL_FAULTS_OF_PROBE | QL_FAULT_STALL));
     const bool whole =
-        fault ? ((head->count == 1U) && (alarm != 0U)) : (head->count == config->stages.values);
+        fault ? ((head->count == 1U) && (reported != 0U)) : (head->count == config->stages.values);
     if (!whole || !is_new(core, config, head)) {
         return false;
     }
     if (fault) {
-        core->alarm = alarm;
+        core->sensed_faults = reported;
         core->repeats++;
     } else {
         take_values(core, frame);

@@ -44,7 +44,7 @@ ql_status_t ql_core_init(ql_core_t *core, const ql_core_config_t *config)
 
 uint8_t ql_core_faults(const ql_core_t *core, const ql_core_config_t *config)
 {
-    unsigned faults = core->alarm;
+    unsigned faults = core->sensed_faults;
     if (config->role->senses) {
         faults &= QL_FAULTS_OF_PROBE;
     } else {
@@ -64,17 +64,17 @@ static bool sense(ql_core_t *core, const ql_core_config_t *config, const ql_inpu
     bool event;
     if (core->read_failed) {
         core->read_failed = false;
-        core->alarm = QL_FAULT_READ;
+        core->sensed_faults = QL_FAULT_READ;
         return false;
     }
     for (uint8_t i = 0U; i < config->stages.values; i++) {
         core->measurement[i] = inputs->measurement[i];
     }
     if (!ql_is_valid(config, core->measurement)) {
-        core->alarm = QL_FAULT_RANGE;
+        core->sensed_faults = QL_FAULT_RANGE;
         return false;
     }
-    core->alarm = 0U;
+    core->sensed_faults = 0U;
     if (config->guides != NULL) {
         ql_guiding_tick(core, config, guided);
     }
@@ -94,7 +94,7 @@ static uint16_t act(ql_core_t *core, const ql_core_config_t *config, const ql_in
                     ql_inputs_t *guided)
 {
     uint16_t wanted = config->safe_output;
-    if ((core->alarm == 0U) && (config->role->senses || core->started)) {
+    if ((core->sensed_faults == 0U) && (config->role->senses || core->started)) {
         if ((config->guides != NULL) && !config->role->senses) {
             ql_guiding_tick(core, config, guided);
         }
@@ -109,7 +109,7 @@ static uint16_t act(ql_core_t *core, const ql_core_config_t *config, const ql_in
 
 uint8_t ql_core_tick(ql_core_t *core, const ql_core_config_t *config, const ql_inputs_t *inputs)
 {
-    const uint8_t alarm_before = core->alarm;
+    const uint8_t faults_before = core->sensed_faults;
     ql_inputs_t own; /* a copy for the set-point and the guides to change; inputs is then this */
     uint16_t wanted;
     uint8_t size = 0U;
@@ -123,7 +123,7 @@ uint8_t ql_core_tick(ql_core_t *core, const ql_core_config_t *config, const ql_i
         ql_control_use_setpoint(config, &own);
     }
     if (config->role->senses) {
-        event = sense(core, config, inputs, &own) || (alarm_before != 0U);
+        event = sense(core, config, inputs, &own) || (faults_before != 0U);
     } else {
         ql_actuator_count_silence(core, config);
     }
@@ -135,9 +135,10 @@ uint8_t ql_core_tick(ql_core_t *core, const ql_core_config_t *config, const ql_i
     if (config->role->acts) {
         ql_output_tick(core, config, wanted);
     } else {
-        core->alarm = (uint8_t)(ql_core_faults(core, config) & ~QL_FAULT_STORAGE);
+        core->sensed_faults = (uint8_t)(ql_core_faults(core, config) & ~QL_FAULT_STORAGE);
         size = ql_sensor_send(core, config,
-                              (core->alarm != 0U) ? (core->alarm != alarm_before) : event);
+                              (core->sensed_faults != 0U) ? (core->sensed_faults != faults_before)
+                                                          : event);
     }
     if (config->key != NULL) {
         ql_guard_age_challenge(core, config);

@@ -81,13 +81,13 @@ typedef struct {
     uint16_t challenge;                  /* with the session, what a command must quote */
     uint16_t challenge_age;
     ql_relay_t relay;
-    uint8_t alarm;    /* the faults that were found on the sensing side */
-    bool read_failed; /* for the next tick */
-    bool started;     /* a frame has been sent, or taken */
-    bool fresh;       /* the held frame is news to the acting stage */
-    bool lost;        /* the link has timed out */
-    bool safe;        /* the output is the safe one */
-    bool returning;   /* the output is on its way back from the safe one */
+    uint8_t sensed_faults; /* those that were found on the sensing side */
+    bool read_failed;      /* for the next tick */
+    bool started;          /* a frame has been sent, or taken */
+    bool fresh;            /* the held frame is news to the acting stage */
+    bool lost;             /* the link has timed out */
+    bool safe;             /* the output is the safe one */
+    bool returning;        /* the output is on its way back from the safe one */
 } ql_core_t;
 
 /* One for each stream of bytes that a node listens to. All zeros is a fresh, untrusted port. */

@@ -8,7 +8,7 @@ static uint32_t least(uint32_t a, uint32_t b)
 
 static bool is_acting(const ql_core_t *core)
 {
-    return core->started && (core->alarm == 0U);
+    return core->started && (core->sensed_faults == 0U);
 }
 
 /* Whether the last tick has dealt with all that has happened, and left nothing on the move. */

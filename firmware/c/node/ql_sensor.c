@@ -11,7 +11,7 @@ static bool repeat_is_due(const ql_core_t *core, const ql_core_config_t *config)
 {
     const uint32_t since = core->since;
     const uint32_t *at = config->repeats;
-    if (core->alarm != 0U) {
+    if (core->sensed_faults != 0U) {
         return ((since & (since - 1U)) == 0U) && ((since <= 2U) || (since < config->heartbeat));
     }
     /* A loop over these would keep the whole configuration in an AVR's RAM. */
@@ -22,7 +22,7 @@ static bool repeat_is_due(const ql_core_t *core, const ql_core_config_t *config)
 
 static uint8_t encode(ql_core_t *core, const ql_core_config_t *config)
 {
-    const uint16_t faults = core->alarm;
+    const uint16_t faults = core->sensed_faults;
     ql_link2_head_t head = {.type = core->held.type,
                             .count = core->held.count,
                             .epoch = core->epoch,
@@ -44,7 +44,7 @@ static bool choose(ql_core_t *core, const ql_core_config_t *config, bool news)
         return false;
     }
     core->held.type = news ? QL_EVENT : QL_HEARTBEAT;
-    if (repeat || (core->alarm != 0U)) {
+    if (repeat || (core->sensed_faults != 0U)) {
         core->repeats++;
     } else if (news) {
         core->events++;
@@ -72,7 +72,7 @@ uint8_t ql_sensor_send(ql_core_t *core, const ql_core_config_t *config, bool new
         core->silence = 0U;
     }
     /* Without a key the number counts frames. With one it is a clock, so that the writes that
-     * guard it come at a fixed rate whatever the traffic. */
+     * protect it come at a fixed rate whatever the traffic. */
     if (keyed || (size != 0U)) {
         core->held.sequence++;
     }

@@ -80,7 +80,7 @@ static void describe_control(const ql_core_t *core, const ql_core_config_t *conf
         (uint16_t)(CONTROLS | (control->manual ? IS_MANUAL : 0) | (control->unsaved ? UNSAVED : 0));
     status[MANUAL] = control->manual_output;
     if (!config->role->acts) {
-        const bool asks = (core->ticks != 0U) && (core->alarm == 0U);
+        const bool asks = (core->ticks != 0U) && (core->sensed_faults == 0U);
         status[OUTPUT] = asks ? core->held.values[0] : config->safe_output;
     }
     for (uint8_t i = 0U; i < config->stages.values; i++) {

@@ -39,7 +39,7 @@ class Actuator(Acting):
 
     def _own_faults(self) -> int:
         waiting = 0 if self.started else faults.WAITING
-        return self.alarm | waiting | (faults.LINK if self.lost else 0)
+        return self.sensed_faults | waiting | (faults.LINK if self.lost else 0)
 
     def _step(self, inputs: Inputs) -> None:
         if self.started and not self.lost:
@@ -49,7 +49,7 @@ class Actuator(Acting):
                 self.lost = True
                 self.timeouts = (self.timeouts + 1) & COUNTER
                 self.steer()
-        trusted = self.started and not self.alarm
+        trusted = self.started and not self.sensed_faults
         self._act(self.guides.tick(self, inputs) if trusted and self.guides else inputs, trusted)
 
     def hear_other_node(self, frame: link2.Parser) -> "bytearray | None":
@@ -69,12 +69,12 @@ class Actuator(Acting):
 
     def take(self, frame: "link.Parser | link2.Parser", epoch: int) -> bool:
         fault = frame.kind == link2.FAULT
-        alarm = frame.values[0] & (faults.OF_PROBE | faults.STALL)
-        whole = frame.count == 1 and alarm if fault else frame.count == self.settings.values
+        reported = frame.values[0] & (faults.OF_PROBE | faults.STALL)
+        whole = frame.count == 1 and reported if fault else frame.count == self.settings.values
         if not (whole and self._is_new(epoch, frame.sequence)):
             return False
         if fault:
-            self.alarm = alarm
+            self.sensed_faults = reported
             self.repeats = (self.repeats + 1) & COUNTER
         else:
             self._take_values(frame.values, frame.kind == link2.EVENT)
@@ -87,13 +87,13 @@ class Actuator(Acting):
 
     def _take_values(self, values: "list[int]", event: bool) -> None:
         """A heartbeat is news only if the event that it repeats was lost."""
-        if event or self.lost or self.alarm or not self.started:
+        if event or self.lost or self.sensed_faults or not self.started:
             self.fresh = True
         for i in range(self.settings.values):
             if values[i] != self.message[i]:
                 self.fresh = True
             self.message[i] = self.measurement[i] = values[i]
-        self.alarm = 0
+        self.sensed_faults = 0
         if event:
             self.events = (self.events + 1) & COUNTER
         else:

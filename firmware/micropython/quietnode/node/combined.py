@@ -38,10 +38,10 @@ class Combined(Acting):
         self._sensing.fire()
 
     def _step(self, inputs: Inputs) -> None:
-        after_alarm = self.alarm != 0
+        after_fault = self.sensed_faults != 0
         good = self._judge_reading(inputs)
         if good and self.guides:
             inputs = self.guides.tick(self, inputs)
-        if (good and self._sensing.sense(inputs, self.message)) or after_alarm:
+        if (good and self._sensing.sense(inputs, self.message)) or after_fault:
             self.fresh = True
         self._act(inputs, good)

@@ -86,7 +86,7 @@ class Core:
         self.dropped = self.refused = self.overruns = 0
         self.message = [0] * 4  # the last sent, or taken
         self.epoch = self.sequence = self.silence = 0
-        self.alarm = 0  # the faults that were found on the sensing side
+        self.sensed_faults = 0  # those that were found on the sensing side
         self.started = self.fresh = self.lost = self._read_failed = False
 
     def new_port(self, trusted: bool = False) -> hearing.Port:
@@ -164,12 +164,12 @@ class Core:
         """A bad one must reach no stage, so that the smoother and the integrator stay put."""
         if self._read_failed:
             self._read_failed = False
-            self.alarm = faults.READ
+            self.sensed_faults = faults.READ
             return False
         for i in range(self.settings.values):
             self.measurement[i] = inputs.measurement[i]
-        self.alarm = 0 if self.settings.is_valid(self.measurement) else faults.RANGE
-        return not self.alarm
+        self.sensed_faults = 0 if self.settings.is_valid(self.measurement) else faults.RANGE
+        return not self.sensed_faults
 
     # The rest is for each role to replace.
 
@@ -177,7 +177,7 @@ class Core:
         raise NotImplementedError
 
     def _own_faults(self) -> int:
-        return self.alarm & faults.OF_PROBE
+        return self.sensed_faults & faults.OF_PROBE
 
     def fire(self) -> None:
         """Make this tick an event, on a node that holds both stages."""

@@ -36,12 +36,12 @@ class Sensor(Core):
         self._fault, self._fault_writer = [0], self.writer(1)
 
     def _step(self, inputs: Inputs) -> "bytearray | None":
-        alarm_before = self.alarm
+        faults_before = self.sensed_faults
         event = self._judge_reading(inputs) and self._sense(inputs)
         if self.control:
             self.control.watch(self.message[0])
-        self.alarm = self.faults() & faults.UNSAFE
-        news = self.alarm != alarm_before or (event and not self.alarm)
+        self.sensed_faults = self.faults() & faults.UNSAFE
+        news = self.sensed_faults != faults_before or (event and not self.sensed_faults)
         frame = self._send(news) if self._is_due(news) else None
         self._move_on(frame is not None)
         return frame
@@ -61,7 +61,7 @@ class Sensor(Core):
     def _repeat_is_due(self) -> bool:
         """A fault goes out again 1, 2, 4, 8... ticks after it began, until heartbeats take over."""
         since = self._since
-        if self.alarm:
+        if self.sensed_faults:
             return not since & (since - 1) and (since <= 2 or since < self._heartbeat)
         return since in self._repeat_after
 
@@ -75,7 +75,7 @@ class Sensor(Core):
         repeat = self.started and not news and self._repeat_is_due()
         if self.started and not (news or repeat) and self.silence < self._heartbeat:
             return False
-        if repeat or self.alarm:
+        if repeat or self.sensed_faults:
             self.repeats = (self.repeats + 1) & COUNTER
         elif news:
             self.events = (self.events + 1) & COUNTER
@@ -87,8 +87,8 @@ class Sensor(Core):
         self.started, self.silence = True, 0
         if self.guard and not self.guard.cover(self.epoch):
             return None
-        if self.alarm:
-            self._fault[0] = self.alarm
+        if self.sensed_faults:
+            self._fault[0] = self.sensed_faults
             return self._fault_writer.write(link2.FAULT, self.epoch, self.sequence, self._fault)
         kind = link.EVENT if news else link.HEARTBEAT
         if self._tagged:
@@ -98,7 +98,7 @@ class Sensor(Core):
 
     def _move_on(self, sent: bool) -> None:
         """Without a key the number counts frames. With one it is a clock, so that the writes
-        that guard it come at a fixed rate whatever the traffic."""
+        that protect it come at a fixed rate whatever the traffic."""
         if self.guard or sent:
             self.sequence = (self.sequence + 1) & 0xFFFF
         if self.guard and self.sequence == self.guard.epoch_ticks:
@@ -116,5 +116,5 @@ class Sensor(Core):
     def reported_output(self) -> int:
         if not self.control:
             return 0
-        asks = (self.ticks_upper or self.ticks_lower) and not self.alarm
+        asks = (self.ticks_upper or self.ticks_lower) and not self.sensed_faults
         return self.message[0] if asks else self.safe_output
