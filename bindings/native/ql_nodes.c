@@ -179,7 +179,7 @@ static void step(void *memory, const int32_t *arguments, int32_t *outputs)
     if (family->observe != NULL) {
         family->observe(nodes->rig->node, node->core.started || !nodes->config.linked, outputs);
     }
-    if (nodes->config.linked || node->off || (node->core.alarm != 0U)) {
+    if (nodes->config.linked || node->off || (node->core.sensed_faults != 0U)) {
         outputs[1] = sent; /* a stage that did not run has nothing new to observe */
     }
     if (nodes->config.watched) {
