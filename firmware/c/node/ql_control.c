@@ -1,5 +1,19 @@
-/* The set-point and the mode, as an operator or the user's code changes them. */
+/* What the controller obeys: the faults that hold, and the set-point and the mode as an operator or
+ * the user's code changes them. */
 #include "ql_parts.h"
+
+uint8_t ql_core_faults(const ql_core_t *core, const ql_core_config_t *config)
+{
+    unsigned faults = core->sensed_faults;
+    if (config->role->senses) {
+        faults &= QL_FAULTS_OF_PROBE;
+    } else {
+        faults |= (core->lost ? QL_FAULT_LINK : 0U) | (core->started ? 0U : QL_FAULT_WAITING);
+    }
+    faults |= ql_is_stalled(config) ? QL_FAULT_STALL : 0U;
+    faults |= (ql_has_storage(config) && config->memory->failed) ? QL_FAULT_STORAGE : 0U;
+    return (uint8_t)faults;
+}
 
 void ql_control_steer(const ql_core_t *core, const ql_core_config_t *config)
 {

@@ -42,19 +42,6 @@ ql_status_t ql_core_init(ql_core_t *core, const ql_core_config_t *config)
     return ((config->key == NULL) || ql_guard_start(core, config)) ? QL_OK : QL_ERR_DAMAGED;
 }
 
-uint8_t ql_core_faults(const ql_core_t *core, const ql_core_config_t *config)
-{
-    unsigned faults = core->sensed_faults;
-    if (config->role->senses) {
-        faults &= QL_FAULTS_OF_PROBE;
-    } else {
-        faults |= (core->lost ? QL_FAULT_LINK : 0U) | (core->started ? 0U : QL_FAULT_WAITING);
-    }
-    faults |= ql_is_stalled(config) ? QL_FAULT_STALL : 0U;
-    faults |= (ql_has_storage(config) && config->memory->failed) ? QL_FAULT_STORAGE : 0U;
-    return (uint8_t)faults;
-}
-
 /* Judges the reading, and gives a good one to the sensing stage. Returns whether that is an event.
  * A bad one reaches no stage, so the smoother, the sampler and the integrator stay as they were. */
 static bool sense(ql_core_t *core, const ql_core_config_t *config, const ql_inputs_t *inputs,

@@ -6,8 +6,9 @@ It is for programs on a desktop. A deployed node uses `quietnode.node`.
 from quietnode import transports
 from quietnode.node.actuator import Actuator
 from quietnode.node.combined import Combined
-from quietnode.node.core import Core, Settings
+from quietnode.node.hearing import Hearing
 from quietnode.node.sensor import Sensor
+from quietnode.node.state import Settings
 from quietnode.rig import Family
 
 TYPE_CHECKING = False
@@ -18,7 +19,7 @@ SENSOR, ACTUATOR, COMBINED = range(3)
 _VERSION_1_MAX = 15
 
 
-def _core(node: Family, settings: "list[int]") -> Core:
+def _core(node: Family, settings: "list[int]") -> Hearing:
     role, sensor_id, safe, slew, heartbeat, timeout, lower, upper = settings
     shared = Settings(sensor_id, (upper, lower), node.values, safe)
     if role == SENSOR:
@@ -66,7 +67,7 @@ class RigConfig:
     def __getattr__(self, name: str) -> "Any":  # noqa: ANN401
         return getattr(self._config, name)
 
-    def make_node(self, storage: object = None) -> Core:
+    def make_node(self, storage: object = None) -> Hearing:
         return _core(self.Node(self.WORDS), self.SETTINGS)
 
     def make_sleep(self) -> None:

@@ -2,7 +2,7 @@
 actuator gets, through the safe output, the way back from it, the limits and the relay."""
 
 from quietnode.node import faults
-from quietnode.node.core import Core
+from quietnode.node.hearing import Hearing
 from quietnode.node.service import RELAY_ON, RETURNING
 from quietnode.node.stage import Inputs, Stage
 
@@ -11,8 +11,9 @@ if TYPE_CHECKING:
     from quietnode.node.relay import Relay
 
 
-class Acting(Core):
+class Acting(Hearing):
     def _start_acting(self, acting: Stage, slew: int, relay: "Relay | None") -> None:
+        self._start_hearing()
         self._acting, self._slew, self._relay = acting, slew, relay
         self._safe = self._returning = False
         self._go_safe()
@@ -28,7 +29,8 @@ class Acting(Core):
             self.fresh = False
         if control:
             wanted = control.manual_output if control.manual else wanted
-            control.watch(wanted)
+            if control.stalls(wanted):
+                self.steer()
         found = self.faults() & faults.UNSAFE
         if found:
             self._go_safe()

@@ -3,8 +3,8 @@
 from quietnode import link, link2
 from quietnode.node import faults
 from quietnode.node.acting import Acting
-from quietnode.node.core import COUNTER, Settings
 from quietnode.node.stage import Inputs, Stage
+from quietnode.node.state import COUNTER, Settings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ class Actuator(Acting):
         self._timeout = timeout
         self._resync = self.writer(1) if guard else None
 
-    def _own_faults(self) -> int:
+    def own_faults(self) -> int:
         waiting = 0 if self.started else faults.WAITING
         return self.sensed_faults | waiting | (faults.LINK if self.lost else 0)
 
@@ -50,7 +50,9 @@ class Actuator(Acting):
                 self.timeouts = (self.timeouts + 1) & COUNTER
                 self.steer()
         trusted = self.started and not self.sensed_faults
-        self._act(self.guides.tick(self, inputs) if trusted and self.guides else inputs, trusted)
+        if trusted and self.guides:
+            inputs = self.guides.tick(self, self.control, inputs)
+        self._act(inputs, trusted)
 
     def hear_other_node(self, frame: link2.Parser) -> "bytearray | None":
         """A resync tells the sensor which epochs are refused. One that is past them ignores it."""

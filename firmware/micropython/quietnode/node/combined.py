@@ -2,8 +2,8 @@
 
 from quietnode import link2
 from quietnode.node.acting import Acting
-from quietnode.node.core import Settings
 from quietnode.node.stage import Inputs, Stage
+from quietnode.node.state import Settings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -34,14 +34,11 @@ class Combined(Acting):
         super().__init__(settings, controller, control, memory, guard, guides)
         self._start_acting(acting, slew, relay)
 
-    def fire(self) -> None:
-        self._sensing.fire()
-
     def _step(self, inputs: Inputs) -> None:
         after_fault = self.sensed_faults != 0
         good = self._judge_reading(inputs)
         if good and self.guides:
-            inputs = self.guides.tick(self, inputs)
+            inputs = self.guides.tick(self, self.control, inputs, self._sensing)
         if (good and self._sensing.sense(inputs, self.message)) or after_fault:
             self.fresh = True
         self._act(inputs, good)

@@ -1,10 +1,10 @@
 """The set-point and the mode, on the node that holds the controller."""
 
 from quietnode.node.stage import Inputs
+from quietnode.node.state import State
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from quietnode.node.core import Core
     from quietnode.node.stall import Stall
 
 
@@ -20,7 +20,7 @@ class Control:
         self._inputs = Inputs([])
         self._inputs.setpoint = self.setpoint
 
-    def start(self, node: "Core") -> None:
+    def start(self, node: State) -> None:
         self._node = node
 
     def with_setpoint(self, inputs: Inputs) -> Inputs:
@@ -50,16 +50,20 @@ class Control:
         self.has_setpoint = True
         return True
 
-    def set_mode(self, manual: bool, output: int) -> None:
-        """Asking again for what already holds changes nothing, and costs no write."""
-        if self.stalled or self.manual != manual or self.manual_output != output:
+    def set_mode(self, manual: bool, output: int) -> bool:
+        """Returns whether that is a change. Asking again for what holds costs no write."""
+        changed = self.stalled or self.manual != manual or self.manual_output != output
+        if changed:
             self.stalled = False
             self.manual, self.manual_output = manual, output
             self._note_change()
-            self._node.steer()
+        return changed
 
-    def watch(self, wanted: int) -> None:
-        """Call it after the controller's step, with what the controller wants."""
-        if self._stall and self._stall.is_due(self._node, self, wanted):
-            self.stalled = self.unsaved = True
-            self._node.steer()
+    def stalls(self, wanted: int) -> bool:
+        """Whether a stall begins now. Call it after the controller's step, with what that wants."""
+        stall = self._stall
+        if not stall or self.stalled:
+            return False
+        self.stalled = stall.is_due(self._node, self.setpoint, self.manual, wanted)
+        self.unsaved = self.unsaved or self.stalled
+        return self.stalled

@@ -7,10 +7,11 @@ A command quotes a challenge, which no node ever gives out twice.
 
 from quietnode import link2
 from quietnode.cmac import Cmac, tags_equal
+from quietnode.node.state import State
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from quietnode.node.core import Core
+    from quietnode.node.memory import Memory
 
 _EPOCHS_AHEAD = 8  # of the epoch in use, when the mark is moved
 _MARK, _SESSION = 4, 8  # offsets in the memory's `link`, after 4 bytes for the key and the id
@@ -34,10 +35,10 @@ class Guard:
         self._mark = self._settled = 0  # the second is the latest known to be written out
         self.session = self.challenge = self._challenge_age = 0
 
-    def start(self, node: "Core") -> None:
-        if not node.memory:
+    def start(self, node: State, memory: "Memory | None") -> None:
+        if not memory:
             raise ValueError("a node with a key needs storage")
-        self._memory, saved = node.memory, node.memory.link
+        self._memory, saved = memory, memory.link
         # No frame starts as this message does, so its tag is of no use to a reader of the storage.
         owner = self.cmac.tag(bytes([0, node.settings.id]), 0, 2)[:_MARK]
         self._mark = _get(saved, _MARK) if saved[:_MARK] == owner else 0

@@ -4,14 +4,14 @@ when that, or the measured disturbance, has moved since the law was last worked 
 See ql_guide.h. A lagged reference starts at the first measurement.
 """
 
-from quietnode import link2
-from quietnode.node.stage import STILL, Inputs
+from quietnode.node.stage import STILL, Inputs, Stage
+from quietnode.node.state import State
 from quietnode.smoother import Smoother
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from quietnode.fixed import Gain
-    from quietnode.node.core import Core
+    from quietnode.node.control import Control
 
 _NEW_GOAL, _NEWS = 1, 2
 
@@ -77,16 +77,19 @@ class Guides:
             guided.motion[i] = inputs.motion[i]
         return guided
 
-    def tick(self, node: "Core", inputs: Inputs) -> Inputs:
-        """It needs a measurement that can be trusted. Returns the inputs for the stages."""
-        guided, control, found = self._copy(inputs), node.control, 0
+    def tick(
+        self, node: State, control: "Control | None", inputs: Inputs, trigger: "Stage | None" = None
+    ) -> Inputs:
+        """It needs a measurement that can be trusted. Returns the inputs for the stages.
+        `trigger` is the sensing stage, on a node that also acts."""
+        guided, found = self._copy(inputs), 0
         held = node.lost or (control is not None and (control.manual or control.stalled))
         for i in range(len(self._each)):
             if held:  # so that it takes over from wherever the plant is left
                 self._each[i].restart()
             found |= self._each[i].step(node.measurement[i], guided, i)
-        if node.ROLE == link2.COMBINED and found & _NEWS:
-            node.fire()
+        if trigger and found & _NEWS:
+            trigger.fire()
             found &= _NEW_GOAL
         if found:  # with the trigger on the other node, the law takes the state that it was sent
             node.fresh = True

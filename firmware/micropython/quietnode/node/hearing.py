@@ -1,10 +1,8 @@
 """What a node does with the bytes that it hears."""
 
 from quietnode import link, link2
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from quietnode.node.core import Core
+from quietnode.node.core import Core
+from quietnode.node.service import Service
 
 
 class Port:
@@ -16,43 +14,64 @@ class Port:
         self.trusted = trusted
 
 
-def hear(node: "Core", port: Port, byte: int) -> "bytearray | None":
-    older = port.version_1
-    ends_older = older is not None and older.feed(byte)
-    reply = _hear_version_2(node, port) if port.version_2.feed(byte) else None
-    return _hear_version_1(node, older) if older and ends_older and not reply else reply
+class Hearing(Core):
+    def _start_hearing(self) -> None:
+        self.port, self.service = self.new_port(), Service(self)
 
+    def new_port(self, trusted: bool = False) -> Port:
+        """One for each stream of bytes. With no key, commands are obeyed on a trusted one."""
+        return Port(self.guard is not None, trusted)
 
-def _hear_version_1(node: "Core", frame: link.Parser) -> "bytearray | None":
-    if frame.kind == link.QUERY:
-        return node.service.identify()
-    if frame.kind != link.IDENTITY and not (frame.node == node.settings.id and node.take(frame, 0)):
-        node.count_dropped()
-    return None
+    def receive(self, byte: int, port: "Port | None" = None) -> "bytearray | None":
+        """Send the reply back the way that the byte came."""
+        port = port or self.port
+        older = port.version_1
+        ends_older = older is not None and older.feed(byte)
+        reply = self._hear_version_2(port) if port.version_2.feed(byte) else None
+        return self._hear_version_1(older) if older and ends_older and not reply else reply
 
+    def _hear_version_1(self, frame: link.Parser) -> "bytearray | None":
+        if frame.kind == link.QUERY:
+            return self.service.identify()
+        ours = frame.node == self.settings.id
+        if frame.kind != link.IDENTITY and not (ours and self.take(frame, 0)):
+            self.count_dropped()
+        return None
 
-def _is_for(node: "Core", frame: link2.Parser) -> bool:
-    """Whether a frame comes from where its type should, and goes to this node."""
-    keyed, role = node.guard is not None, node.ROLE
-    if frame.node != node.settings.id:
-        return False
-    if frame.kind <= link2.FAULT:
-        in_this_form = keyed or frame.kind == link2.FAULT
-        return role == link2.ACTUATOR and frame.role == link2.SENSOR and in_this_form
-    if frame.kind == link2.RESYNC:
-        return keyed and role == link2.SENSOR and frame.role == link2.ACTUATOR
-    return frame.kind <= link2.COMMAND and frame.role == role
-
-
-def _hear_version_2(node: "Core", port: Port) -> "bytearray | None":
-    frame = port.version_2
-    if not _is_for(node, frame):
+    def _is_for_us(self, frame: link2.Parser) -> bool:
+        """Whether a frame comes from where its type should, and goes to this node."""
+        keyed, role = self.guard is not None, self.ROLE
+        if frame.node != self.settings.id:
+            return False
         if frame.kind <= link2.FAULT:
-            node.count_dropped()
-    elif node.guard and not node.guard.is_authentic(frame):
-        node.count_refused()
-    elif frame.kind >= link2.REQUEST:
-        return node.service.answer(frame, port.trusted)
-    else:
-        return node.hear_other_node(frame)
-    return None
+            in_this_form = keyed or frame.kind == link2.FAULT
+            return role == link2.ACTUATOR and frame.role == link2.SENSOR and in_this_form
+        if frame.kind == link2.RESYNC:
+            return keyed and role == link2.SENSOR and frame.role == link2.ACTUATOR
+        return frame.kind <= link2.COMMAND and frame.role == role
+
+    def _hear_version_2(self, port: Port) -> "bytearray | None":
+        frame = port.version_2
+        if not self._is_for_us(frame):
+            if frame.kind <= link2.FAULT:
+                self.count_dropped()
+        elif self.guard and not self.guard.is_authentic(frame):
+            self.count_refused()
+        elif frame.kind >= link2.REQUEST:
+            return self.service.answer(frame, port.trusted)
+        else:
+            return self.hear_other_node(frame)
+        return None
+
+    def count_dropped(self) -> None:
+        self.dropped = (self.dropped + 1) & 0xFFFF
+
+    # The rest is for each role to replace.
+
+    def take(self, frame: "link.Parser | link2.Parser", epoch: int) -> bool:
+        """A sensor's frame of the right id. Returns False if it is dropped."""
+        return False
+
+    def hear_other_node(self, frame: link2.Parser) -> "bytearray | None":
+        """An authentic frame that is for this role. Returns any reply."""
+        return None

@@ -1,12 +1,12 @@
 """What a node keeps through a power cut, and when it writes. docs/safety.md gives the record."""
 
 from quietnode.link2 import get, put
+from quietnode.node.state import State
 from quietnode.store import Storage, Store
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from quietnode.node.control import Control
-    from quietnode.node.core import Core
 
 RECORD_SIZE = 32
 _VERSION = 1
@@ -28,13 +28,13 @@ class Memory:
         self._spare = _SPARE_WRITES  # writes that a change may have at once
         self.failed = False
 
-    def start(self, node: "Core") -> None:
-        self._node, record = node, self._record
+    def start(self, node: State, control: "Control | None") -> None:
+        self._node, self._control, record = node, control, self._record
         if self._store.load(record) and record[0] == _VERSION:
             self.link[:] = record[_LINK:]
             ours = (get(record, _HASH + 2), get(record, _HASH)) == node.settings.hash
-            if node.control and record[_FLAGS] & _HAS_CONTROL and ours:
-                self._read_control(node.control)
+            if control and record[_FLAGS] & _HAS_CONTROL and ours:
+                self._read_control(control)
         self._note_integrals()
 
     def _note_integrals(self) -> bool:
@@ -66,15 +66,15 @@ class Memory:
             put(record, _INTEGRALS + 2 * i, self._integrals[i])
 
     def save(self) -> None:
-        node, record = self._node, self._record
+        node, control, record = self._node, self._control, self._record
         for i in range(RECORD_SIZE):
             record[i] = 0 if i < _LINK else self.link[i - _LINK]
         record[0] = _VERSION
-        if node.control:
+        if control:
             if not node.lost:  # a timeout has put the safe output in their place
                 self._note_integrals()
-            self._write_control(node.control)
-            node.control.unsaved = False
+            self._write_control(control)
+            control.unsaved = False
         put(record, _HASH, node.settings.hash[1])
         put(record, _HASH + 2, node.settings.hash[0])
         self._store.save(record)

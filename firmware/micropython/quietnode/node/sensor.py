@@ -3,8 +3,9 @@ and after a long silence."""
 
 from quietnode import link, link2
 from quietnode.node import faults
-from quietnode.node.core import COUNTER, Core, Settings
+from quietnode.node.hearing import Hearing
 from quietnode.node.stage import Inputs, Stage
+from quietnode.node.state import COUNTER, Settings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
     from quietnode.node.memory import Memory
 
 
-class Sensor(Core):
+class Sensor(Hearing):
     ROLE = link2.SENSOR
 
     def __init__(
@@ -29,6 +30,7 @@ class Sensor(Core):
         guides: "Guides | None" = None,
     ) -> None:
         super().__init__(settings, sensing, control, memory, guard, guides)
+        self._start_hearing()
         self._sensing, self._heartbeat, self._repeat_after = sensing, heartbeat, repeats or []
         self._since = 0  # ticks since the last event, or new fault
         self._untagged = bytearray(7 + 2 * settings.values)
@@ -38,8 +40,8 @@ class Sensor(Core):
     def _step(self, inputs: Inputs) -> "bytearray | None":
         faults_before = self.sensed_faults
         event = self._judge_reading(inputs) and self._sense(inputs)
-        if self.control:
-            self.control.watch(self.message[0])
+        if self.control and self.control.stalls(self.message[0]):
+            self.steer()
         self.sensed_faults = self.faults() & faults.UNSAFE
         news = self.sensed_faults != faults_before or (event and not self.sensed_faults)
         frame = self._send(news) if self._is_due(news) else None
@@ -49,7 +51,7 @@ class Sensor(Core):
     def _sense(self, inputs: Inputs) -> bool:
         control, before = self.control, self.message[0]
         if self.guides:
-            inputs = self.guides.tick(self, inputs)
+            inputs = self.guides.tick(self, control, inputs)
         event = self._sensing.sense(inputs, self.message)
         if not control:
             return event

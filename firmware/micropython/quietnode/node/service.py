@@ -1,11 +1,11 @@
 """An operator's queries, requests and commands, and what answers each. See docs/link.md."""
 
 from quietnode import link, link2
+from quietnode.node.core import Core
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from quietnode.node.control import Control
-    from quietnode.node.core import Core
 
 _ACTIONS, _MANUAL_OUTPUT, _SETPOINT = 2, 3, 4  # a command's values, after the nonce
 _SET_SETPOINT, _SET_MANUAL, _SET_AUTOMATIC = 1, 2, 4
@@ -18,7 +18,7 @@ _CONTROLS, _IS_MANUAL, RELAY_ON, _STORES, _UNSAVED, RETURNING = 1, 2, 4, 8, 16, 
 
 
 class Service:
-    def __init__(self, node: "Core") -> None:
+    def __init__(self, node: Core) -> None:
         self._node = node
         upper, lower = node.settings.hash
         self._identity, self._identity_frame = [lower, upper, 0, 0], bytearray(15)

@@ -1,12 +1,7 @@
 """Catches a probe that reads plausibly but has fallen off: the controller pushes as hard as it
 may, and the measurement comes no nearer to the set-point."""
 
-from quietnode.node import faults
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from quietnode.node.control import Control
-    from quietnode.node.core import Core, Settings
+from quietnode.node.state import Settings, State
 
 
 def _distance(measurement: "list[int]", setpoint: "list[int]", count: int) -> int:
@@ -16,12 +11,12 @@ def _distance(measurement: "list[int]", setpoint: "list[int]", count: int) -> in
     return total
 
 
-def _is_pushing(settings: "Settings", effort: int) -> bool:
+def _is_pushing(settings: Settings, effort: int) -> bool:
     """The limit at the safe output does not count: a heater that is off on a warm day is fine."""
     return effort in settings.limits and effort != settings.limit(settings.safe_output)
 
 
-def _level(node: "Core", wanted: int) -> int:
+def _level(node: State, wanted: int) -> int:
     """Noise in a derivative, or a sampler, can keep the output off a limit that the controller is
     at. A filter's peaks can hold it on one that the controller is not yet at. Either counts."""
     output = node.settings.limit(wanted)
@@ -38,7 +33,7 @@ class Stall:
         self._pushed = self._pushed_at = 0  # ticks at a limit with no progress, and that limit
         self._from = [0] * 4  # the measurement when those ticks began
 
-    def _is_in_vain(self, node: "Core", setpoint: "list[int]", level: int) -> bool:
+    def _is_in_vain(self, node: State, setpoint: "list[int]", level: int) -> bool:
         """Whether a push goes on, with nothing to show for it. A reading that creeps toward the
         set-point takes the output off its limit for a moment, so near the limit is enough."""
         limits, count = node.settings.limits, node.settings.values
@@ -48,14 +43,14 @@ class Stall:
         nearer = distance + self._progress <= _distance(self._from, setpoint, count)
         return near and distance != 0 and not crossed and not nearer
 
-    def is_due(self, node: "Core", control: "Control", wanted: int) -> bool:
-        if node.faults() & faults.UNSAFE:
+    def is_due(self, node: State, setpoint: "list[int]", manual: bool, wanted: int) -> bool:
+        if node.own_faults():
             return False  # the count waits, so that a probe that also fails at times is caught
         level = _level(node, wanted)
-        if self._pushed and not control.manual and self._is_in_vain(node, control.setpoint, level):
+        if self._pushed and not manual and self._is_in_vain(node, setpoint, level):
             self._pushed = self._pushed + 1 if self._pushed < self._time else 0
             return not self._pushed
-        self._pushed = 1 if not control.manual and _is_pushing(node.settings, level) else 0
+        self._pushed = 1 if not manual and _is_pushing(node.settings, level) else 0
         self._pushed_at = level
         for i in range(node.settings.values):
             self._from[i] = node.measurement[i]
