@@ -1,8 +1,6 @@
 /* nRF51822, as on the micro:bit v1: start-up, the serial port, and sleep. */
 #include "nrf51.h"
 
-#define RESET_CONTROL REG(0xE000ED0CU)
-
 enum { HFCLKSTOP = 0x004, HFCLKSTARTED = 0x100 };
 enum { STOPRX = 0x004, STARTTX = 0x008, STOPTX = 0x00C, RXDRDY = 0x108, TXDRDY = 0x11C };
 enum { PSELTXD = 0x50C, PSELRXD = 0x514, RXD = 0x518, TXD = 0x51C, BAUDRATE = 0x524 };
@@ -11,7 +9,7 @@ volatile bool ql_nrf_woken;
 static ring_t serial;
 static bool crystal_runs, serial_runs;
 
-static void on_uart(void)
+void ql_nrf_on_uart(void)
 {
     while (UART(RXDRDY) != 0U) {
         UART(RXDRDY) = 0U;
@@ -20,15 +18,6 @@ static void on_uart(void)
     ql_nrf_woken = true;
 }
 
-/* Only a running node can make any safe output, by PWM or by the user's code, so start again. */
-static void on_fault(void)
-{
-    RESET_CONTROL = 0x05FA0004UL;
-    for (;;) {
-    }
-}
-
-extern uint8_t ql_stack_top[];
 void ql_reset(void);
 void ql_nrf_start(void);
 
@@ -49,7 +38,7 @@ __attribute__((used)) void ql_nrf_start(void)
 }
 
 /* The last program may have left a block of RAM off, so RAMON comes before any use of the stack. */
-__attribute__((naked)) static void on_reset(void)
+__attribute__((naked)) void ql_nrf_on_reset(void)
 {
     __asm volatile("ldr r0, =0x40000524\n"
                    "ldr r1, [r0]\n"
@@ -59,13 +48,6 @@ __attribute__((naked)) static void on_reset(void)
                    "bl ql_nrf_start\n"
                    ".ltorg");
 }
-
-__attribute__((section(".start"), used)) static const struct {
-    void *stack;                /* cppcheck-suppress unusedStructMember ; the core reads it */
-    void (*handlers[27])(void); /* cppcheck-suppress unusedStructMember ; the core reads it */
-} vectors = {ql_stack_top,
-             {on_reset, on_fault, on_fault, [16] = ql_nrf_on_radio, on_uart, [23] = ql_nrf_on_tick,
-              ql_nrf_on_pwm, ql_nrf_on_waker, ql_nrf_on_rtc}};
 
 void ql_nrf_start_crystal(void)
 {

@@ -1,7 +1,9 @@
-/* A micro:bit node's ticks and watchdog. In deep sleep the ticks come from the RTC, on the 32 kHz
- * RC oscillator, and all else is off. QEMU models neither the RTC nor the watchdog. */
+/* A micro:bit node's table of interrupts, its ticks and its watchdog. In deep sleep the ticks come
+ * from the RTC, on the 32 kHz RC oscillator, and all else is off. QEMU models neither the RTC nor
+ * the watchdog. */
 #include "nrf51.h"
 
+#define RESET_CONTROL REG(0xE000ED0CU)
 #define WATCHDOG_SECONDS 4U
 #define WAKER_MS 500U
 #define RTC_MASK 0xFFFFFFUL
@@ -21,7 +23,7 @@ static void count_tick(void)
     ql_nrf_woken = true;
 }
 
-void ql_nrf_on_tick(void)
+static void on_tick(void)
 {
     TICKER(COMPARE) = 0U;
     (void)TICKER(COMPARE); /* so that the write lands before the handler returns */
@@ -29,7 +31,7 @@ void ql_nrf_on_tick(void)
 }
 
 /* Wakes the main loop to feed the watchdog, however long a tick is. */
-void ql_nrf_on_waker(void)
+static void on_waker(void)
 {
     WAKER(COMPARE) = 0U;
     (void)WAKER(COMPARE);
@@ -46,13 +48,30 @@ static uint32_t rtc_counts(uint32_t microseconds)
     return ((microseconds / 15625U) * 16U) + ((((microseconds % 15625U) * 16U) + 7812U) / 15625U);
 }
 
-void ql_nrf_on_rtc(void)
+static void on_rtc_count(void)
 {
     RTC(COMPARE) = 0U;
     RTC(CC) = (RTC(CC) + rtc_counts(board.tick_us)) & RTC_MASK;
     clock_ran = true;
     count_tick();
 }
+
+/* Only a running node can make any safe output, by PWM or by the user's code, so start again. */
+static void on_fault(void)
+{
+    RESET_CONTROL = 0x05FA0004UL;
+    for (;;) {
+    }
+}
+
+extern uint8_t ql_stack_top[];
+
+__attribute__((section(".start"), used)) static const struct {
+    void *stack;                /* cppcheck-suppress unusedStructMember ; the core reads it */
+    void (*handlers[27])(void); /* cppcheck-suppress unusedStructMember ; the core reads it */
+} vectors = {ql_stack_top,
+             {ql_nrf_on_reset, on_fault, on_fault, [16] = ql_nrf_on_radio,
+              ql_nrf_on_uart, [23] = on_tick, ql_nrf_on_pwm, on_waker, on_rtc_count}};
 
 /* It stands still while a debugger holds the processor, and for deep sleep while that sleeps. */
 static void start_watchdog(void)

@@ -1,4 +1,4 @@
-/* The nRF51822's registers, and what the micro:bit's files call in one another. */
+/* The nRF51822's registers, and what the micro:bit's files offer to clock.c and radio.c. */
 #ifndef QL_NRF51_H
 #define QL_NRF51_H
 
@@ -54,11 +54,8 @@ void ql_nrf_start_crystal(void);
 void ql_nrf_stop_crystal(void);
 void ql_nrf_move_serial(uint8_t tx_gpio, uint8_t rx_gpio);
 void ql_nrf_stop_serial(void);
-
-/* clock.c */
-void ql_nrf_on_tick(void);
-void ql_nrf_on_waker(void);
-void ql_nrf_on_rtc(void);
+void ql_nrf_on_reset(void);
+void ql_nrf_on_uart(void);
 
 /* pins.c */
 uint8_t ql_nrf_gpio(uint8_t pad);

@@ -122,7 +122,8 @@ bool ql_board_power_down(void)
     return true;
 }
 
-void ql_uno_wait(uint32_t microseconds)
+/* It powers down for as much of the time as it may. */
+static void wait(uint32_t microseconds)
 {
     uint32_t left = microseconds;
     if (BOARD.deep_sleep && (left >= (1000UL * QL_WATCHDOG_SHORTEST_MS)) && stop_everything()) {
@@ -133,5 +134,13 @@ void ql_uno_wait(uint32_t microseconds)
     }
     for (uint16_t turns = (uint16_t)((left + 49U) / 50U); turns != 0U; turns--) {
         _delay_us(50);
+    }
+}
+
+void ql_board_power_probe(bool on)
+{
+    ql_uno_switch_pin(BOARD.probe_pin, on);
+    if (on) {
+        wait(BOARD.probe_us);
     }
 }

@@ -1,4 +1,4 @@
-/* An Uno node's pins: the converter on A0 to A5, the probe's supply, and a PWM or relay output. */
+/* An Uno node's pins: the converter on A0 to A5, and a PWM, relay or plain output. */
 #include <avr/io.h>
 
 #include "ql_node.h"
@@ -16,7 +16,7 @@ static uint8_t reference(void)
     return (BOARD.adc_reference == QL_REFERENCE_INTERNAL) ? (_BV(REFS1) | _BV(REFS0)) : _BV(REFS0);
 }
 
-static void switch_pin(uint8_t pin, bool high)
+void ql_uno_switch_pin(uint8_t pin, bool high)
 {
     volatile uint8_t *const port = (pin < 8U) ? &PORTD : &PORTB;
     volatile uint8_t *const direction = (pin < 8U) ? &DDRD : &DDRB;
@@ -48,18 +48,10 @@ void ql_uno_start_pins(void)
         start_pwm(BOARD.actuator_pin);
     }
     if (ql_node_config.power_probe != NULL) {
-        switch_pin(BOARD.probe_pin, false);
+        ql_uno_switch_pin(BOARD.probe_pin, false);
     }
     ADMUX = reference(); /* now, so that AREF has settled by the first tick */
     ADCSRA = CONVERTER_ON;
-}
-
-void ql_board_power_probe(bool on)
-{
-    switch_pin(BOARD.probe_pin, on);
-    if (on) {
-        ql_uno_wait(BOARD.probe_us);
-    }
 }
 
 static uint16_t convert(void)
@@ -86,7 +78,7 @@ void ql_board_pwm(uint16_t counts)
         return;
     }
     if (BOARD.relay) {
-        switch_pin(pin, counts != 0U);
+        ql_uno_switch_pin(pin, counts != 0U);
         return;
     }
     switch (pin) {
@@ -115,5 +107,5 @@ void ql_board_pwm(uint16_t counts)
         TCCR2A |= _BV(COM2A1);
         break;
     }
-    switch_pin(pin, false); /* makes it an output; the timer overrides the level */
+    ql_uno_switch_pin(pin, false); /* makes it an output; the timer overrides the level */
 }

@@ -1,4 +1,4 @@
-/* What the files of a node's core call in one another. Programs use ql_core.h. */
+/* What the files of a node's core offer to those above them. Programs use ql_core.h. */
 #ifndef QL_PARTS_H
 #define QL_PARTS_H
 
