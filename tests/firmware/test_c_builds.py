@@ -48,10 +48,9 @@ def test_the_firmware_needs_no_library_and_has_no_writable_globals(tmp_path):
 
 def test_the_blocks_work_apart_and_from_cxx(tmp_path):
     need("g++")
-    includes = "".join(f'#include "{header.name}"\n' for header in C.glob("*.h"))
     (tmp_path / "main.cpp").write_text(
-        includes
-        + """
+        """
+        #include "quietloop.h"
         int main() {
             static const ql_sod_config_t levels = {100, 1000};
             static const ql_sod_pi_config_t gains = {
@@ -67,3 +66,15 @@ def test_the_blocks_work_apart_and_from_cxx(tmp_path):
     flags = ["-Wall", "-Wextra", "-Werror", *INCLUDES]
     subprocess.run(["g++", *flags, "main.cpp", *tmp_path.glob("*.o")], cwd=tmp_path, check=True)
     assert subprocess.run([tmp_path / "a.out"]).returncode == 0
+
+
+@pytest.mark.parametrize("compiler", ["g++", "avr-g++ -mmcu=atmega328p"])
+def test_each_header_is_valid_cxx_by_itself(tmp_path, compiler):
+    """The headers of the AVR's drivers are for its compiler alone."""
+    need(compiler.split()[0])
+    for header in FIRMWARE.rglob("*.h"):
+        if compiler != "g++" or header.parent.name not in ("avr", "uno"):
+            (tmp_path / f"{header.stem}.cpp").write_text(f'#include "{header}"\n')
+    flags = ["-std=c++11", "-pedantic", "-Wall", "-Wextra", "-Werror", "-fsyntax-only"]
+    includes = [*INCLUDES, f"-I{FIRMWARE / 'boards'}"]
+    subprocess.run([*compiler.split(), *flags, *includes, *tmp_path.iterdir()], check=True)

@@ -63,19 +63,19 @@ typedef struct {
     ql_status_t (*restore)(void *block, const uint8_t *saved);
 } ql_rig_block_t;
 
-/* Defines `name` for the block whose functions start with `prefix`, and its sizes with `PREFIX`. */
+/* Defines `name` for the block whose names start with `prefix`, and its sizes with `PREFIX`. */
 #define QL_RIG_BLOCK(name, prefix, PREFIX, offset)                                                 \
     static void name##_read(const void *block, int32_t *words)                                     \
     {                                                                                              \
-        prefix##_words(block, words);                                                              \
+        prefix##_words((const prefix##_t *)block, words);                                          \
     }                                                                                              \
     static void name##_save(const void *block, uint8_t *saved)                                     \
     {                                                                                              \
-        prefix##_save(block, saved);                                                               \
+        prefix##_save((const prefix##_t *)block, saved);                                           \
     }                                                                                              \
     static ql_status_t name##_restore(void *block, const uint8_t *saved)                           \
     {                                                                                              \
-        return prefix##_restore(block, saved, PREFIX##_SAVED_SIZE);                                \
+        return prefix##_restore((prefix##_t *)block, saved, PREFIX##_SAVED_SIZE);                  \
     }                                                                                              \
     static const ql_rig_block_t name = {offset,      PREFIX##_WORDS, PREFIX##_SAVED_SIZE,          \
                                         name##_read, name##_save,    name##_restore}

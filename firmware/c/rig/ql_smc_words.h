@@ -17,7 +17,7 @@ typedef struct {
     ql_event_smc_config_t config;
 } ql_smc_node_t;
 
-static bool read_law(ql_event_smc_config_t *config, const int32_t *words)
+static inline bool read_law(ql_event_smc_config_t *config, const int32_t *words)
 {
     config->bias = words[BIAS];
     config->reach = words[REACH];
@@ -29,7 +29,7 @@ static bool read_law(ql_event_smc_config_t *config, const int32_t *words)
     return ql_rig_output(&config->output, &words[OUTPUT]);
 }
 
-static bool read_trigger(ql_trigger_config_t *when, const int32_t *words)
+static inline bool read_trigger(ql_trigger_config_t *when, const int32_t *words)
 {
     when->states = ql_rig_byte(words[STATES]);
     when->tracking = words[TRACKING] != 0;
@@ -42,20 +42,19 @@ static bool read_trigger(ql_trigger_config_t *when, const int32_t *words)
 }
 
 /* All but the model. */
-static bool configure_smc(ql_smc_node_t *node, const int32_t *words, const int32_t *law,
-                          ql_stages_t *stages)
+static inline bool configure_smc(ql_smc_node_t *node, const int32_t *words, const int32_t *law,
+                                 ql_stages_t *stages)
 {
-    const ql_stages_t both = {
-        .sensing = {&ql_send_state, &node->when, &node->trigger},
-        .acting = {&ql_run_sliding_mode, &node->config, &node->smc},
-        .values = ql_rig_byte(words[STATES]),
-    };
-    *stages = both;
-    node->config.states = both.values;
+    const ql_stage_t sensing = {&ql_send_state, &node->when, &node->trigger};
+    const ql_stage_t acting = {&ql_run_sliding_mode, &node->config, &node->smc};
+    stages->sensing = sensing;
+    stages->acting = acting;
+    stages->values = ql_rig_byte(words[STATES]);
+    node->config.states = stages->values;
     return read_trigger(&node->when, words) && read_law(&node->config, law);
 }
 
-static ql_status_t retune_smc(ql_smc_node_t *node, const int32_t *law)
+static inline ql_status_t retune_smc(ql_smc_node_t *node, const int32_t *law)
 {
     ql_event_smc_config_t config = node->config;
     ql_event_smc_t trial;

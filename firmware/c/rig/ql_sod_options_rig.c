@@ -126,6 +126,7 @@ static ql_status_t rest_restore(node_t *node, const uint8_t *saved, size_t size)
     return status;
 }
 
+typedef node_t sampler_t, rest_t;
 QL_RIG_BLOCK(sampler_block, sampler, SAMPLER, 0U);
 QL_RIG_BLOCK(rest_block, rest, REST, 0U);
 

@@ -1,0 +1,32 @@
+/* Every block, and the version that they came with. For a whole node, see ql_node.h. */
+#ifndef QUIETLOOP_H
+#define QUIETLOOP_H
+
+#define QUIETLOOP_VERSION "0.2.0"
+#define QUIETLOOP_VERSION_MAJOR 0
+#define QUIETLOOP_VERSION_MINOR 2
+#define QUIETLOOP_VERSION_PATCH 0
+
+/* The send-on-delta PI */
+#include "ql_smoother.h"
+#include "ql_sod.h"
+#include "ql_sod_pi.h"
+#include "ql_sod_reading.h"
+
+/* The multirate PID, and its resonance filter */
+#include "ql_multirate_pid.h"
+#include "ql_resonance.h"
+
+/* Event-triggered sliding mode, and its models */
+#include "ql_event_smc.h"
+#include "ql_formula.h"
+#include "ql_reactor.h"
+#include "ql_trigger.h"
+
+/* Frames, their tags, and storage */
+#include "ql_cmac.h"
+#include "ql_link.h"
+#include "ql_link2.h"
+#include "ql_store.h"
+
+#endif
