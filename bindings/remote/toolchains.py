@@ -138,17 +138,35 @@ def _flat(paths: Iterable[Path]) -> dict[str, bytes]:
     return {path.name: path.read_bytes() for path in sorted(paths)}
 
 
-def node_sources(root: Path | None = None) -> dict[str, bytes]:
-    """The blocks and what a node runs, as one flat folder. `root` is a copy of `firmware/c`."""
-    c = root or firmware_folder() / "c"
-    return _flat([*c.glob("*.[ch]"), *c.glob("node/*.[ch]")])
+def _includes(source: bytes) -> set[str]:
+    return set(re.findall(r'^#include "(.+?)"', source.decode(), re.MULTILINE))
+
+
+def _needed(names: set[str], root: Path | None) -> dict[str, bytes]:
+    """These files of `firmware/c`, or of a copy at `root`, and all that they need, as one folder.
+
+    A file needs what it includes, and a header needs the `.c` of its name. A `.c` with no header
+    of its own, unless it is a family's rig, is a further part of the headers that it includes.
+    """
+    files = _flat((root or firmware_folder() / "c").rglob("*.[ch]"))
+    includes = {name: _includes(source) for name, source in files.items()}
+    parts = [n for n in files if f"{n[:-1]}h" not in files and not n.endswith("_rig.c")]
+    found: set[str] = set()
+    while names := names & files.keys() - found:
+        found |= names
+        names = {f"{name[:-1]}c" for name in names}.union(*(includes[name] for name in names))
+        names |= {part for part in parts if includes[part] <= found}
+    return {name: files[name] for name in sorted(found)}
+
+
+def node_sources(root: Path | None = None, program: bytes = b"") -> dict[str, bytes]:
+    """Every block, a node's core, and whatever else of `firmware/c` the `program` includes."""
+    return _needed({"quietloop.h", "ql_core.h", *_includes(program)}, root)
 
 
 def rig_sources(family: str, root: Path | None = None) -> dict[str, bytes]:
-    """The rig, for one family."""
-    rig = (root or firmware_folder() / "c") / "rig"
-    others = set(rig.glob("ql_*_rig.c")) - {rig / f"ql_{family}_rig.c"}
-    return _flat(set(rig.glob("*.[ch]")) - others)
+    """The rig for one family, with the stages and the blocks that it runs."""
+    return _needed({f"ql_{family}_rig.c"}, root)
 
 
 def board_sources(*names: str) -> dict[str, bytes]:

@@ -20,6 +20,8 @@ Files = dict[str, bytes]
 _HARDWARE = "hardware.c"
 _KEY = "ql_key.c"
 _APPLICATION = ("ql_node.h", "ql_node.c", "ql_hardware.h", "ql_units.h", "ql_units.c")
+_APP = b'#include "ql_app.h"'
+"""Nothing in a `c` bundle includes it, but programs written for the first release may."""
 _NODE_DRIVERS = {"uno": ("uno/clock.c", "uno/pins.c", "avr/ql_watchdog.h")}
 """Those that a test image cannot have, since they read the node's configuration."""
 _STORAGE = {"uno": "avr/ql_eeprom", "arduino": "avr/ql_eeprom", "microbit": "microbit/ql_flash"}
@@ -46,11 +48,12 @@ def _template(name: str) -> bytes:
 
 
 def _node_sources(wiring: Wiring, *entry: str) -> Files:
-    """Every block and stage. The linker keeps those that the configuration names."""
+    """Every block, for the user's own code, and the stages that the configuration includes."""
     driver = _STORAGE.get(wiring.board)
     storage = [f"{driver}.h", f"{driver}.c"] if driver else []
-    files = toolchains.node_sources() | toolchains.board_sources(*_APPLICATION, *storage, *entry)
-    files["ql_config.c"] = c_file(wiring, Path(storage[0]).name if storage else None).encode()
+    config = c_file(wiring, Path(storage[0]).name if storage else None).encode()
+    files = toolchains.node_sources(program=config) | {"ql_config.c": config}
+    files |= toolchains.board_sources(*_APPLICATION, *storage, *entry)
     return files | ({_KEY: key_file(wiring.key).encode()} if wiring.key else {})
 
 
@@ -98,7 +101,7 @@ def _units(files: Files) -> str:
 
 
 def plain_c(wiring: Wiring) -> Bundle:
-    node = _node_sources(wiring, "ql_main.c")
+    node = _node_sources(wiring, "ql_main.c") | toolchains.node_sources(program=_APP)
     rig = toolchains.rig_sources(wiring.loop.firmware.rig.name)
     yours = {_HARDWARE: _template(_HARDWARE)}
     library = {name: text for name, text in (node | rig | yours).items() if name != "ql_main.c"}
@@ -114,7 +117,7 @@ target_compile_features(quietloop PUBLIC c_std_99)
 
 # For `quietloop verify --target library:PATH`, once you have changed or ported the controller.
 add_library(quietloop_verify SHARED EXCLUDE_FROM_ALL
-    {_units(toolchains.node_sources() | rig)})
+    {_units(rig)})
 if(MSVC) # it exports only what it is told to
     target_sources(quietloop_verify PRIVATE quietloop_verify.def)
 endif()
