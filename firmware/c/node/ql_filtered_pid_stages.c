@@ -51,8 +51,8 @@ static void effort(const void *state, ql_effort_t *result)
 static void preset(void *state, const uint16_t *integrals)
 {
     ql_filtered_pid_t *blocks = state;
-    ql_pi_preset(&blocks->filter.base, integrals[0]);
-    ql_pid_preset(&blocks->pid, integrals[1]);
+    ql_pi_preset(&blocks->filter.base, &integrals[0]);
+    ql_pid_preset(&blocks->pid, &integrals[1]);
 }
 
 const ql_stage_kind_t ql_run_filtered_pid = {

@@ -45,16 +45,6 @@ static void pid_automatic(void *state)
     ql_multirate_pid_automatic(state);
 }
 
-static void pid_effort(const void *state, ql_effort_t *effort)
-{
-    ql_pid_effort(state, effort);
-}
-
-static void pid_preset(void *state, const uint16_t *integrals)
-{
-    ql_pid_preset(state, integrals[0]);
-}
-
 static uint32_t pid_idle(const void *state)
 {
     return ql_multirate_pid_idle_ticks(state);
@@ -70,8 +60,8 @@ const ql_stage_kind_t ql_run_pid = {
     .act = pid_act,
     .manual = pid_manual,
     .automatic = pid_automatic,
-    .effort = pid_effort,
-    .preset = pid_preset,
+    .effort = ql_pid_effort,
+    .preset = ql_pid_preset,
     .idle = pid_idle,
     .skip = pid_skip,
 };

@@ -1,6 +1,5 @@
 /* From what the controller wants to what the actuator gets: the safe output, the way back from
  * it, the limits, and the relay. */
-#include "ql_fixed.h"
 #include "ql_parts.h"
 
 static void go_safe(ql_core_t *core, const ql_core_config_t *config)

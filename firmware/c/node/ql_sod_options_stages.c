@@ -37,37 +37,13 @@ static bool control_sense(void *state, const ql_inputs_t *inputs, uint16_t *mess
     return sample(&blocks->sampler, control, message);
 }
 
-static void control_manual(void *state, uint16_t output)
-{
-    ql_send_control_readings_t *blocks = state;
-    ql_sod_pi_manual(&blocks->pi, output);
-}
-
-static void control_automatic(void *state)
-{
-    ql_send_control_readings_t *blocks = state;
-    ql_sod_pi_automatic(&blocks->pi);
-}
-
-static void control_effort(const void *state, ql_effort_t *effort)
-{
-    const ql_send_control_readings_t *blocks = state;
-    ql_pi_effort(&blocks->pi, effort);
-}
-
-static void control_preset(void *state, const uint16_t *integrals)
-{
-    ql_send_control_readings_t *blocks = state;
-    ql_pi_preset(&blocks->pi, integrals[0]);
-}
-
 const ql_stage_kind_t ql_send_control_readings = {
     .init = control_init,
     .sense = control_sense,
-    .manual = control_manual,
-    .automatic = control_automatic,
-    .effort = control_effort,
-    .preset = control_preset,
+    .manual = ql_pi_manual,
+    .automatic = ql_pi_automatic,
+    .effort = ql_pi_effort,
+    .preset = ql_pi_preset,
 };
 
 static ql_status_t smooth_init(void *state, const void *config)

@@ -16,7 +16,7 @@ extern const ql_stage_kind_t ql_send_readings; /* ql_sod_config_t, ql_sod_readin
 
 /* In place of ql_send_control, and with its ql_send_control_config_t. */
 typedef struct {
-    ql_sod_pi_t pi;
+    ql_sod_pi_t pi; /* first, so that the PI's functions serve the whole */
     ql_sod_reading_t sampler;
 } ql_send_control_readings_t;
 

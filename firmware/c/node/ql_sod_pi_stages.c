@@ -32,27 +32,6 @@ static uint16_t pi_act(void *state, const ql_inputs_t *inputs, const uint16_t *m
     return ql_sod_pi_step(state, inputs->setpoint[0], message[0]);
 }
 
-/* These four also serve a ql_send_control_t, which starts with its PI. */
-static void pi_manual(void *state, uint16_t output)
-{
-    ql_sod_pi_manual(state, output);
-}
-
-static void pi_automatic(void *state)
-{
-    ql_sod_pi_automatic(state);
-}
-
-static void pi_effort(const void *state, ql_effort_t *effort)
-{
-    ql_pi_effort(state, effort);
-}
-
-static void pi_preset(void *state, const uint16_t *integrals)
-{
-    ql_pi_preset(state, integrals[0]);
-}
-
 static uint32_t pi_idle(const void *state)
 {
     return ql_sod_pi_idle_ticks(state);
@@ -66,10 +45,10 @@ static void pi_skip(void *state, uint32_t ticks)
 const ql_stage_kind_t ql_run_pi = {
     .init = pi_init,
     .act = pi_act,
-    .manual = pi_manual,
-    .automatic = pi_automatic,
-    .effort = pi_effort,
-    .preset = pi_preset,
+    .manual = ql_pi_manual,
+    .automatic = ql_pi_automatic,
+    .effort = ql_pi_effort,
+    .preset = ql_pi_preset,
     .idle = pi_idle,
     .skip = pi_skip,
 };
@@ -93,10 +72,10 @@ static bool control_sense(void *state, const ql_inputs_t *inputs, uint16_t *mess
 const ql_stage_kind_t ql_send_control = {
     .init = control_init,
     .sense = control_sense,
-    .manual = pi_manual,
-    .automatic = pi_automatic,
-    .effort = pi_effort,
-    .preset = pi_preset,
+    .manual = ql_pi_manual,
+    .automatic = ql_pi_automatic,
+    .effort = ql_pi_effort,
+    .preset = ql_pi_preset,
 };
 
 static uint16_t level_act(void *state, const ql_inputs_t *inputs, const uint16_t *message,

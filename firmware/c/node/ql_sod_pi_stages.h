@@ -21,7 +21,7 @@ typedef struct {
 } ql_send_control_config_t;
 
 typedef struct {
-    ql_sod_pi_t pi;
+    ql_sod_pi_t pi; /* first, so that the PI's functions serve the whole */
     ql_sod_t sampler;
 } ql_send_control_t;
 

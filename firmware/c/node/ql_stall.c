@@ -1,6 +1,5 @@
 /* Catches a probe that reads plausibly but has fallen off: the controller pushes as hard as it
  * may, and the measurement comes no nearer to the set-point. */
-#include "ql_fixed.h"
 #include "ql_parts.h"
 
 static uint32_t distance_to_setpoint(const ql_core_config_t *config, const uint16_t *measurement)
