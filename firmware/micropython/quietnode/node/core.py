@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 
 
 class Core(State):
-    """Neither `receive` nor `tick` allocates. Each returns a frame, or None, in a buffer that is
-    used again. Read `output`, `drive`, `measurement` and the counters, which may wrap."""
+    """Neither `tick` nor a role's `receive` allocates. Each returns a frame, or None, in a buffer
+    that is used again. Read `output`, `drive`, `measurement` and the counters, which may wrap."""
 
     def __init__(
         self,

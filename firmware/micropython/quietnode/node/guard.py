@@ -7,11 +7,8 @@ A command quotes a challenge, which no node ever gives out twice.
 
 from quietnode import link2
 from quietnode.cmac import Cmac, tags_equal
+from quietnode.node.memory import Memory
 from quietnode.node.state import State
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from quietnode.node.memory import Memory
 
 _EPOCHS_AHEAD = 8  # of the epoch in use, when the mark is moved
 _MARK, _SESSION = 4, 8  # offsets in the memory's `link`, after 4 bytes for the key and the id

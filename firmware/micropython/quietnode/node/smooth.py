@@ -1,16 +1,13 @@
 """The stage that smooths a measurement."""
 
 from quietnode.node.stage import Inputs, Stage
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from quietnode.smoother import Smoother
+from quietnode.smoother import Smoother
 
 
 class Smooth(Stage):
     """Hands the smoothed measurement and the set-point to another sensing stage."""
 
-    def __init__(self, smoother: "Smoother", then: Stage) -> None:
+    def __init__(self, smoother: Smoother, then: Stage) -> None:
         self._smoother, self._then = smoother, then
         self._smoothed = Inputs([])
         self.controller, self.integrates = then.controller, then.integrates
