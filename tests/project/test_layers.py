@@ -28,7 +28,7 @@ GROUPS = [
     "verification.analysis.linear_pi",
     "verification.analysis.plants verification.analysis.scenario",
     "verification.analysis.result verification.analysis.resending",
-    "bindings.own",
+    "bindings.own bindings.bench",
     "bindings.simulation",
     "bindings.targets",
     "bindings.families bindings.remote",

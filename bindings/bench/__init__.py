@@ -1,0 +1,1 @@
+"""Whole nodes on a test bench, driven through their pins and their serial port."""
