@@ -9,11 +9,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 FIRMWARE_C := $(wildcard firmware/c/*.c firmware/c/*/*.c)
 NATIVE_C := $(FIRMWARE_C) $(wildcard bindings/native/*.c)
-HEADERS := $(wildcard firmware/c/*.h firmware/c/*/*.h bindings/native/*.h)
+HEADERS := $(wildcard firmware/c/*.h firmware/c/*/*.h firmware/boards/desktop/*.h bindings/native/*.h)
 BOARD_C := $(wildcard firmware/boards/*.[ch] firmware/boards/*/*.c firmware/boards/*/*.cpp)
 ALL_C := $(NATIVE_C) $(HEADERS) $(BOARD_C) \
 	$(wildcard tests/firmware/*.c tests/host/*/*.c evidence/benchmarks/*.c evidence/benchmarks/ticks/* evidence/proofs/*.[ch])
-INCLUDES := -Ifirmware/c -Ifirmware/c/node -Ifirmware/c/rig
+INCLUDES := -Ifirmware/c -Ifirmware/c/node -Ifirmware/c/rig -Ifirmware/boards/desktop
 STRICT := -std=c99 -pedantic -Wall -Wextra -Wconversion -Wshadow -Werror
 STUBS := build/stubs
 PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal $(PYTEST_FLAGS)

@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any
+from functools import cached_property
+from itertools import takewhile
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from quietloop.bindings.scaling import Rounded
+from quietloop.bindings.spec.controller import Controller, Stages
 
 Words = NDArray[np.int32]
 Floats = NDArray[np.floating[Any]]
@@ -37,9 +40,16 @@ class Rig:
     outputs: tuple[str, ...]
     state: tuple[str, ...]
     saved_size: int
-    config_words: int
-    fixed_words: int
-    """How many of the leading configuration words a retune cannot change."""
+    description: type[Controller]
+
+    @cached_property
+    def config_words(self) -> int:
+        return len(self.description.layout())
+
+    @cached_property
+    def fixed_words(self) -> int:
+        """How many of the leading configuration words a retune cannot change."""
+        return len(list(takewhile(lambda word: word.fixed, self.description.layout())))
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -69,3 +79,19 @@ class Firmware:
     config: tuple[int, ...]
     rounded: tuple[Rounded, ...] = ()
     warnings: tuple[str, ...] = ()
+    controller: Controller | None = None
+    """`config` by name. None for bare words, which need not mean anything."""
+
+    @classmethod
+    def of(
+        cls,
+        rig: Rig,
+        controller: Controller,
+        rounded: Sequence[Rounded] = (),
+        warnings: Sequence[str] = (),
+    ) -> Self:
+        return cls(rig, controller.words(), tuple(rounded), tuple(warnings), controller)
+
+    def stages(self, linked: bool) -> Stages:
+        assert self.controller, "bare words are only for the rig"
+        return self.controller.stages(linked)

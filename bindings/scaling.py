@@ -87,10 +87,6 @@ class Limits:
     def holds(self, value: float) -> bool:
         return self.low <= value <= self.high
 
-    def words(self, start: float) -> tuple[int, int, int]:
-        """A `ql_output_t`."""
-        return self.lowest, self.highest, self.counts(start)
-
 
 @dataclass(frozen=True)
 class Signals:
@@ -107,6 +103,34 @@ class Signals:
     def limits_key(self) -> str:
         """The key that sets the limits, for a message."""
         return "signals.output_limits" if self.output_limits else "signals.output"
+
+
+@dataclass(frozen=True)
+class Ports:
+    """What a node measures and drives."""
+
+    actuator: Scale
+    rest: float
+    """The control at the operating point."""
+    sensors: tuple[Scale, ...]
+    inputs: tuple[int, ...]
+    """The rig's inputs at the end of the scenario, in counts."""
+    measured: tuple[int, ...]
+    """Which of them come from pins."""
+    output_limits: tuple[int, int] | None = None
+    """In counts. None for the whole scale."""
+    disturbances: tuple[tuple[int, float], ...] = ()
+    """Each state whose disturbance is fed forward, and the size of one at full scale."""
+
+    @property
+    def setpoint(self) -> tuple[int, ...]:
+        """At the end of the scenario: in counts, one for each measurement."""
+        unmeasured = self.inputs[4:] if len(self.inputs) > 2 else self.inputs
+        return unmeasured[: len(self.sensors)]
+
+    @property
+    def measurement_bits(self) -> int:
+        return self.sensors[0].bits
 
 
 @dataclass(frozen=True)
@@ -135,6 +159,11 @@ class Gain:
     @property
     def words(self) -> tuple[int, int]:
         return self.mantissa, self.shift
+
+
+def first_tick(time: float, tick: float) -> int:
+    """The first tick at or after `time`."""
+    return math.ceil(time / tick * (1 - 1e-12))
 
 
 def nearest_gain(name: str, wanted: float) -> Gain:

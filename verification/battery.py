@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import astuple, dataclass, replace
 
+from quietloop.bindings.simulation.network import frame_seconds
 from quietloop.verification.loops import checks
 from quietloop.verification.loops.checks import Check
 from quietloop.verification.loops.loop import Loop
@@ -56,7 +57,7 @@ def battery(loop: Loop, traffic: Traffic) -> Battery | None:
     """For a sensor that goes on sending as it did in that run. None without a `[power]`."""
     if not (power := loop.power):
         return None
-    beat = loop.link.heartbeat
+    beat = loop.node_config.heartbeat
     early = beat / max(math.floor(beat / (1 + power.clock_error)), 1)
     packets = traffic.packets + traffic.heartbeats * (early - 1)
     life = _life(loop, power, min(packets / loop.timeline.ticks, 1.0))
@@ -82,7 +83,7 @@ def _life(loop: Loop, power: Power, share: float) -> Life:
     powered = values * power.read_seconds + node.probe_time
     wakes = max(math.ceil(tick / power.longest_sleep - 1e-9), 1) + int(naps).bit_count()
     computing = wakes * power.wake_seconds + power.step_seconds + share * power.encode_seconds
-    frame = replace(node, keyed=power.keyed).frame_seconds(values)
+    frame = frame_seconds(replace(node, keyed=power.keyed), values)
     sending = share * (frame + power.radio_seconds)
     awake = sensing + computing + sending
     period = max(tick, awake)  # a node that cannot keep up never sleeps

@@ -109,7 +109,7 @@ def run_as_built(
     if loop.line:
         run, counted = seeded.run(nodes, [report, *observers]), nodes.traffic()
     else:
-        heartbeats = Heartbeats(loop.link.heartbeat)
+        heartbeats = Heartbeats(loop.node_config.heartbeat)
         run = seeded.run(nodes if loop.is_watched else build, [report, heartbeats, *observers])
         counted = {"events": run.events, "heartbeats": heartbeats.count}
         counted |= {"repeats": 0, "lost": 0, "stale": 0, "timeouts": 0}

@@ -12,19 +12,23 @@ import numpy as np
 from quietloop.bindings.families import event_smc
 from quietloop.bindings.rig import Floats
 from quietloop.bindings.scaling import Gain, Scale, nearest_gain
+from quietloop.bindings.spec.fields import (
+    GAIN,
+    I32,
+    NO_GAIN,
+    U8,
+    U16,
+    Array,
+    Setting,
+    Struct,
+    Word,
+    derived,
+    setting,
+)
 
 STEPS_MAX = 6
 TABLES_MAX = 4
 POINTS = 33
-MODEL_AT = 24
-"""The index of the formula's first word, which follows the trigger's."""
-MODEL_WORDS = 2 + 5 * STEPS_MAX + TABLES_MAX * POINTS // 2
-RIG = replace(
-    event_smc.RIG,
-    name="smc_formula",
-    config_words=MODEL_AT + MODEL_WORDS + 39,
-    fixed_words=MODEL_AT + MODEL_WORDS,
-)
 
 _END = 0x10000
 _TOP = 0xFFFE  # corners and points are even, so that two fit a word
@@ -32,29 +36,41 @@ _PIECE = 4096
 _FLOAT_SLACK = 1e-12  # of a value's size, for the floating point that measures its error
 
 
-class Step(NamedTuple):
-    """A `ql_formula_step_t`."""
+@dataclass(frozen=True)
+class Step(Struct):
+    """Its inputs are numbered from the first state, and then from the first step."""
 
-    first: int
-    second: int
-    corners: tuple[int, ...] = (0, 0, 0, 0)
-    table: tuple[int, ...] | None = None
-    weight: Gain = Gain(0, 16)
+    C = "ql_formula_step_t"
+    PYTHON = "quietnode.formula.Step"
+
+    first: int = setting(U8)
+    second: int = setting(U8)
+    corners: tuple[int, ...] = setting(Array(U16, 4), default=(0, 0, 0, 0))
+    table: tuple[int, ...] | None = setting(
+        Array(U16, POINTS), default=None, pointer=True, optional=True
+    )
+    weight: Gain = setting(GAIN, default=NO_GAIN)
 
 
-class Formula(NamedTuple):
-    """A `ql_formula_t`."""
+@dataclass(frozen=True)
+class Formula(event_smc.Model):
+    C = "ql_formula_t"
+    PYTHON = "quietnode.formula.Formula"
+    FUNCTION = "ql_formula_model"
 
-    steps: tuple[Step, ...]
-    widening: int
+    steps: tuple[Step, ...] = setting(Array(Step, STEPS_MAX), pointer=True)
+    widening: int = setting(U8)
+
+    @derived(U8, python=None)
+    def count(self) -> int:
+        return len(self.steps)
 
     @property
     def tables(self) -> list[tuple[int, ...]]:
         return list(dict.fromkeys(step.table for step in self.steps if step.table))
 
-    @property
     def words(self) -> tuple[int, ...]:
-        """As `ql_smc_formula_rig.c` reads them."""
+        """Packed, as `ql_smc_formula_rig.c` reads them."""
         tables, words = self.tables, [len(self.steps), self.widening]
         for step in (*self.steps, *[Step(0, 0)] * (STEPS_MAX - len(self.steps))):
             table = tables.index(step.table) + 1 if step.table else 0
@@ -64,22 +80,21 @@ class Formula(NamedTuple):
         return (*words, *_packed(points + [0] * (TABLES_MAX * POINTS - len(points))))
 
     @classmethod
-    def of(cls, words: Sequence[int]) -> Self:
-        points, steps = _unpacked(words[2 + 5 * STEPS_MAX :]), []
-        for at in range(2, 2 + 5 * words[0], 5):
-            wiring, number = words[at], words[at] >> 8
-            table = points[(number - 1) * POINTS : number * POINTS] if number else None
-            corners, weight = _unpacked(words[at + 1 : at + 3]), Gain(*words[at + 3 : at + 5])
-            steps.append(Step(wiring & 15, wiring >> 4 & 15, corners, table, weight))
-        return cls(tuple(steps), words[1])
+    def layout(cls) -> tuple[Word, ...]:
+        packed = Setting(I32, "The [integer model](integer-model.md)", key="plant.f")
+        return tuple(Word(f"packed[{i}]", packed, True) for i in range(len(cls((), 0).words())))
+
+
+@dataclass(frozen=True)
+class SmcFormula(event_smc.EventSmc):
+    model: event_smc.Model = setting(Formula, fixed=True)
+
+
+RIG = replace(event_smc.RIG, name="smc_formula", description=SmcFormula)
 
 
 def _packed(numbers: Sequence[int]) -> list[int]:
     return [a >> 1 | b << 14 for a, b in zip(numbers[::2], numbers[1::2], strict=True)]
-
-
-def _unpacked(words: Sequence[int]) -> tuple[int, ...]:
-    return tuple(number & _TOP for word in words for number in (word << 1, word >> 14))
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,6 +227,6 @@ def total(values: Iterable[Value], sensor_bits: int, actuator: Scale) -> Sum:
         offset, error = offset + value.origin, error + value.error
     for at, wanted in weights.items():
         gain = nearest_gain("a term of plant.f", wanted)
-        steps[at] = steps[at]._replace(weight=gain)
+        steps[at] = replace(steps[at], weight=gain)
         error += (abs(gain.value - wanted) * 0xFFFF + 0.5) * actuator.step
     return Sum(Formula(tuple(steps), 16 - sensor_bits), offset, error)

@@ -1,12 +1,58 @@
 """The multirate PID in integers."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.rig import Firmware, Rig
-from quietloop.bindings.scaling import GAIN_TOLERANCE, Rounded, Signals, round_gain
+from quietloop.bindings.scaling import GAIN_TOLERANCE, Gain, Rounded, Signals, round_gain
+from quietloop.bindings.spec.controller import Controller, Output, Stage, Stages, run_controller
+from quietloop.bindings.spec.fields import GAIN, U16, Array, Struct, Unit, setting
 
 TASKS = ("error", "p", "i", "d", "output")
+
+
+@dataclass(frozen=True)
+class _Periodic(Struct):
+    C = "ql_periodic_config_t"
+    PYTHON = "quietnode.node.multirate_pid.SendPeriodically"
+
+    period: int = setting(U16, unit=Unit.TICKS)
+
+
+def send_every(ticks: int) -> Stage:
+    return Stage("ql_send_periodically", "ql_periodic_t", _Periodic(ticks))
+
+
+@dataclass(frozen=True)
+class Pid(Controller):
+    C = "ql_multirate_pid_config_t"
+    PYTHON = "quietnode.multirate_pid.PID"
+
+    period: tuple[int, ...] = setting(
+        Array(U16, len(TASKS)),
+        "Of each task: error, P, I, D and output",
+        unit=Unit.TICKS,
+        python="periods",
+        fixed=True,
+    )
+    kp: Gain = setting(GAIN, "The proportional gain", key="controller.kp")
+    ki: Gain = setting(GAIN, "The integral gain, for one period of I", key="controller.ki")
+    kd: Gain = setting(GAIN, "The gain on the error's lead over its filter", key="controller.kd")
+    output: Output = setting(Output)
+    smoothing: int = setting(
+        U16,
+        "Of 2^16: the lead that the filter makes up in a period of D. 0 for all",
+        key="controller.derivative_filter",
+    )
+
+    def stages(self, linked: bool) -> Stages:
+        return Stages(
+            send_every(self.period[TASKS.index("error")] if linked else 1),
+            Stage("ql_run_pid", "ql_multirate_pid_t", self, run_controller(self)),
+        )
+
+
 RIG = Rig(
     name="multirate_pid",
     inputs=("setpoint", "measurement"),
@@ -27,8 +73,7 @@ RIG = Rig(
         *(f"wait_{task}" for task in TASKS),
     ),
     saved_size=74,
-    config_words=15,
-    fixed_words=5,
+    description=Pid,
 )
 
 
@@ -43,19 +88,19 @@ def firmware(
     derivative_filter: float,
     start: float,
 ) -> Firmware:
-    """`periods` are in base ticks, in the order of TASKS. The words are those periods, three
-    gains, the output's min, max and start, and the smoothing."""
+    """`periods` are in base ticks, in the order of TASKS."""
     to_counts = signals.measurement.step / signals.output.step
     i_period, d_period = periods[2] * tick, periods[3] * tick
     smoothing, filter_rounded = _smoothing(derivative_filter, d_period)
-    gains = [
+    gains, rounded = zip(
         round_gain("controller.kp", kp, to_counts),
         round_gain("controller.ki", ki, to_counts * i_period),
         round_gain("controller.kd", kd, to_counts / (d_period + filter_rounded.value)),
-    ]
-    gain_words = [word for gain, _ in gains for word in gain.words]
-    config = (*periods, *gain_words, *signals.limits.words(start), smoothing)
-    return Firmware(RIG, config, (*(rounded for _, rounded in gains), filter_rounded))
+        strict=True,
+    )
+    p, i, d = gains
+    pid = Pid(tuple(periods), p, i, d, Output.within(signals.limits, start), smoothing)
+    return Firmware.of(RIG, pid, (*rounded, filter_rounded))
 
 
 def _smoothing(time_constant: float, period: float) -> tuple[int, Rounded]:

@@ -1,12 +1,120 @@
 """The send-on-delta PI in integers."""
 
 import math
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.rig import Firmware, Rig
-from quietloop.bindings.scaling import Limits, Rounded, Scale, Signals, round_gain
+from quietloop.bindings.scaling import Gain, Limits, Rounded, Scale, Signals, round_gain
+from quietloop.bindings.spec.controller import (
+    Call,
+    Controller,
+    Output,
+    Stage,
+    Stages,
+    run_controller,
+)
+from quietloop.bindings.spec.fields import FLAG, GAIN, U16, U32, Struct, setting
+
+WARN_ABOVE = 0.01
+SHARE_MIN, SHARE_ALL = 512, 2**28
+_SEND_LEVELS = "quietnode.node.sod_pi.SendLevels"
+
+
+@dataclass(frozen=True)
+class Sampler(Struct):
+    C = "ql_sod_config_t"
+    PYTHON = "quietnode.sod.Sampler"
+
+    delta: int = setting(U16, "The counts from one level to the next", key="controller.delta")
+    start: int = setting(U16, "The level before the first event")
+
+
+class ReadingSampler(Sampler):
+    PYTHON = "quietnode.sod_reading.ReadingSampler"
+
+
+@dataclass(frozen=True)
+class Pi(Struct):
+    C = "ql_sod_pi_config_t"
+    PYTHON = "quietnode.sod_pi.PI"
+
+    kp: Gain = setting(GAIN, "The proportional gain", key="controller.kp")
+    ki: Gain = setting(GAIN, "The integral gain, for one tick", key="controller.ki")
+    output: Output = setting(Output)
+
+
+@dataclass(frozen=True)
+class _SendControl(Struct):
+    C = "ql_send_control_config_t"
+    PYTHON = _SEND_LEVELS
+
+    sampler: Sampler = setting(Sampler)
+    pi: Pi = setting(Pi)
+
+
+@dataclass(frozen=True)
+class _Smooth(Struct):
+    C = "ql_smooth_config_t"
+    PYTHON = "quietnode.node.smooth.Smooth"
+    PARTS = {"smoother": "quietnode.smoother.Smoother"}  # noqa: RUF012
+
+    share: int = setting(
+        U32, key="controller.smoothing", c="smoother.share", python="smoother.share"
+    )
+    then: Stage = setting(Struct)
+
+
+@dataclass(frozen=True)
+class SodPi(Controller):
+    on_control: bool = setting(
+        FLAG, "Whether the PI's output is sampled", key="controller.sampler", fixed=True
+    )
+    sampler: Sampler = setting(Sampler, fixed=True)
+    pi: Pi = setting(Pi)
+
+    def _sensing(self) -> Stage:
+        if self.on_control:
+            return Stage(
+                "ql_send_control", "ql_send_control_t", _SendControl(self.sampler, self.pi)
+            )
+        call = Call(_SEND_LEVELS, {"sampler": self.sampler})
+        return Stage("ql_send_levels", "ql_sod_t", self.sampler, call)
+
+    def stages(self, linked: bool) -> Stages:
+        if self.on_control:
+            acting = Stage("ql_apply_level", call=Call("quietnode.node.sod_pi.ApplyLevel"))
+            return Stages(self._sensing(), acting, controller_senses=True)
+        acting = Stage("ql_run_pi", "ql_sod_pi_t", self.pi, run_controller(self.pi))
+        return Stages(self._sensing(), acting, sensing_keeps_time=False)
+
+
+@dataclass(frozen=True)
+class SodOptions(SodPi):
+    """For a loop that smooths or sends readings."""
+
+    sends_reading: bool = setting(
+        FLAG, "Whether the reading is sent, and not a level", key="controller.sends", fixed=True
+    )
+    share: int = setting(
+        U32,
+        "Of 2^28: how far the smoother goes each tick. 0 for none",
+        key="controller.smoothing",
+        fixed=True,
+    )
+
+    def _sensing(self) -> Stage:
+        stage = super()._sensing()
+        if self.sends_reading and self.on_control:
+            stage = replace(
+                stage, kind="ql_send_control_readings", state="ql_send_control_readings_t"
+            )
+        elif self.sends_reading:
+            stage = replace(stage, kind="ql_send_readings", state="ql_sod_reading_t")
+        return (
+            Stage("ql_smooth", "ql_smooth_t", _Smooth(self.share, stage)) if self.share else stage
+        )
+
 
 RIG = Rig(
     name="sod_pi",
@@ -23,50 +131,15 @@ RIG = Rig(
         "applied",
     ),
     saved_size=44,
-    config_words=10,
-    fixed_words=3,
+    description=SodPi,
 )
 OPTIONS_RIG = replace(
     RIG,
     name="sod_options",
     state=(*RIG.state, "smoothed", "smoothed_fine", "smoothing_started"),
     saved_size=62,
-    config_words=12,
+    description=SodOptions,
 )
-"""For a loop that smooths or sends readings. Its words are `Config` and then `Options`."""
-WARN_ABOVE = 0.01
-SHARE_MIN, SHARE_ALL = 512, 2**28
-
-
-class Config(NamedTuple):
-    """The rig's configuration words, in order."""
-
-    on_control: int
-    delta: int
-    level: int
-    kp_mantissa: int
-    kp_shift: int
-    ki_mantissa: int
-    ki_shift: int
-    output_min: int
-    output_max: int
-    output_start: int
-
-
-class Options(NamedTuple):
-    """The further words of `OPTIONS_RIG`. A retune changes neither."""
-
-    sends_reading: int = 0
-    share: int = 0
-    """How much of the way to the reading the smoother goes each tick, of 2^28. 0 for none."""
-
-
-def config_of(firmware: Firmware) -> Config:
-    return Config(*firmware.config[: RIG.config_words])
-
-
-def options_of(firmware: Firmware) -> Options:
-    return Options(*firmware.config[RIG.config_words :])
 
 
 def firmware(
@@ -119,19 +192,9 @@ def firmware(
         Rounded("controller.delta", delta, held, held / delta - 1, f"{spacing} counts"),
         Rounded("controller.offset", offset, offset + slip, slip, where),
     )
-    lowest, highest, first_output = signals.limits.words(rest[0])
-    config = Config(
-        on_control=int(on_control),
-        delta=spacing,
-        level=level,
-        kp_mantissa=kp_gain.mantissa,
-        kp_shift=kp_gain.shift,
-        ki_mantissa=ki_gain.mantissa,
-        ki_shift=ki_gain.shift,
-        output_min=lowest,
-        output_max=highest,
-        output_start=first_output,
-    )
+    notes = {"start": f"first level = {scale.value(level):.6g}"}
+    sampler = (ReadingSampler if sends_reading else Sampler)(spacing, level, notes=notes)
+    pi = Pi(kp_gain, ki_gain, Output.within(signals.limits, rest[0]))
     warnings = tuple(
         f"{item.key} = {item.written:g} becomes {item.value:.4g} in whole counts, which is "
         f"{abs(item.error):.1%} of delta off. Narrow the range or use more bits"
@@ -140,12 +203,12 @@ def firmware(
     )
     rounded = [kp_rounded, ki_rounded, *levels]
     if not sends_reading and not smoothing:
-        return Firmware(RIG, config, tuple(rounded), warnings)
+        return Firmware.of(RIG, SodPi(on_control, sampler, pi), rounded, warnings)
     share = _share(smoothing, tick) if smoothing else 0
     if share:
         rounded.append(_held_smoothing(smoothing, tick, share))
-    options = Options(sends_reading=int(sends_reading), share=share)
-    return Firmware(OPTIONS_RIG, (*config, *options), tuple(rounded), warnings)
+    controller = SodOptions(on_control, sampler, pi, sends_reading, share)
+    return Firmware.of(OPTIONS_RIG, controller, rounded, warnings)
 
 
 def _share(smoothing: float, tick: float) -> int:

@@ -12,31 +12,51 @@ _FLAGS = [
     "-ffp-contract=off",  # no fused multiply-add, so that a run is the same on every desktop
     "-fvisibility=hidden",  # so that the firmware's functions call one another directly
 ]
-_RIG = """
+_BY_HAND = """
+typedef struct { ...; } ql_script_storage_t;
 typedef struct {
-    size_t size; uint8_t arguments; uint8_t outputs; uint8_t words; uint8_t saved_size; ...;
+    size_t size; uint8_t arguments; uint8_t outputs; uint8_t words; uint8_t saved_size;
+    bool (*configure)(void *node, const int32_t *words, bool linked, ql_stages_t *stages);
+    ...;
 } ql_family_t;
 typedef struct { ...; } ql_rig_t;
 void ql_rig_open(ql_rig_t *rig, const ql_family_t *family, void *node);
 void ql_rig_apply(ql_rig_t *rig, const int32_t *rows, int32_t *records, size_t count);
+extern const ql_core_role_t ql_sensor_role, ql_actuator_role, ql_combined_role;
+uint32_t ql_core_skip(ql_core_t *core, const ql_core_config_t *config, uint32_t ticks);
 """
+_TYPE = re.compile(r"^typedef (?:struct|enum) \{.*?\} \w+;", re.DOTALL | re.MULTILINE)
+_MARKED = re.compile(r"/\* cffi: begin \*/(.*)/\* cffi: end \*/", re.DOTALL)
+_NAMED_LENGTH = re.compile(r"\[[^]]*QL_[^]]*\]")
+_EXPORTED = ("loop", "equations", "flow", "line", "simulated", "nodes")
+
+
+def _types(name: str, headers: dict[str, Path]) -> str:
+    """Those of a header, after those of the ones that it includes. It takes them from `headers`."""
+    if name not in headers:
+        return ""
+    text = headers.pop(name).read_text("utf-8")
+    included = [_types(each, headers) for each in re.findall(r'#include "(.*)"', text)]
+    return "\n".join([*included, *_TYPE.findall(text)])
 
 
 def builder(module: str, firmware: Path, native: Path) -> FFI:
     """An API-mode build of the C under `firmware`. Each `rig/ql_NAME_rig.c` is a family."""
     rigs = sorted((firmware / "rig").glob("ql_*_rig.c"))
     families = "".join(f"extern const ql_family_t {r.stem[:-4]}_family;\n" for r in rigs)
-    headers = [native / f"ql_{name}.h" for name in ("loop", "equations", "flow", "line", "nodes")]
-    marked = re.compile(r"/\* cffi: begin \*/(.*)/\* cffi: end \*/", re.DOTALL)
-    exported = "".join(part for h in headers for part in marked.findall(h.read_text("utf-8")))
+    headers = [native / f"ql_{name}.h" for name in _EXPORTED]
+    exported = "".join(part for h in headers for part in _MARKED.findall(h.read_text("utf-8")))
+    core = _types("ql_core.h", {path.name: path for path in firmware.rglob("*.h")})
+    desktop = native.parents[1] / "firmware/boards/desktop"
+    folders = [firmware, firmware / "node", firmware / "rig", native, desktop]
     ffi = FFI()
-    ffi.cdef(_RIG + families + exported)
+    ffi.cdef(_NAMED_LENGTH.sub("[...]", core + _BY_HAND + families + exported))
     ffi.set_source(
         module,
         "".join(f'#include "{header.name}"\n' for header in headers) + families,
         sources=[str(p) for p in sorted([*firmware.rglob("*.c"), *native.glob("*.c")])],
-        depends=[str(p) for p in sorted([*firmware.rglob("*.h"), *native.glob("*.h")])],
-        include_dirs=[str(firmware), str(firmware / "node"), str(firmware / "rig"), str(native)],
+        depends=[str(path) for folder in folders for path in sorted(folder.glob("*.h"))],
+        include_dirs=[str(folder) for folder in folders],
         libraries=[] if sys.platform == "win32" else ["m"],
         extra_compile_args=[] if sys.platform == "win32" else _FLAGS,
     )

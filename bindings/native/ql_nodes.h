@@ -5,6 +5,7 @@
 
 #include "ql_line.h"
 #include "ql_loop.h"
+#include "ql_simulated.h"
 
 /* cffi: begin */
 typedef enum { QL_BAD_PROBE, QL_LINK_DOWN, QL_SENSOR_OFF, QL_ACTUATOR_OFF } ql_upset_kind_t;
@@ -18,34 +19,14 @@ typedef struct {
     int32_t reading; /* below 0: whatever the probe reads at `start`, which is then kept here */
 } ql_upset_t;
 
-/* ql_guide.h explains these. The motion is a gain's mantissa and shift. */
+/* What the pointers lead to is borrowed. */
 typedef struct {
-    uint32_t share;
-    int32_t motion[2];
-    uint16_t reference_step;
-    uint16_t disturbance_step;
-} ql_nodes_guide_t;
-
-/* ql_core.h explains most of these. */
-typedef struct {
-    bool linked;  /* two nodes, and not one */
-    bool watched; /* each step gives the QL_NODES_WORDS as well */
+    ql_simulated_t *sensor;   /* NULL if there is one node */
+    ql_simulated_t *actuator; /* or the one node */
+    bool watched;             /* each step gives the QL_NODES_WORDS as well */
     ql_line_config_t line;
-    uint16_t safe;
-    uint16_t slew;
-    uint32_t heartbeat;
-    uint32_t timeout;
-    uint16_t limits[2];
-    uint16_t valid[4][2];
-    uint32_t repeats[8];
-    uint16_t relay[4]; /* window, min_on, min_off, full */
-    uint32_t stall_time;
-    uint16_t stall_progress;
-    uint32_t save_every; /* 0 for no storage */
-    ql_upset_t *upsets;  /* borrowed */
+    ql_upset_t *upsets;
     size_t upset_count;
-    bool guided;
-    ql_nodes_guide_t guides[4];
 } ql_nodes_config_t;
 
 /* After the rig's outputs: what is on the actuator's pin, why the output is safe (the QL_FAULT_
@@ -55,8 +36,8 @@ typedef struct {
 
 size_t ql_nodes_size(void);
 
-/* Puts the stages of a started rig on the nodes. `memory` must be zeroed. The step is NULL if a
- * node refuses its configuration. */
+/* The nodes' stages must be those of the rig. `memory` must be zeroed. The step is NULL if a node
+ * refuses its configuration. */
 ql_controller_t ql_nodes_open(void *memory, const ql_rig_t *rig, const ql_nodes_config_t *config);
 ql_traffic_t ql_nodes_traffic(const void *memory);
 /* cffi: end */

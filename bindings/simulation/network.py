@@ -1,18 +1,25 @@
-"""The link between two nodes: how they use it, and what it does to their frames."""
+"""The link between two nodes: how long their frames take, and what it does to them."""
 
 from dataclasses import dataclass
 
+from quietloop.bindings.spec.node import NodeSettings
+
 MAX_TICKS = 4095
+_KEYED_BYTES = 13  # that a version 2 frame has more than version 1
+_RADIO_OVERHEAD = {
+    "radio": 130e-6 + 8e-6 * 9,  # ramp-up; preamble, address, length and CRC
+    "espnow": 192e-6 + 8e-6 * 43,  # the long preamble; the action frame's headers
+    "udp": 192e-6 + 8e-6 * 64,  # the long preamble; 802.11, LLC, IP and UDP headers
+}
+"""Seconds that a radio spends on each frame besides its bytes, all at 1 Mbit/s."""
 
 
-@dataclass(frozen=True)
-class Link:
-    """How the nodes use the link, in ticks and output counts. See `ql_core.h`."""
-
-    safe: int
-    slew: int
-    heartbeat: int
-    timeout: int
+def frame_seconds(node: NodeSettings, values: int) -> float:
+    """How long a frame of that many values keeps the link busy."""
+    size = 7 + 2 * values + _KEYED_BYTES * node.keyed
+    if node.link == "uart":
+        return 10 * size / node.baud  # a start and a stop bit to each byte
+    return _RADIO_OVERHEAD[node.link] + 8e-6 * size
 
 
 @dataclass(frozen=True)

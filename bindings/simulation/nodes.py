@@ -6,9 +6,12 @@ from enum import IntFlag
 from typing import Any, NamedTuple
 
 from quietloop.bindings.errors import FirmwareError
-from quietloop.bindings.node import NodeConfig
 from quietloop.bindings.rig import Firmware, Words
 from quietloop.bindings.simulation.network import Network
+from quietloop.bindings.simulation.node import SimulatedNode
+from quietloop.bindings.spec.controller import Stages
+from quietloop.bindings.spec.fields import Place
+from quietloop.bindings.spec.node import NodeConfig
 from quietloop.bindings.targets.c import CTarget
 
 _KINDS = {
@@ -75,49 +78,50 @@ class NodesTarget(CTarget):
         watched: bool = False,
     ) -> None:
         super().__init__(build.native)
-        self._upsets = [
-            {
-                "kind": getattr(self.lib, _KINDS[each.kind]),
-                "start": each.start,
-                "stop": each.stop,
-                "sensor": each.sensor,
-                "reading": -1 if each.reading is None else each.reading,
-            }
-            for each in upsets
-        ]
-        relay = node.relay
-        self._config = {
-            "linked": network is not None,
-            "watched": watched,
-            "line": (network or Network()).line(seed),
-            "safe": node.safe,
-            "slew": node.slew,
-            "heartbeat": node.heartbeat,
-            "timeout": node.timeout,
-            "limits": node.output_limits,
-            "valid": node.valid,
-            "repeats": node.repeats,
-            "relay": (relay.window, relay.min_on, relay.min_off, node.output_top) if relay else (),
-            "stall_time": node.stall,
-            "stall_progress": node.stall_progress,
-            "save_every": node.save_every if any(each.reboots for each in upsets) else 0,
-            "upset_count": len(upsets),
-            "guided": bool(node.guides),
-            "guides": [
-                (each.share, each.motion.words, each.reference_step, each.disturbance_step)
-                for each in node.guides
-            ],
-        }
+        self._node, self._network, self._seed = node, network, seed
+        self._upsets, self._watched = upsets, watched
+
+    def _place(self, role: str, stages: Stages) -> Place:
+        """A run is faster without what nothing in it needs."""
+        place = self._node.place(role, stages)
+        if not self._watched:
+            place &= ~Place.CONTROLS
+        return place if any(each.reboots for each in self._upsets) else place & ~Place.STORES
 
     def controller(self, firmware: Firmware) -> Any:  # noqa: ANN401 - a ql_controller_t
         super().controller(firmware)
+        linked = self._network is not None
+        stages, described = self.stages(firmware, linked), firmware.stages(linked)
+        nodes = [
+            SimulatedNode(self, stages, self._node, self._place(role, described))
+            for role in (("sensor", "actuator") if linked else ("combined",))
+        ]
+        upsets = self.ffi.new("ql_upset_t[]", [self._in_c(each) for each in self._upsets])
+        config = {
+            "sensor": nodes[0].handle if linked else self.ffi.NULL,
+            "actuator": nodes[-1].handle,
+            "watched": self._watched,
+            "line": (self._network or Network()).line(self._seed),
+            "upsets": upsets,
+            "upset_count": len(upsets),
+        }
         self._nodes = self.ffi.new("uint64_t[]", self.lib.ql_nodes_size() // 8 + 1)
-        self._borrowed = self.ffi.new("ql_upset_t[]", self._upsets)
-        config = self.ffi.new("ql_nodes_config_t *", self._config | {"upsets": self._borrowed})
-        controller = self.lib.ql_nodes_open(self._nodes, self.handle, config)
+        self._borrowed = nodes, upsets
+        controller = self.lib.ql_nodes_open(
+            self._nodes, self.handle, self.ffi.new("ql_nodes_config_t *", config)
+        )
         if not controller.step:
             raise FirmwareError("the node refused its configuration")
         return controller
+
+    def _in_c(self, upset: Upset) -> dict[str, int]:
+        return {
+            "kind": getattr(self.lib, _KINDS[upset.kind]),
+            "start": upset.start,
+            "stop": upset.stop,
+            "sensor": upset.sensor,
+            "reading": -1 if upset.reading is None else upset.reading,
+        }
 
     def traffic(self) -> dict[str, int]:
         counted = self.lib.ql_nodes_traffic(self._nodes)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from quietloop.bindings.errors import FirmwareError
 from quietloop.bindings.rig import Firmware, Rig, Words
 from quietloop.bindings.target import Node, Target
 
@@ -36,6 +37,13 @@ class CTarget(Target):
         """Start afresh, and return what the closed loop in C steps."""
         Node(self, firmware)
         return self.lib.ql_rig_controller(self.handle)
+
+    def stages(self, firmware: Firmware, linked: bool) -> Any:  # noqa: ANN401 - a ql_stages_t
+        """For whole nodes to run, in the memory of the family that is loaded."""
+        stages = self.ffi.new("ql_stages_t *")
+        if not self._family.configure(self._memory, firmware.config, linked, stages):
+            raise FirmwareError("the configuration is out of range")
+        return stages
 
     def apply(self, rows: Words) -> Words:
         rows = np.ascontiguousarray(rows, np.int32).reshape(len(rows), self._shape[0])

@@ -5,14 +5,16 @@ from pathlib import Path
 
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.remote import toolchains
+from quietloop.bindings.spec.node import ROLES
 from quietloop.loopfile.reading import as_loop, naming
 from quietloop.nodes.boards import BOARDS
 from quietloop.nodes.bytecode import as_bytecode
 from quietloop.nodes.cautions import cautions
+from quietloop.nodes.config.plan import Plan
 from quietloop.nodes.connections import Connection, connections
 from quietloop.nodes.folder import MANIFEST, Manifest, write_build
 from quietloop.nodes.keys import read_key
-from quietloop.nodes.wiring import ROLES, Wiring
+from quietloop.nodes.wiring import Wiring
 from quietloop.tables.schema import choose
 from quietloop.verification.analysis.result import Result
 from quietloop.verification.loops.loop import Loop
@@ -60,7 +62,7 @@ def build(
         bundle = as_bytecode(chosen.make(wiring)) if mpy else chosen.make(wiring)
         manifest, warnings = Manifest(board, role, "none", loop.node.baud), []
         if role != "test":
-            manifest = replace(manifest, hash=f"{wiring.hash:08x}", node=wiring.description)
+            manifest = replace(manifest, hash=f"{Plan(wiring).hash:08x}", node=wiring.description)
             warnings = cautions(wiring)
     kept = write_build(folder, manifest, bundle.files, bundle.yours, bundle.private)
     if kept:

@@ -44,7 +44,7 @@ def _outputs(wiring: Wiring) -> Iterator[Connection]:
     if wiring.actuator_pin is None:
         return
     loop, hardware = wiring.loop, wiring.hardware
-    scale, safe = loop.ports.actuator, loop.link.safe
+    scale, safe = loop.ports.actuator, loop.node_config.safe
     high = f"{hardware.logic_volts:g} V" if hardware.logic_volts else "high"
     yield Connection(
         hardware.pin_names[1].format(wiring.actuator_pin),

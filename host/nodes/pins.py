@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from quietloop.bindings.errors import InputError
+from quietloop.bindings.spec.node import NodeSettings
 from quietloop.nodes.hardware import Hardware, Pins
-from quietloop.verification.loops.node import NodeSettings
 
 _WORST_BAUD_ERROR = 0.025  # half of the 5 % at which the last of ten bits is missed
 _USUAL_BAUDS = (9600, 19200, 38400, 57600, 115200, 250000, 500000, 1000000)

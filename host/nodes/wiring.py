@@ -1,7 +1,6 @@
 """A loop in one role on one board: everything that its generated configuration holds."""
 
-import zlib
-from dataclasses import asdict, astuple, dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,8 +9,6 @@ from quietloop.bindings.errors import InputError
 from quietloop.nodes.hardware import Hardware
 from quietloop.nodes.pins import PinChooser, Pinout
 from quietloop.verification.loops.loop import Loop
-
-ROLES = ("sensor", "actuator", "combined")
 
 
 @dataclass(frozen=True)
@@ -125,55 +122,6 @@ class Wiring:
     def listens(self) -> bool:
         """Whether a combined node is to be reached over UDP, which only a key makes safe."""
         return self.key is not None and "udp" in self.hardware.links
-
-    @property
-    def setpoint(self) -> tuple[int, ...]:
-        """In counts, one for each measurement."""
-        return self.loop.ports.setpoint
-
-    @cached_property
-    def hash(self) -> int:
-        """Of all that is configured but a link's key, since anyone may ask for it."""
-        loop, ports, link = self.loop, self.loop.ports, self.loop.link
-        parts = (
-            loop.firmware.rig.name,
-            tuple(loop.firmware.config),
-            ports.inputs,
-            (
-                ROLES.index(self.role),
-                loop.node.id,
-                link.safe,
-                link.slew,
-                link.heartbeat,
-                link.timeout,
-            ),
-            ports.measurement_bits,
-            ports.actuator.bits,
-            self.tick_us,
-            loop.node.baud,
-            list(zip(self.sensor_pins, ports.measured, strict=False)),
-            self.actuator_pin,
-            self.link[: 2 if self.link[0] == "espnow" else 3],
-        )
-        config = loop.node_config
-        optional = {
-            "valid": config.valid,
-            "stall": config.stall,
-            "relay": config.relay and astuple(config.relay),
-            "repeats": config.repeats,
-            "trusted_wire": config.trusted_wire,
-            "output_limits": ports.output_limits,
-            "keyed": self.key is not None,
-            "sleep": self.sleep != "idle" and self.sleep,
-            "probe": self.probe_pin is not None and (self.probe_pin, loop.node.probe_time),
-            "guides": tuple(map(astuple, config.guides)),
-            "disturbance_pins": tuple(self.disturbance_pins.items()),
-            "adc_reference": self.adc_reference,
-            "uart_pins": loop.node.uart_pins and self.uart_pins,
-            "converter": self.hardware.port and (self.hardware.port, self.full_scale_volts),
-        }
-        in_use = tuple((name, value) for name, value in optional.items() if value)
-        return zlib.crc32(repr(parts + in_use).encode())
 
     @property
     def description(self) -> dict[str, Any]:

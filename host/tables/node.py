@@ -7,13 +7,12 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from quietloop.bindings.errors import InputError
-from quietloop.bindings.node import MAX_REPEATS
 from quietloop.bindings.simulation.network import MAX_TICKS, Network
+from quietloop.bindings.spec.node import MAX_REPEATS, NodeSettings, RelayTimes
 from quietloop.tables.power import power_of
 from quietloop.tables.safety import faults_of, valid_of
 from quietloop.tables.schema import NotNegative, Number, Positive, Table, read
 from quietloop.verification.loops.loop import AnyLoop, Loop
-from quietloop.verification.loops.node import NodeSettings, RelayTimes
 
 _Pin = Annotated[int, Field(ge=0, le=254)]
 _Mac = Annotated[str, Field(pattern=r"^([0-9a-fA-F]{2}:){5}[0-9a-fA-F]{2}$")]

@@ -3,7 +3,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from quietloop import InputError
-from quietloop.bindings.families.sod_pi import Config
 from quietloop.bindings.scaling import Scale, round_gain
 from support import SECOND_ORDER, sod_loop
 

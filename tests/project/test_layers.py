@@ -34,7 +34,7 @@ GROUPS = [
     "bindings.families bindings.remote",
     "bindings.target",
     "bindings.rig",
-    "bindings.node",
+    "bindings.spec",
     "bindings.scaling bindings.text",
     "bindings.errors bindings.sources bindings.native",
 ]

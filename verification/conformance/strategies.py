@@ -1,5 +1,7 @@
 """Hypothesis strategies for firmware configurations and for scripts that exercise them."""
 
+from dataclasses import replace
+
 import numpy as np
 from hypothesis import strategies as st
 
@@ -121,8 +123,9 @@ def smc_formula_configs() -> st.SearchStrategy[Config]:
     """Those of sliding mode with any formula in the reactor's place, and formulas on their own."""
 
     def in_a_law(around: Config, seed: int) -> Config:
-        model = _any_formula(np.random.default_rng(seed)).words
-        return (*around[: formula.MODEL_AT], *model, *around[event_smc.RIG.fixed_words :])
+        model = _any_formula(np.random.default_rng(seed)).words()
+        trigger = around[: len(event_smc.Trigger.layout())]
+        return (*trigger, *model, *around[event_smc.RIG.fixed_words :])
 
     return st.builds(in_a_law, event_smc_configs(), _SEEDS) | st.builds(_bare_formula, _SEEDS)
 
@@ -153,15 +156,15 @@ def _bare_formula(seed: int) -> Config:
     """
     random, one, none = np.random.default_rng(seed), Gain(1 << 16, 16), Gain(0, 16)
     drawn = _any_formula(random)
-    steps = [step._replace(weight=none) for step in drawn.steps] or [formula.Step(0, 0)]
-    steps[-1] = steps[-1]._replace(weight=one)
+    steps = [replace(step, weight=none) for step in drawn.steps] or [formula.Step(0, 0)]
+    steps[-1] = replace(steps[-1], weight=one)
     if not random.integers(4):
         own = event_smc.STATES_MAX + len(steps) - 1
-        steps[-1] = steps[-1]._replace(second=own)
+        steps[-1] = replace(steps[-1], second=own)
     trigger = (4, 0, 0, 1, 1, 1, *none.words, *one.words * 4, *none.words * 4)
     bias = int(random.choice([-1, 1]))  # so that a count beyond either end shows too
     law = (0, _TOP, 0, bias, 0, *none.words * 17)
-    return (*trigger, *drawn._replace(steps=tuple(steps)).words, *law)
+    return (*trigger, *replace(drawn, steps=tuple(steps)).words(), *law)
 
 
 def filtered_pid_configs() -> st.SearchStrategy[Config]:

@@ -61,7 +61,7 @@ class EventSmcLoop(RunningSmcLoop):
             min_interval=(self.holdoff + 1) * self.tick if smc.min_interval else 0.0,
             noise=float(np.linalg.norm(most)),
             latency=self.latency * self.tick,
-            idle=self.actuator.value(self.link.safe),
+            idle=self.actuator.value(self.node_config.safe),
         )
 
     def bounds(self, quick: bool = False) -> Bounds:

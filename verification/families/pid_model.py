@@ -66,7 +66,9 @@ class ModelledPidLoop(LinearLoop):
     @property
     def _packets_per_hour(self) -> float | None:
         seconds, period = self.node.seconds(self.tick, self.time_unit), self._ticks_between_readings
-        frames = Resending(self.link.heartbeat, self.as_built.node_config.repeats).frames_in(period)
+        frames = Resending(self.node_config.heartbeat, self.as_built.node_config.repeats).frames_in(
+            period
+        )
         return 3600 * frames / (period * seconds) if seconds else None
 
     def _at_rest(self, tick: int) -> Floats:

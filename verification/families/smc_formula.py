@@ -35,7 +35,7 @@ class Model(NamedTuple):
 
     constant: float
     per_state: Floats
-    part: Part
+    part: Part[event_smc.Model]
     rig: Rig
 
 
@@ -202,4 +202,4 @@ def model(
         )
     size = f"{steps} of {formula.STEPS_MAX} steps, {tables} of {formula.TABLES_MAX} tables"
     held = Rounded("model, on the output's scale", span, span + error, error / span, size)
-    return Model(constant + offset, per_state, Part(built.words, error, (held,)), formula.RIG)
+    return Model(constant + offset, per_state, Part(built, error, (held,)), formula.RIG)

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from quietloop.bindings.families import event_smc as binding
-from quietloop.bindings.node import Guide
 from quietloop.bindings.rig import Words
 from quietloop.bindings.scaling import nearest_gain
+from quietloop.bindings.spec.node import Guide
 from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.smc.prediction import Rounding
 

@@ -54,4 +54,4 @@ def integers(loop: "RunningSmcLoop") -> tuple[Firmware, Rounding]:
     )
     half = math.hypot(*(sensor.step / 2 for sensor in sensors))
     rounding = Rounding(half, law.error + held.part.error, sigma_error, trigger.error)
-    return binding.firmware(trigger, held.part, law, rig=held.rig), rounding
+    return binding.firmware(held.rig, trigger, held.part, law), rounding

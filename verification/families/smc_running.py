@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.families import event_smc as binding
-from quietloop.bindings.node import Guide
 from quietloop.bindings.rig import Firmware
-from quietloop.bindings.scaling import Limits, Scale
+from quietloop.bindings.scaling import Limits, Ports, Scale
 from quietloop.bindings.simulation.nodes import NodesTarget
+from quietloop.bindings.spec.node import Guide
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.plants.state import Dynamics
@@ -24,7 +24,6 @@ from quietloop.verification.analysis.smc.prediction import (
 )
 from quietloop.verification.families import smc_flow, smc_guides, smc_integers
 from quietloop.verification.loops.loop import Loop
-from quietloop.verification.loops.node import Ports
 from quietloop.verification.loops.run import Block
 
 

@@ -28,13 +28,13 @@ def noise_bound(loop: Loop) -> float:
 
 def stray_output(loop: Loop) -> float | None:
     """The safe output, if the first frame can be late and the controller starts elsewhere."""
-    network, actuator, safe = loop.network, loop.ports.actuator, loop.link.safe
+    network, actuator, safe = loop.network, loop.ports.actuator, loop.node_config.safe
     late = network and (network.delay or network.jitter or network.loss)
     return actuator.value(safe) if late and safe != actuator.counts(loop.ports.rest) else None
 
 
 def resending(loop: Loop) -> Resending:
-    return Resending(loop.link.heartbeat, loop.node_config.repeats)
+    return Resending(loop.node_config.heartbeat, loop.node_config.repeats)
 
 
 def lateness(loop: Loop) -> int:
@@ -55,7 +55,7 @@ def under_loss(ideal: Bounded, loop: Loop) -> LossBounds | None:
     """
     if not (loop.network and (loop.network.loss or loop.network.jitter) and ideal.closes):
         return None
-    link, limit, late = loop.link, ideal.linear.stale_limit, lateness(loop)
+    link, limit, late = loop.node_config, ideal.linear.stale_limit, lateness(loop)
     tolerated = losses_tolerated(link.timeout, link.heartbeat, late)
     patience = min(limit / loop.tick, link.timeout)
     healed = resending(loop).losses_within(patience - late)

@@ -69,13 +69,14 @@ class ModelledSodPiLoop(LinearLoop):
         )
 
     @property
-    def _config(self) -> binding.Config:
-        return binding.config_of(self.firmware)
+    def _sampler(self) -> binding.Sampler:
+        assert isinstance(self.firmware.controller, binding.SodPi)
+        return self.firmware.controller.sampler
 
     @property
     def level_grid(self) -> tuple[int, int]:
         """In the words of a run's `level` row: one level, and the distance to the next."""
-        return self._config.level, self._config.delta
+        return self._sampler.start, self._sampler.delta
 
     def level_value(self, word: int) -> float:
         return self.sampled_scale.value(word)
@@ -84,7 +85,7 @@ class ModelledSodPiLoop(LinearLoop):
     def rounded(self) -> SodPi:
         """The controller that the firmware holds."""
         kp, ki, delta, _, *smoothing = (item.value for item in self.firmware.rounded)
-        offset = self.sampled_scale.value(self._config.level) / delta
+        offset = self.sampled_scale.value(self._sampler.start) / delta
         return replace(
             self.controller, kp=kp, ki=ki, delta=delta, offset=offset, smoothing=sum(smoothing)
         )

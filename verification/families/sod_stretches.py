@@ -71,7 +71,7 @@ def long_enough(loop: Loop, bounded: Bounded) -> frozenset[Stretch]:
 def with_packets(outlook: Outlook, loop: Loop) -> Outlook:
     """Each event brings its repeats, and a heartbeat ends each silence that lasts so long."""
     seconds = loop.node.seconds(loop.tick, loop.time_unit)
-    heartbeat, cycle = loop.link.heartbeat * loop.tick, outlook.cycle
+    heartbeat, cycle = loop.node_config.heartbeat * loop.tick, outlook.cycle
     if not seconds or not (cycle or outlook.motion in ("rests", "out of reach")):
         return outlook
     rate = 1 / heartbeat

@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from quietloop.bindings.node import NodeConfig
 from quietloop.bindings.rig import Words
 from quietloop.bindings.simulation.nodes import Cause, NodeRows
+from quietloop.bindings.spec.node import NodeConfig
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from quietloop.bindings.simulation.network import frame_seconds
 from quietloop.verification.loops.traffic import Traffic
 
 if TYPE_CHECKING:
@@ -37,7 +38,7 @@ def caveat(loop: "Loop") -> str | None:
 
 def overflow(loop: "Loop", traffic: Traffic) -> str:
     """Why frames overflowed, and what to do about it."""
-    frame, frames = loop.node.frame_seconds(len(loop.ports.sensors)), traffic.packets
+    frame, frames = frame_seconds(loop.node, len(loop.ports.sensors)), traffic.packets
     remedy = "Raise node.baud, or send" if loop.node.link == "uart" else "Send"
     return (
         f"the link cannot carry this loop: a frame takes {frame * 1e3:.3g} ms, which is "

@@ -10,14 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quietloop.bindings.errors import InputError
-from quietloop.bindings.scaling import Signals
+from quietloop.bindings.scaling import Ports, Signals
 from quietloop.bindings.simulation.closed_loop import LinearClosedLoop
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.analysis.plants.linear import Floats, LinearPlant
 from quietloop.verification.analysis.plants.special import Echo
 from quietloop.verification.analysis.scenario import Ranges, Scenario, Schedule
 from quietloop.verification.loops.loop import Loop
-from quietloop.verification.loops.node import Ports
 from quietloop.verification.loops.numerics import TOO_EXTREME
 from quietloop.verification.loops.run import Block
 

@@ -13,18 +13,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quietloop.bindings.errors import InputError
-from quietloop.bindings.node import Guide, NodeConfig
 from quietloop.bindings.rig import Firmware, Words
+from quietloop.bindings.scaling import Ports, first_tick
 from quietloop.bindings.simulation.closed_loop import Noise
-from quietloop.bindings.simulation.network import Link, Network
+from quietloop.bindings.simulation.network import Network, frame_seconds
 from quietloop.bindings.simulation.nodes import Cause, Upset
+from quietloop.bindings.spec.node import Guide, NodeConfig, NodeSettings, node_config
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.scenario import Scenario, Schedule
 from quietloop.verification.loops import caveats, upsets
 from quietloop.verification.loops.checks import Check, Require
-from quietloop.verification.loops.node import Fault, NodeSettings, Ports
-from quietloop.verification.loops.node_config import link_of, node_config
+from quietloop.verification.loops.node import Fault
 from quietloop.verification.loops.power import Power
 from quietloop.verification.loops.run import (
     BLOCK,
@@ -252,19 +252,17 @@ class Loop(ABC):
         """Why the predictions are not guarantees for the loop as it runs."""
         return caveats.caveat(self)
 
-    @property
-    def link(self) -> Link:
-        return link_of(self)
-
     @cached_property
     def node_config(self) -> NodeConfig:
-        return node_config(self)
+        return node_config(
+            self.node, self.ports, self.tick, self.time_unit, self.valid, self.guides
+        )
 
     @property
     def frame_ticks(self) -> float:
         """For which a frame keeps the link busy. 0 if the tick is not known in seconds."""
         seconds = self.node.seconds(self.tick, self.time_unit)
-        return self.node.frame_seconds(len(self.ports.sensors)) / seconds if seconds else 0.0
+        return frame_seconds(self.node, len(self.ports.sensors)) / seconds if seconds else 0.0
 
     def run(self, target: CTarget, observers: Iterable[Callable[[Block], None]] = ()) -> Run:
         words = len(self.firmware.rig.outputs)
@@ -304,16 +302,10 @@ class Loop(ABC):
                 f"past the last step, at {last:g}"
             )
         upsets.validate(self, MAX_TICKS)
-        link, scale, safe = self.link, self.ports.actuator, self.node.safe_output
-        if not link.heartbeat < link.timeout < 2**30:
-            raise InputError(
-                "node.timeout must be longer than node.heartbeat, and below 2^30 ticks"
-            )
-        if safe is not None and not scale.holds(safe):
-            raise InputError(f"node.safe_output = {safe:g} is outside signals.output")
+        _ = self.node_config
         if self.analysed is not self:
             self.analysed.validate()
-        _ = self.firmware, self.node_config
+        _ = self.firmware
 
     @cached_property
     def _time_allowed(self) -> float:
@@ -339,7 +331,7 @@ class Loop(ABC):
 
     def first_tick(self, time: float) -> int:
         """The first tick at or after `time`: when a step takes effect."""
-        return math.ceil(time / self.tick * (1 - 1e-12))
+        return first_tick(time, self.tick)
 
     def on_ticks(self, schedule: Schedule) -> Schedule:
         return schedule.map(lambda time: self.first_tick(time) * self.tick, float)

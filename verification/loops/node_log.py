@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quietloop.bindings.node import NodeConfig
 from quietloop.bindings.rig import Words
 from quietloop.bindings.simulation.nodes import NodeRows
+from quietloop.bindings.spec.node import NodeConfig
 
 
 class Period(NamedTuple):

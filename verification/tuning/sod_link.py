@@ -25,13 +25,13 @@ def is_lossy(loop: SodPiLoop) -> bool:
 
 
 def false_timeouts(loop: SodPiLoop) -> float:
-    link = loop.link
+    link = loop.node_config
     return _losses(loop).false_timeouts(link.timeout, link.heartbeat, sod_bounds.lateness(loop))
 
 
 def longest_heartbeat(loop: SodPiLoop, most_timeouts: float = RARE) -> int:
     """In ticks. If none keeps false time-outs that rare, it is the shortest that is tried."""
-    timeout, late, heartbeat = loop.link.timeout, sod_bounds.lateness(loop), 1
+    timeout, late, heartbeat = loop.node_config.timeout, sod_bounds.lateness(loop), 1
     for fitting in range(_FEWEST_HEARTBEATS, _MOST_HEARTBEATS):
         heartbeat = max((timeout - late - 1) // fitting, _least_gap(loop))
         if _losses(loop).false_timeouts(timeout, heartbeat, late) <= most_timeouts:
@@ -41,7 +41,7 @@ def longest_heartbeat(loop: SodPiLoop, most_timeouts: float = RARE) -> int:
 
 def with_rare_timeouts(loop: SodPiLoop) -> SodPiLoop:
     """On its own link, with a shorter heartbeat if it needs one."""
-    heartbeat = min(loop.link.heartbeat, longest_heartbeat(loop))
+    heartbeat = min(loop.node_config.heartbeat, longest_heartbeat(loop))
     return with_link(loop, heartbeat, tuple(t for t in loop.node_config.repeats if t < heartbeat))
 
 
@@ -62,7 +62,7 @@ def with_link(loop: SodPiLoop, heartbeat: int, repeats: tuple[int, ...]) -> SodP
         loop.node,
         heartbeat=time(heartbeat),
         repeats=tuple(map(time, repeats)),
-        timeout=loop.node.timeout or time(loop.link.timeout),
+        timeout=loop.node.timeout or time(loop.node_config.timeout),
     )
     return replace(loop, node=node)
 
@@ -104,7 +104,7 @@ def better_links(
 def _candidates(loop: SodPiLoop, stale_limit: float) -> Iterator[SodPiLoop]:
     """None has more false time-outs than `loop`, unless they are still rare."""
     allowed, rare = max(false_timeouts(loop), RARE), longest_heartbeat(loop)
-    heartbeats = longest_heartbeat(loop, allowed), rare, rare // 2, loop.link.heartbeat
+    heartbeats = longest_heartbeat(loop, allowed), rare, rare // 2, loop.node_config.heartbeat
     for heartbeat in dict.fromkeys(each for each in heartbeats if each):
         wait = min(stale_limit - sod_bounds.lateness(loop), heartbeat)
         firsts = [

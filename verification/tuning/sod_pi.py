@@ -49,7 +49,10 @@ def search(
     own = sod_link.with_rare_timeouts(blank) if error_to_beat is None else blank
     first = _search_on(own, given, error_to_beat, min_delta, progress)
     sparse = sod_link.with_prompt_repeats(blank)
-    if first.winner and first.winner.loop.link.heartbeat >= sparse.link.heartbeat // 2:
+    if (
+        first.winner
+        and first.winner.loop.node_config.heartbeat >= sparse.node_config.heartbeat // 2
+    ):
         return first
     # A controller that was found with a fast heartbeat may need it, where another would not.
     second = _search_on(sparse, given, error_to_beat, min_delta, progress)

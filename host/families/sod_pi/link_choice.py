@@ -14,7 +14,7 @@ _DAY = 86_400
 
 def node_keys(loop: SodPiLoop, written: Mapping[str, Any]) -> dict[str, Any]:
     """The changes to `[node]`. A time-out is written only in place of the default."""
-    node = sod_link.with_link(loop, loop.link.heartbeat, loop.node_config.repeats).node
+    node = sod_link.with_link(loop, loop.node_config.heartbeat, loop.node_config.repeats).node
     keys = {"heartbeat": node.heartbeat, "repeats": list(node.repeats)}
     return keys if "timeout" in written else keys | {"timeout": node.timeout}
 
@@ -24,7 +24,7 @@ def sentences(winner: Trial, before: Trial) -> Iterator[str]:
     loop, unit = winner.loop, winner.loop.time_unit
     repeats = ", ".join(f"{ticks * loop.tick:g}" for ticks in loop.node_config.repeats)
     again = f"repeats {repeats} {unit} after an event" if repeats else "no repeats"
-    heartbeat = loop.link.heartbeat * loop.tick
+    heartbeat = loop.node_config.heartbeat * loop.tick
     yield f"For this loss it chose a heartbeat of {heartbeat:g} {unit} and {again}."
     seconds = loop.node.seconds(loop.tick, unit)
     period, length = ("hour", 3600 * loop.tick / seconds) if seconds else (unit, 1.0)
@@ -35,8 +35,9 @@ def sentences(winner: Trial, before: Trial) -> Iterator[str]:
     else:
         yield (
             f"{sends}, which is {abs(1 - new / old):.0%} {'fewer' if new <= old else 'more'} than "
-            f"this controller would with a heartbeat of {before.loop.link.heartbeat * loop.tick:g} "
-            f"{unit} and {len(before.loop.node.repeats) or 'no'} repeats."
+            "this controller would with a heartbeat of "
+            f"{before.loop.node_config.heartbeat * loop.tick:g} {unit} "
+            f"and {len(before.loop.node.repeats) or 'no'} repeats."
         )
     model = loop.analysed
     assert isinstance(model, SodPiLoop)
@@ -47,7 +48,7 @@ def sentences(winner: Trial, before: Trial) -> Iterator[str]:
 
 
 def _false_timeouts(loop: SodPiLoop) -> str:
-    expected, timeout = sod_link.false_timeouts(loop), loop.link.timeout
+    expected, timeout = sod_link.false_timeouts(loop), loop.node_config.timeout
     kept = f"The time-out stays at {timeout * loop.tick:g} {loop.time_unit}"
     if expected < sod_link.RARE**2:
         return f"{kept}, and loss alone all but never trips it."

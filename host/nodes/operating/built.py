@@ -6,11 +6,11 @@ from pathlib import Path
 
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.scaling import Scale
+from quietloop.bindings.spec.node import ROLES
 from quietloop.nodes.folder import MANIFEST, Manifest, read_manifest
 from quietloop.nodes.keys import read_key
 from quietloop.nodes.operating.frames import Address
 from quietloop.nodes.operating.lines import ConsoleLine, Line, SerialLine, UdpLine, udp_address
-from quietloop.nodes.wiring import ROLES
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ def _described(folder: Path, manifest: Manifest, key: bytes | None) -> BuiltNode
     return BuiltNode(
         folder=folder,
         manifest=manifest,
-        address=Address(int(said["id"]), ROLES.index(manifest.role)),
+        address=Address(int(said["id"]), list(ROLES).index(manifest.role)),
         tick_seconds=said["tick_us"] / 1e6,
         sensors=sensors,
         actuator=Scale(**said["actuator"]),

@@ -128,7 +128,7 @@ def test_the_micropython_bundle_runs_and_ends_safe(tmp_path, name):
         except KeyboardInterrupt: print(*fake.duties)
     """
     duties = [int(word) for word in run_micropython(code, tmp_path / "py").split()]
-    safe = round(loop.link.safe / loop.ports.actuator.top * 65535)
+    safe = round(loop.node_config.safe / loop.ports.actuator.top * 65535)
     assert len(duties) == 7 and duties[0] == duties[-1] == safe != duties[1]
     listed = {path for path, _ in json.loads((tmp_path / "py/package.json").read_text())["urls"]}
     assert listed == set(result.files) - {

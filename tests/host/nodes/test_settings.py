@@ -6,7 +6,7 @@ import stat
 import pytest
 
 from quietloop import InputError, build, keygen
-from quietloop.bindings.node import Relay
+from quietloop.bindings.spec.node import Relay
 from support import example_with
 
 BARE = {"valid": None}

@@ -68,7 +68,7 @@ def test_repeats_take_the_place_of_a_fast_heartbeat(tmp_path):
 
 def test_a_default_time_out_is_kept_and_written_out(tmp_path):
     result, _, out = tuned(tmp_path, node={"heartbeat": 20.0}, network={"loss": 0.3})
-    assert result.node["timeout"] == 110.0 and load_loop(out).link.timeout == 55
+    assert result.node["timeout"] == 110.0 and load_loop(out).node_config.timeout == 55
     assert result.node["heartbeat"] < 20.0  # five losses in a row are common on this link
 
 

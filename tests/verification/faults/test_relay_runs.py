@@ -8,7 +8,7 @@ import pytest
 
 import quietloop
 from quietloop import analyze, simulate
-from quietloop.bindings.node import Relay
+from quietloop.bindings.spec.node import Relay
 from quietloop.reports.analysis import analysis_json
 from quietloop.verification import simulator
 from support import checks_of, example_with, failed

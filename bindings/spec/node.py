@@ -1,0 +1,351 @@
+"""A node apart from its controller: its keys, the integers that it is told, and the rounding from
+the one to the other. A new key needs this file, the C and the MicroPython."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from annotated_types import Ge, Gt, Interval, Len, MaxLen
+
+from quietloop.bindings.errors import InputError
+from quietloop.bindings.scaling import Gain, Ports, Scale, first_tick
+from quietloop.bindings.spec.controller import Stages
+from quietloop.bindings.spec.fields import (
+    FLAG,
+    GAIN,
+    RANGE,
+    U8,
+    U16,
+    U32,
+    Array,
+    Place,
+    Struct,
+    Unit,
+    setting,
+)
+
+MAX_REPEATS = 8
+MAX_VALUES = 4
+ROLES = {"sensor": Place.SENSOR, "actuator": Place.ACTUATOR, "combined": Place.COMBINED}
+"""In the order of their numbers in a frame."""
+
+_MOST_TICKS = 2**30
+_LONGEST_WINDOW = 0xFFFF
+_STALL_PROGRESS = 0.005  # of the measurement's scale
+_SAVE_SECONDS = 600
+_EPOCH_SECONDS = 37.5
+_SECONDS = {"us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+
+Counts = tuple[int, int]
+Time = Annotated[float, Gt(0)]
+Pin = Annotated[int, Interval(ge=0, le=254)]
+
+
+@dataclass(frozen=True)
+class Matches:
+    pattern: str
+
+
+Mac = Annotated[str, Matches(r"^([0-9a-fA-F]{2}:){5}[0-9a-fA-F]{2}$")]
+
+
+def _key(default: object, meaning: str, shown: str = "", secret: bool = False) -> Any:  # noqa: ANN401
+    """`meaning` is for the manual, and so is `shown`, which says what a default of None means."""
+    return field(default=default, repr=not secret, metadata={"meaning": meaning, "shown": shown})
+
+
+@dataclass(frozen=True)
+class RelayTimes:
+    window: Time
+    min_on: Annotated[float, Ge(0)] = 0.0
+    min_off: Annotated[float, Ge(0)] = 0.0
+
+
+@dataclass(frozen=True)
+class NodeSettings:
+    """The `[node]` table. The annotations are what a loop file is held to."""
+
+    id: Annotated[int, Interval(ge=0, le=255)] = _key(1, "The sensor's id, 0 to 255")
+    sensor_pins: list[Pin] | None = _key(None, "One input for each measurement", "by board")
+    actuator_pin: Pin | None = _key(None, "The PWM or relay output", "by board")
+    disturbance_pins: list[Pin] | None = _key(
+        None,
+        "[Inputs that a sliding-mode law feeds forward]"
+        "(event-smc.md#set-points-references-and-disturbances)",
+    )
+    adc_reference: Literal["vcc", "internal", "external"] | None = _key(
+        None, 'On an `uno`, also `"internal"` or `"external"`', '`"vcc"`'
+    )
+    probe_pin: Pin | None = _key(None, "A pin that powers the probe")
+    probe_time: Annotated[float, Interval(ge=0, le=1)] = _key(
+        0.001, "The seconds of power that the probe needs before a reading"
+    )
+    sleep: Literal["idle", "light", "deep"] = _key(
+        "idle", 'How a sensor waits between ticks: also `"deep"`, or in MicroPython `"light"`'
+    )
+    tick_seconds: Time | None = _key(
+        None, "Needed if `time_unit` is not `us`, `ms`, `s`, `min` or `h`", "from `tick`"
+    )
+    link: Literal["uart", "udp", "espnow", "radio"] = _key(
+        "uart", "The [transport](link.md#transports)"
+    )
+    baud: Annotated[int, Interval(ge=1200, le=1_000_000)] = _key(115200, "Of the serial port")
+    uart: Pin = _key(1, "Which UART a MicroPython board uses")
+    uart_pins: Annotated[Sequence[Pin], Len(2, 2)] | None = _key(None, "`[tx, rx]`", "by board")
+    host: Annotated[str, Len(1, 253)] | None = _key(None, "For `udp`: the actuator's address")
+    port: Annotated[int, Interval(ge=1, le=65535)] = _key(5005, "For `udp`: the actuator's port")
+    sensor_mac: Mac | None = _key(None, "For `espnow`")
+    actuator_mac: Mac | None = _key(None, "For `espnow`")
+    key: str | None = _key(None, "For `espnow`: its own key, of 16 bytes", secret=True)
+    channel: Annotated[int, Interval(ge=0, le=83)] = _key(7, "For `radio`: MHz above 2400")
+    heartbeat: Time | None = _key(
+        None, "The silence after which the sensor repeats itself", "200 ticks"
+    )
+    repeats: Annotated[Sequence[Time], MaxLen(MAX_REPEATS)] = _key(
+        (), "Up to 8 times after an event at which it is sent again, such as `[1.0, 4.0]`"
+    )
+    timeout: Time | None = _key(
+        None, "The silence after which the actuator goes safe", "5.5 heartbeats"
+    )
+    safe_output: float | None = _key(
+        None, "The output during a fault", "the operating point's input"
+    )
+    return_time: Time | None = _key(
+        None, "The time for a full-scale move on the way back from it", "100 ticks"
+    )
+    stall_time: Time | None = _key(
+        None, "[This long at a limit](safety.md#a-stall) with no progress is a fault", "never"
+    )
+    relay: RelayTimes | None = _key(
+        None, "`{ window, min_on, min_off }` for [an on/off output](safety.md#a-relay)", "PWM"
+    )
+    trusted_wire: bool = _key(
+        False, "Whether a node with no key obeys `quietloop set` on its serial port"
+    )
+    keyed: bool = False
+    """Whether frames are authenticated. `build` sets it; no loop file does."""
+
+    def seconds(self, tick: float, unit: str) -> float | None:
+        return self.tick_seconds or (tick * _SECONDS[unit] if unit in _SECONDS else None)
+
+
+@dataclass(frozen=True)
+class Relay(Struct):
+    C = "ql_relay_config_t"
+    PYTHON = "quietnode.node.relay.Relay"
+
+    window: int = setting(U16, "It closes at most once in so long", unit=Unit.TICKS)
+    min_on: int = setting(U16, "The least time closed", unit=Unit.TICKS)
+    min_off: int = setting(U16, "The least time open", unit=Unit.TICKS)
+    full: int = setting(U16, "The output that means always on", unit=Unit.OUTPUT)
+
+
+@dataclass(frozen=True)
+class Guide(Struct):
+    """For one state of a sliding-mode loop."""
+
+    C = "ql_guide_config_t"
+    PYTHON = "quietnode.node.guide.Guide"
+
+    share: int = setting(U32, "Of 2^28: how far the reference goes each tick", c="lag.share")
+    motion: Gain = setting(GAIN, "Counts of motion for each count that is left to go")
+    reference_step: int = setting(U16, "A move of the reference that is news")
+    disturbance_step: int = setting(U16, "A move of the disturbance that is news")
+
+
+@dataclass(frozen=True, kw_only=True)
+class NodeConfig(Struct):
+    """In MicroPython these are the arguments of the node's role."""
+
+    C = "ql_core_config_t"
+    PARTS: ClassVar = {
+        "settings": "quietnode.node.core.Settings",
+        "control": "quietnode.node.control.Control",
+        "control.stall": "quietnode.node.stall.Stall",
+        "memory": "quietnode.node.memory.Memory",
+        "guard": "quietnode.node.guard.Guard",
+        "guides": "quietnode.node.guide.Guides",
+    }
+
+    id: int = setting(U8, "The sensor's id", python="settings.id")
+    values: int = setting(U8, "Measurements", c="stages.values", python="settings.values")
+    heartbeat: int = setting(
+        U32, "The longest silence", key="node.heartbeat", unit=Unit.TICKS, on=Place.SENSOR
+    )
+    repeats: tuple[int, ...] = setting(
+        Array(U32, MAX_REPEATS),
+        "When an event is sent again",
+        key="node.repeats",
+        unit=Unit.TICKS,
+        optional=True,
+        on=Place.SENSOR,
+    )
+    timeout: int = setting(
+        U32, "The silence that is a fault", key="node.timeout", unit=Unit.TICKS, on=Place.ACTUATOR
+    )
+    valid: tuple[Counts, ...] = setting(
+        Array(RANGE, MAX_VALUES),
+        "The range of each reading, and of each set-point",
+        key="signals.valid",
+        unit=Unit.READING,
+        python="settings.valid",
+        optional=True,
+        on=Place.SENSOR | Place.CONTROLS,
+    )
+    safe: int = setting(
+        U16,
+        "The output during a fault",
+        key="node.safe_output",
+        unit=Unit.OUTPUT,
+        c="safe_output",
+        python="settings.safe_output",
+        on=Place.ACTS | Place.CONTROLS,
+    )
+    output_limits: Counts = setting(
+        RANGE,
+        "The range of every other output",
+        key="signals.output_limits",
+        unit=Unit.OUTPUT,
+        c="limits",
+        python="settings.limits",
+        on=Place.ACTS | Place.CONTROLS,
+    )
+    slew: int = setting(U16, "Counts a tick on the way back", key="node.return_time", on=Place.ACTS)
+    relay: Relay | None = setting(Relay, key="node.relay", optional=True, on=Place.ACTS)
+    stall: int = setting(
+        U32,
+        "The time at a limit that is a stall",
+        key="node.stall_time",
+        unit=Unit.TICKS,
+        c="stall_time",
+        python="control.stall.time",
+        optional=True,
+        on=Place.CONTROLS,
+    )
+    stall_progress: int = setting(
+        U16,
+        "Counts toward the set-point that are progress",
+        python="control.stall.progress",
+        optional=True,
+        on=Place.CONTROLS,
+    )
+    save_every: int = setting(
+        U32,
+        "The least time between saves of the integrator",
+        unit=Unit.TICKS,
+        python="memory.save_every",
+        on=Place.STORES,
+    )
+    epoch_ticks: int = setting(
+        U16, "The length of an epoch", unit=Unit.TICKS, python="guard.epoch_ticks", on=Place.KEYED
+    )
+    guides: tuple[Guide, ...] = setting(
+        Array(Guide, MAX_VALUES),
+        key="scenario.reference_lag",
+        c="guidance",
+        python="guides.each",
+        pointer=True,
+        on=Place.GUIDED,
+    )
+    trusted_wire: bool = setting(FLAG, c=None, python=None)
+    """This and the next two are for the board, and not for the core."""
+    input_top: int = setting(U16, c=None, python=None)
+    output_top: int = setting(U16, c=None, python=None)
+
+    def place(self, role: str, stages: Stages, keyed: bool = False) -> Place:
+        place = ROLES[role]
+        if role in ("combined", "sensor" if stages.controller_senses else "actuator"):
+            place |= Place.CONTROLS | Place.STORES
+        if keyed:
+            place |= Place.KEYED | Place.STORES
+        if self.guides and (role != "sensor" or stages.sensing_tracks):
+            place |= Place.GUIDED
+        return place
+
+    @property
+    def readings(self) -> tuple[Counts, ...]:
+        """`valid`, or else all that the converter can give."""
+        return self.valid or ((0, self.input_top),) * self.values
+
+    def at(self, place: Place) -> Self:
+        """As that node has it. A set-point must be a reading even if any reading will do."""
+        return replace(self, valid=self.readings) if place & Place.CONTROLS else self
+
+
+def node_config(
+    node: NodeSettings,
+    ports: Ports,
+    tick: float,
+    time_unit: str,
+    valid: Sequence[tuple[float, float]] = (),
+    guides: Sequence[Guide] = (),
+) -> NodeConfig:
+    """Rounds the keys to ticks and counts. InputError for what cannot work among them."""
+    sensor, actuator = ports.sensors[0], ports.actuator
+    heartbeat = first_tick(node.heartbeat, tick) if node.heartbeat else 200
+    timeout = first_tick(node.timeout, tick) if node.timeout else heartbeat * 11 // 2
+    back = first_tick(node.return_time, tick) if node.return_time else 100
+    stall = first_tick(node.stall_time or 0, tick)
+    seconds = node.seconds(tick, time_unit) or tick
+    if not heartbeat < timeout < _MOST_TICKS:
+        raise InputError("node.timeout must be longer than node.heartbeat, and below 2^30 ticks")
+    if node.safe_output is not None and not actuator.holds(node.safe_output):
+        raise InputError(f"node.safe_output = {node.safe_output:g} is outside signals.output")
+    if stall >= _MOST_TICKS:
+        raise InputError("node.stall_time must be below 2^30 ticks")
+    return NodeConfig(
+        id=node.id,
+        values=len(ports.sensors),
+        heartbeat=heartbeat,
+        repeats=_repeats(node.repeats, tick, heartbeat),
+        timeout=timeout,
+        valid=tuple(map(_valid, ports.sensors, valid)),
+        safe=actuator.counts(ports.rest if node.safe_output is None else node.safe_output),
+        output_limits=ports.output_limits or (0, actuator.top),
+        slew=math.ceil(actuator.top / back),
+        relay=_relay(node.relay, tick, actuator) if node.relay else None,
+        stall=stall,
+        stall_progress=max(round(_STALL_PROGRESS * sensor.top), 1) if stall else 0,
+        save_every=min(math.ceil(_SAVE_SECONDS / seconds), _MOST_TICKS - 1),
+        epoch_ticks=min(math.ceil(_EPOCH_SECONDS / seconds), 0xFFFF),
+        guides=tuple(guides),
+        trusted_wire=node.trusted_wire,
+        input_top=sensor.top,
+        output_top=actuator.top,
+    )
+
+
+def _valid(sensor: Scale, ends: tuple[float, float]) -> Counts:
+    low, high = ((end - sensor.low) / sensor.step for end in ends)
+    counts = max(math.ceil(low - 1e-9), 0), min(math.floor(high + 1e-9), sensor.top)
+    said = f"signals.valid = [{ends[0]:g}, {ends[1]:g}]"
+    scale = f"the converter reads from {sensor.low:g} to {sensor.high:g}"
+    if counts == (0, sensor.top):
+        raise InputError(f"{said} can never be left, since {scale}. Put it inside that range")
+    if counts[0] >= counts[1]:
+        raise InputError(f"{said} leaves no readings, since {scale} in steps of {sensor.step:.3g}")
+    return counts
+
+
+def _relay(given: RelayTimes, tick: float, actuator: Scale) -> Relay:
+    window = round(given.window / tick)
+    min_on, min_off = first_tick(given.min_on, tick), first_tick(given.min_off, tick)
+    if not 2 <= window <= _LONGEST_WINDOW:
+        raise InputError(
+            f"node.relay.window comes to {window} ticks, and must be from 2 to {_LONGEST_WINDOW}"
+        )
+    if min_on + min_off > window:
+        raise InputError("node.relay: min_on and min_off together must fit in the window")
+    return Relay(window, min_on, min_off, actuator.top)
+
+
+def _repeats(times: Sequence[float], tick: float, heartbeat: int) -> tuple[int, ...]:
+    ticks = [first_tick(time, tick) for time in times]
+    if ticks != sorted(set(ticks)):
+        raise InputError(f"node.repeats must increase, each by at least a tick of {tick:g}")
+    if ticks and ticks[-1] >= heartbeat:
+        raise InputError(
+            f"node.repeats must all be shorter than the heartbeat, which is {heartbeat * tick:g}"
+        )
+    return tuple(ticks)
