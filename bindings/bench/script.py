@@ -28,7 +28,8 @@ RECORD = np.dtype(
         ("sent", "u1", 78),  # `size` bytes, and then zeros
     ]
 )
-Rows = Records = NDArray[np.void]
+Rows = NDArray[np.void]
+Records = NDArray[np.void]
 
 
 class Op(IntEnum):

@@ -92,15 +92,11 @@ def firmware(
     to_counts = signals.measurement.step / signals.output.step
     i_period, d_period = periods[2] * tick, periods[3] * tick
     smoothing, filter_rounded = _smoothing(derivative_filter, d_period)
-    gains, rounded = zip(
-        round_gain("controller.kp", kp, to_counts),
-        round_gain("controller.ki", ki, to_counts * i_period),
-        round_gain("controller.kd", kd, to_counts / (d_period + filter_rounded.value)),
-        strict=True,
-    )
-    p, i, d = gains
+    p, p_rounded = round_gain("controller.kp", kp, to_counts)
+    i, i_rounded = round_gain("controller.ki", ki, to_counts * i_period)
+    d, d_rounded = round_gain("controller.kd", kd, to_counts / (d_period + filter_rounded.value))
     pid = Pid(tuple(periods), p, i, d, Output.within(signals.limits, start), smoothing)
-    return Firmware.of(RIG, pid, (*rounded, filter_rounded))
+    return Firmware.of(RIG, pid, (p_rounded, i_rounded, d_rounded, filter_rounded))
 
 
 def _smoothing(time_constant: float, period: float) -> tuple[int, Rounded]:

@@ -124,8 +124,13 @@ class Struct:
     """Comments for the generated code, by setting, where a key or a unit does not say enough."""
 
     @classmethod
+    @cache
     def settings(cls) -> tuple[Setting, ...]:
-        return _settings(cls)
+        """Its fields and then those that are derived, each with its name in both languages."""
+        found = {each.name: each.metadata["setting"] for each in fields(cls) if each.metadata}
+        for base in reversed(cls.__mro__):
+            found |= {n: it.setting for n, it in vars(base).items() if isinstance(it, _Derived)}
+        return tuple(_named(*item) for item in found.items())
 
     def told(self, place: Place = Place.ANY) -> Iterator[tuple[Setting, Any]]:
         """The settings that a node in this place is told, with their values."""
@@ -148,17 +153,9 @@ class Struct:
 Kind = Plain | Array | type[Struct]
 
 
-@cache
-def _settings(cls: type[Struct]) -> tuple[Setting, ...]:
-    found = {each.name: each.metadata["setting"] for each in fields(cls) if each.metadata}
-    for base in reversed(cls.__mro__):
-        found |= {name: it.setting for name, it in vars(base).items() if isinstance(it, _Derived)}
-
-    def named(name: str, each: Setting) -> Setting:
-        c, python = (name if given == "" else given for given in (each.c, each.python))
-        return replace(each, name=name, c=c, python=python)
-
-    return tuple(named(*item) for item in found.items())
+def _named(name: str, each: Setting) -> Setting:
+    c, python = (name if given == "" else given for given in (each.c, each.python))
+    return replace(each, name=name, c=c, python=python)
 
 
 def _words(kind: Kind, value: Any) -> Sequence[int]:  # noqa: ANN401

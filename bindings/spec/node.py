@@ -123,7 +123,7 @@ class NodeSettings:
     trusted_wire: bool = _key(
         False, "Whether a node with no key obeys `quietloop set` on its serial port"
     )
-    keyed: bool = False
+    keyed: bool = field(default=False, metadata={"is_key": False})
     """Whether frames are authenticated. `build` sets it; no loop file does."""
 
     def seconds(self, tick: float, unit: str) -> float | None:

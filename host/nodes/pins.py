@@ -90,7 +90,7 @@ class PinChooser:
         if not uarts:
             if given and not self.hardware.micropython:
                 raise InputError(f"node.uart_pins: {self.board} has no choice of them")
-            return given
+            return (given[0], given[1]) if given else None
         number = self.node.uart if self.hardware.micropython else next(iter(uarts))
         if number not in uarts:
             raise InputError(f"node.uart = {number}: {self.board} has {_listed(tuple(uarts))} free")

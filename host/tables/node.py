@@ -2,56 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import Field
 
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.simulation.network import MAX_TICKS, Network
-from quietloop.bindings.spec.node import MAX_REPEATS, NodeSettings, RelayTimes
+from quietloop.bindings.spec.node import NodeSettings
+from quietloop.tables.described import read_as
 from quietloop.tables.power import power_of
 from quietloop.tables.safety import faults_of, valid_of
-from quietloop.tables.schema import NotNegative, Number, Positive, Table, read
+from quietloop.tables.schema import NotNegative, Table, read
 from quietloop.verification.loops.loop import AnyLoop, Loop
-
-_Pin = Annotated[int, Field(ge=0, le=254)]
-_Mac = Annotated[str, Field(pattern=r"^([0-9a-fA-F]{2}:){5}[0-9a-fA-F]{2}$")]
-
-
-class _Relay(Table):
-    window: Positive
-    min_on: NotNegative = 0.0
-    min_off: NotNegative = 0.0
-
-
-class _Node(Table):
-    id: Annotated[int, Field(ge=0, le=255)] | None = None
-    sensor_pins: list[_Pin] | None = None
-    actuator_pin: _Pin | None = None
-    disturbance_pins: list[_Pin] | None = None
-    tick_seconds: Positive | None = None
-    heartbeat: Positive | None = None
-    timeout: Positive | None = None
-    safe_output: Number | None = None
-    return_time: Positive | None = None
-    link: Literal["uart", "udp", "espnow", "radio"] | None = None
-    baud: Annotated[int, Field(ge=1200, le=1_000_000)] | None = None
-    uart: _Pin | None = None
-    host: Annotated[str, Field(min_length=1, max_length=253)] | None = None
-    port: Annotated[int, Field(ge=1, le=65535)] | None = None
-    sensor_mac: _Mac | None = None
-    actuator_mac: _Mac | None = None
-    key: str | None = None
-    channel: Annotated[int, Field(ge=0, le=83)] | None = None
-    stall_time: Positive | None = None
-    relay: _Relay | None = None
-    repeats: Annotated[list[Positive], Field(max_length=MAX_REPEATS)] | None = None
-    trusted_wire: bool | None = None
-    sleep: Literal["idle", "light", "deep"] | None = None
-    probe_pin: _Pin | None = None
-    probe_time: Annotated[float, Field(ge=0, le=1)] | None = None
-    adc_reference: Literal["vcc", "internal", "external"] | None = None
-    uart_pins: Annotated[list[_Pin], Field(min_length=2, max_length=2)] | None = None
 
 
 class _Network(Table):
@@ -63,13 +25,9 @@ class _Network(Table):
 
 
 def attach(loop: AnyLoop, tables: Mapping[str, Any]) -> AnyLoop:
-    keys = read(_Node, tables.get("node") or {}, "node").model_dump(exclude_none=True)
-    if "relay" in keys:
-        keys["relay"] = RelayTimes(**keys["relay"])
-    keys |= {name: tuple(keys[name]) for name in ("repeats", "uart_pins") if name in keys}
     loop = replace(
         loop,
-        node=NodeSettings(**keys),
+        node=read_as(NodeSettings, tables.get("node") or {}, "node"),
         valid=valid_of(loop, tables.get("signals") or {}),
         faults=faults_of(loop, tables.get("scenario") or {}),
     )

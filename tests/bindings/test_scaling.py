@@ -36,10 +36,10 @@ def fahrenheit(delta, bits=16):
 
 
 def test_delta_scales_as_a_difference_and_the_levels_as_values():
-    config = Config(*fahrenheit(1.8).firmware.config)
+    config = fahrenheit(1.8).firmware.controller.sampler
     assert config.delta == round(65535 / 100)
     level = (40 + 0.25) * 1.8  # the one nearest the set-point
-    off = (round((level - 32) / 180 * 65535) - config.level) % config.delta
+    off = (round((level - 32) / 180 * 65535) - config.start) % config.delta
     assert min(off, config.delta - off) <= 1
 
 

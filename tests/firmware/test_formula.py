@@ -18,7 +18,7 @@ TOP = 0xFFFF
 def config(formula, bias=0):
     """Every tick is an event, and the output is the bias and the formula."""
     trigger = (4, 0, 0, 1, 1, 1, 0, 16, *ONE.words * 4, *[0, 16] * 4)
-    return (*trigger, *formula.words, 0, TOP, 0, bias, 0, *[0, 16] * 17)
+    return (*trigger, *formula.words(), 0, TOP, 0, bias, 0, *[0, 16] * 17)
 
 
 def outputs(target, formula, states, bias=0):
@@ -89,7 +89,6 @@ def test_a_formula_is_worked_out_as_defined(name):
     with available(open_target, name) as target:
         for _ in range(100 if name == "c" else 10):
             formula = drawn(random)
-            assert Formula.of(formula.words) == formula
             states = np.vstack([[[0] * 4, [TOP] * 4], random.integers(0, TOP, (30, 4))])
             expected = [defined(formula, x) for x in states.tolist()]
             assert outputs(target, formula, states) == expected

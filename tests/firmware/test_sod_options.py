@@ -12,9 +12,7 @@ from quietloop.bindings.families.sod_pi import (
     RIG,
     SHARE_ALL,
     SHARE_MIN,
-    config_of,
     firmware,
-    options_of,
 )
 from quietloop.bindings.rig import Firmware
 from quietloop.bindings.scaling import Scale, Signals
@@ -91,9 +89,9 @@ def test_saved_state_goes_on_in_the_other_language_or_changes_nothing(target, se
 
 def test_only_a_loop_with_an_option_gets_the_further_words():
     plain, both = firmware(SIGNALS, **HEATER), firmware(SIGNALS, **HEATER, smoothing=5.0)
-    assert plain.rig is RIG and both.rig is OPTIONS_RIG and config_of(both) == plain.config
-    assert options_of(both) == (0, round(2**28 * (1 - math.exp(-0.2))))
-    assert config_of(firmware(SIGNALS, **HEATER, sends_reading=True)).level == 201
+    assert plain.rig is RIG and both.rig is OPTIONS_RIG and both.config[:-2] == plain.config
+    assert both.config[-2:] == (0, round(2**28 * (1 - math.exp(-0.2))))
+    assert firmware(SIGNALS, **HEATER, sends_reading=True).controller.sampler.start == 201
 
 
 def test_smoothing_is_held_within_a_thousandth_or_refused():

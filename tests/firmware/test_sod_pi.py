@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from quietloop import FirmwareError, Node
-from quietloop.bindings.families.sod_pi import RIG, Config
+from quietloop.bindings.families.sod_pi import RIG
 from quietloop.bindings.rig import Firmware, Op
 from quietloop.bindings.scaling import MANTISSA_MAX, round_gain
+from support.sod_words import Config
 
 MID = 32768
 

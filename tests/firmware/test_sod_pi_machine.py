@@ -16,9 +16,10 @@ from hypothesis.stateful import (
 )
 
 from quietloop import FirmwareError, Node, open_target
-from quietloop.bindings.families.sod_pi import RIG, Config
+from quietloop.bindings.families.sod_pi import RIG
 from quietloop.bindings.rig import Firmware
 from quietloop.verification.conformance.strategies import counts, sod_pi_configs
+from support.sod_words import Config
 
 HALF = Fraction(1, 2)
 

@@ -9,11 +9,11 @@ from contextlib import closing, contextmanager
 from typing import TypeVar
 
 from quietloop.bindings.errors import FirmwareError, InputError, TargetError
+from quietloop.bindings.spec.node import ROLES
 from quietloop.nodes.operating import frames
 from quietloop.nodes.operating.built import BuiltNode
 from quietloop.nodes.operating.frames import Address, Command, Outcome, Status
 from quietloop.nodes.operating.lines import Line, UdpLine
-from quietloop.nodes.wiring import ROLES
 
 PATIENCE = 10.0
 """Seconds. It is time for a bootloader to give way, and for some twenty tries."""

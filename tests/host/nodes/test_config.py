@@ -84,7 +84,7 @@ def test_each_number_has_its_value_beside_it(tmp_path, board, name):
     text = (tmp_path / name).read_text()
     assert re.search(r"delta ?= ?4,.*controller.delta = 0.4\b", text)
     assert re.search(r"kp ?=.*controller.kp = 8\b", text)
-    assert re.search(r"450,.*set-point = 45\b", text)
+    assert re.search(r"450.*setpoint = 45\b", text)
 
 
 def test_a_unit_of_time_stays_inside_its_comment(tmp_path):

@@ -22,7 +22,11 @@ def test_times_become_ticks_and_ranges_round_inward():
         node={"stall_time": 300.0, "repeats": [1.0, 4.0], "relay": {"window": 10.0, "min_on": 1.2}},
     ).node_config
     assert config.valid == ((21, 949),)
-    assert (config.stall, config.repeats, config.relay) == (600, (2, 8), Relay(20, 3, 0))
+    assert (config.stall, config.repeats, config.relay) == (
+        600,
+        (2, 8),
+        Relay(20, 3, 0, config.output_top),
+    )
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from quietloop import InputError, open_target
-from quietloop.bindings.families import event_smc, formula
+from quietloop.bindings.families import event_smc
 from quietloop.bindings.scaling import Gain, Scale
 from quietloop.verification.analysis.plants.equations.parsing import parse
 from quietloop.verification.analysis.plants.equations.plant import EquationsPlant
@@ -33,7 +33,7 @@ def missed(text, box, bits, found, sensors):
     # Every change of state is an event, and the output is the formula about a bias.
     bias = 0x8000 - round(float(np.mean(exact)) / ACTUATOR.step)
     trigger = (n, 0, 0, 1, 1, 1, 0, 16, *Gain(1 << 16, 16).words * 4, *[0, 16] * 4)
-    config = (*trigger, *found.part.words, 0, 0xFFFF, 0, bias, 0, *[0, 16] * 17)
+    config = (*trigger, *found.part.settings.words(), 0, 0xFFFF, 0, bias, 0, *[0, 16] * 17)
     inputs = np.zeros((len(counts), 16), np.int32)
     inputs[:, :n] = counts
     target = open_target("c")
@@ -63,7 +63,7 @@ def missed(text, box, bits, found, sensors):
 )
 def test_the_error_is_within_its_bound_and_the_bound_is_small(text, box, steps, tables, bits):
     found, sensors = held(text, box, bits)
-    built = formula.Formula.of(found.part.words)
+    built = found.part.settings
     assert (len(built.steps), len(built.tables)) == (steps, tables)
     worst, span = missed(text, box, bits, found, sensors)
     assert worst <= found.part.error <= 0.02 * span

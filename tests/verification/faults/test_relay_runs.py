@@ -64,9 +64,9 @@ def test_going_safe_is_not_blamed_on_the_relay(safe):
 @pytest.mark.parametrize(
     ("setpoint", "wrong", "caught_by"),
     [
-        (45.0, {"relay": Relay(40, 12, 16)}, "relay min_on"),
-        (90.0, {"relay": Relay(40, 16, 15)}, "relay min_off"),
-        (45.0, {"relay": Relay(400, 16, 16)}, "relay mean"),
+        (45.0, {"relay": Relay(40, 12, 16, 1023)}, "relay min_on"),
+        (90.0, {"relay": Relay(40, 16, 15, 1023)}, "relay min_off"),
+        (45.0, {"relay": Relay(400, 16, 16, 1023)}, "relay mean"),
     ],
 )
 def test_a_planted_fault_is_caught(setpoint, wrong, caught_by, monkeypatch):
