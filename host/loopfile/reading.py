@@ -80,11 +80,29 @@ def make_loop(tables: Mapping[str, Any], name: str = "loop") -> Loop:
             naming(label.removeprefix(name)) if label != name else nullcontext(),
             within_floating_point(),
         ):
-            loops.append(node.attach(family.build(variant, label), variant))
+            loop = node.attach(family.build(variant, label), variant)
+            loops.append(replace(loop, tables=None if loops else _to_keep(tables)))
             loops[-1].validate()
             safety.refuse_invalid_setpoints(loops[-1])
     first: Loop = loops[0]
     return replace(first, others=tuple(loops[1:])) if loops[1:] else first
+
+
+def _to_keep(value: Any) -> Any:  # noqa: ANN401 - a part of a loop's tables
+    """Without ESP-NOW's key, and with a python-control system as the numbers that it holds."""
+    if isinstance(value, list):
+        return [_to_keep(item) for item in value]
+    if not isinstance(value, Mapping):
+        return value
+    kept = {key: _to_keep(item) for key, item in value.items() if key != "system"}
+    if isinstance(kept.get("key"), str):
+        kept["key"] = "*" * len(kept["key"].encode())
+    if hasattr(system := value.get("system"), "A"):
+        kept |= {"kind": "state-space"}
+        kept |= {name: np.asarray(getattr(system, name.upper())).tolist() for name in "abc"}
+    elif system is not None:
+        kept |= {name: np.ravel(getattr(system, name)).tolist() for name in ("num", "den")}
+    return kept
 
 
 def _as_toml(value: Any, depth: int = 0) -> Any:  # noqa: ANN401 - whatever the user gave

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -51,6 +51,8 @@ class Loop(ABC):
     """The SHA-256 of its file's text."""
     guessed: tuple[str, ...] = ()
     """The keys of its file's `[signals]` that still hold what `identify` guessed."""
+    tables: Mapping[str, Any] | None = field(default=None, repr=False)
+    """That it was made from, as plain data and without any secret, for `build` to keep."""
     time_unit: str = "s"
     require: Require = field(default_factory=Require)
     given_duration: float | None = None
