@@ -125,7 +125,10 @@ class Ports:
     @property
     def setpoint(self) -> tuple[int, ...]:
         """At the end of the scenario: in counts, one for each measurement."""
-        unmeasured = self.inputs[4:] if len(self.inputs) > 2 else self.inputs
+        return self.setpoint_in(self.inputs)
+
+    def setpoint_in(self, inputs: tuple[int, ...]) -> tuple[int, ...]:
+        unmeasured = inputs[4:] if len(inputs) > 2 else inputs
         return unmeasured[: len(self.sensors)]
 
     @property

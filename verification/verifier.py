@@ -54,6 +54,13 @@ class Verification(Result):
     """For each loop that has a `[power]`, with the first seed."""
     differences: dict[str, list[str]] = field(default_factory=dict)
     """For each loop whose built node would not be the one that was verified, why."""
+    built: dict[str, str] = field(default_factory=dict)
+    """What ran the built nodes."""
+
+    @property
+    def loops(self) -> tuple[Loop, ...]:
+        """Those that `quietloop.verify` was given, or found in the folders that it was given."""
+        return tuple(vars(self).get("_loops", ()))
 
     @property
     def verdict(self) -> Literal["pass", "fail"]:

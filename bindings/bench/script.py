@@ -12,6 +12,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from quietloop.bindings.spec.board import BoardConfig
+
 SIGNALS = 8
 """Four measurements, and then the four states' measured disturbances."""
 NO_PIN = 0xFF
@@ -63,6 +65,18 @@ class Wires:
     """`NO_PIN` on a sensor."""
     input_bits: int
     output_bits: int
+
+    @classmethod
+    def of(cls, board: BoardConfig) -> Self:
+        """As the wiring that `build` prints."""
+        by_signal = dict(enumerate(board.sensor_pins))
+        by_signal |= {SIGNALS // 2 + state: pin for state, pin in board.disturbance_pins.items()}
+        return cls(
+            tuple(by_signal.get(signal, NO_PIN) for signal in range(SIGNALS)),
+            NO_PIN if board.actuator_pin is None else board.actuator_pin,
+            board.measurement_bits,
+            board.output_bits,
+        )
 
 
 class Bench(ABC):

@@ -22,7 +22,6 @@ typedef struct {
 typedef struct { ...; } ql_rig_t;
 void ql_rig_open(ql_rig_t *rig, const ql_family_t *family, void *node);
 void ql_rig_apply(ql_rig_t *rig, const int32_t *rows, int32_t *records, size_t count);
-extern const ql_core_role_t ql_sensor_role, ql_actuator_role, ql_combined_role;
 uint32_t ql_core_skip(ql_core_t *core, const ql_core_config_t *config, uint32_t ticks);
 """
 _TYPE = re.compile(r"^typedef (?:struct|enum) \{.*?\} \w+;", re.DOTALL | re.MULTILINE)

@@ -1,5 +1,8 @@
 #include "ql_simulated.h"
 
+const ql_core_role_t *ql_simulated_roles[] = {&ql_sensor_role, &ql_actuator_role,
+                                              &ql_combined_role};
+
 void ql_simulated_open(ql_simulated_t *node)
 {
     node->storage = (ql_storage_t)QL_SCRIPT_STORAGE(node->stored);
@@ -86,7 +89,7 @@ void ql_simulated_apply(ql_simulated_t *node, const void *rows, void *records, s
         memset(record, 0, sizeof *record);
         record->done = obey(node, row, record);
         record->written = node->stored.written;
-        if (record->done && (row->op != QL_SCRIPT_ERASE) && (row->op != QL_SCRIPT_CUT)) {
+        if (ql_script_shows_state(row, record)) {
             record->drive = node->config.role->acts ? node->core.drive : 0U;
             record->output = node->config.role->acts ? node->core.output : 0U;
             record->faults = ql_core_faults(&node->core, &node->config);

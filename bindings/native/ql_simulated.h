@@ -23,6 +23,8 @@ typedef struct {
     void *owner;
 } ql_simulated_t;
 
+extern const ql_core_role_t *ql_simulated_roles[3]; /* by number */
+
 /* Makes its storage new. It must be zeroed first. */
 void ql_simulated_open(ql_simulated_t *node);
 ql_status_t ql_simulated_reset(ql_simulated_t *node);

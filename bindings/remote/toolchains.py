@@ -3,7 +3,7 @@
 import re
 import shutil
 import subprocess
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -139,16 +139,29 @@ def _flat(paths: Iterable[Path]) -> dict[str, bytes]:
 
 
 def _includes(source: bytes) -> set[str]:
-    return set(re.findall(r'^#include "(.+?)"', source.decode(), re.MULTILINE))
+    return set(re.findall(r'^#include "(.+?)"', source.decode(errors="replace"), re.MULTILINE))
 
 
-def _needed(names: set[str], root: Path | None) -> dict[str, bytes]:
-    """These files of `firmware/c`, or of a copy at `root`, and all that they need, as one folder.
+def included(name: str, files: Mapping[str, bytes]) -> set[str]:
+    """That file, and all of these that compiling it reads."""
+    found, names = set(), {name}
+    while names := names & files.keys() - found:
+        found |= names
+        names = set().union(*(_includes(files[each]) for each in names))
+    return found
+
+
+def _firmware(root: Path | None) -> dict[str, bytes]:
+    """`firmware/c`, or a copy of it at `root`, as one folder."""
+    return _flat((root or firmware_folder() / "c").rglob("*.[ch]"))
+
+
+def needed(names: set[str], files: Mapping[str, bytes]) -> dict[str, bytes]:
+    """Those files, and all of the others that they need.
 
     A file needs what it includes, and a header needs the `.c` of its name. A `.c` with no header
     of its own, unless it is a family's rig, is a further part of the headers that it includes.
     """
-    files = _flat((root or firmware_folder() / "c").rglob("*.[ch]"))
     includes = {name: _includes(source) for name, source in files.items()}
     parts = [n for n in files if f"{n[:-1]}h" not in files and not n.endswith("_rig.c")]
     found: set[str] = set()
@@ -161,12 +174,12 @@ def _needed(names: set[str], root: Path | None) -> dict[str, bytes]:
 
 def node_sources(root: Path | None = None, program: bytes = b"") -> dict[str, bytes]:
     """Every block, a node's core, and whatever else of `firmware/c` the `program` includes."""
-    return _needed({"quietloop.h", "ql_core.h", *_includes(program)}, root)
+    return needed({"quietloop.h", "ql_core.h", *_includes(program)}, _firmware(root))
 
 
 def rig_sources(family: str, root: Path | None = None) -> dict[str, bytes]:
     """The rig for one family, with the stages and the blocks that it runs."""
-    return _needed({f"ql_{family}_rig.c"}, root)
+    return needed({f"ql_{family}_rig.c"}, _firmware(root))
 
 
 def board_sources(*names: str) -> dict[str, bytes]:

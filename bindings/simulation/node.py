@@ -23,9 +23,9 @@ class SimulatedNode:
         self.handle = node = ffi.new("ql_simulated_t *")
         self._borrowed = [build]
         build.lib.ql_simulated_open(node)
-        role = next(name for name, flag in ROLES.items() if flag in place)
+        role = next(number for number, flag in enumerate(ROLES.values()) if flag in place)
         fields = self._fields(config.at(place), place)
-        fields["role"] = ffi.addressof(build.lib, f"ql_{role}_role")
+        fields["role"] = build.lib.ql_simulated_roles[role]
         if not place & Place.ACTUATOR:
             fields["stages"]["sensing"] = stages.sensing
         if place & Place.ACTS:

@@ -11,7 +11,10 @@ from quietloop.cli.shared import AsJson, load, show
 
 
 def verify(
-    paths: Annotated[list[Path], typer.Argument(metavar="LOOP...", help="Loop files.")],
+    paths: Annotated[
+        list[Path],
+        typer.Argument(metavar="LOOP...", help="Loop files, or folders that build wrote."),
+    ],
     target: Annotated[
         list[str] | None,
         typer.Option(help="Where to run the firmware; repeat it. Default: c and micropython."),
@@ -26,18 +29,23 @@ def verify(
     ] = None,
     junit: Annotated[Path | None, typer.Option(help="Write JUnit XML here.")] = None,
     report: Annotated[Path | None, typer.Option(help="Write one HTML page here.")] = None,
+    loop: Annotated[
+        Path | None,
+        typer.Option(help="Hold a folder to this loop file, and not to the one it was built from."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Hold the firmware to the analysis, and every target to the C."""
+    """Hold the firmware to the analysis, and built nodes to the loop file."""
     from quietloop.display import terminal
     from quietloop.reports import verification as reports
     from quietloop.verification.verifier import DEFAULT_TARGETS
 
     read = quietloop.load_loop if firmware else load  # how we round is nothing to the user's code
-    loops = [read(path) for path in dict.fromkeys(paths)]
+    given = [path if path.is_dir() else read(path) for path in dict.fromkeys(paths)]
     with terminal.progress() as progress:
         result = quietloop.verify(
-            *loops,
+            *given,
+            loop=loop,
             targets=target or DEFAULT_TARGETS,
             seed=seed,
             runs=runs,
@@ -46,6 +54,7 @@ def verify(
             report=report,
             progress=progress,
         )
+    loops = result.loops
     show(reports.verification_json(loops, result), reports.verification(loops, result), as_json)
     raise typer.Exit(0 if result.verdict == "pass" else 1)
 

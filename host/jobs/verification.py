@@ -1,17 +1,22 @@
 """`verify`: every check, and the reports that are written from them."""
 
+import os
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeGuard
 
 from quietloop.bindings.errors import InputError
 from quietloop.files import Kind, check_outputs, replacing
 from quietloop.loopfile.reading import LoopOrPath, as_loop
+from quietloop.nodes import verifying
+from quietloop.nodes.folder import built_files
 from quietloop.reports.html_report import html_report
 from quietloop.reports.junit import junit as as_junit
 from quietloop.verification import own, verifier
+from quietloop.verification.loops.loop import Loop
 from quietloop.verification.loops.numerics import within_floating_point
-from quietloop.verification.loops.progress import Progress
+from quietloop.verification.loops.progress import Progress, quiet
 from quietloop.verification.runs import DEFAULT_RUNS
 from quietloop.verification.verifier import Verification
 
@@ -25,17 +30,27 @@ def verify(
     progress: Progress | None = None,
     runs: int = DEFAULT_RUNS,
     firmware: str | Path | None = None,
+    loop: LoopOrPath | None = None,
 ) -> Verification:
-    """Hold the C to the analysis and every other target to the C, and write reports if asked.
+    """Hold the C to the analysis, every other target to the C, and built nodes to both.
 
+    Each of `loops` may be a folder that `build` wrote, whose node is then run as it now stands.
+    It is held to the loop that it was built from, or else to `loop`.
     With `firmware`, judge the user's own controller in that file instead.
+    Reports are written to `junit` and `report`.
     """
-    loaded = tuple(map(as_loop, loops))
-    if firmware is not None and targets != verifier.DEFAULT_TARGETS:
-        raise InputError("--firmware judges only your own code, so it cannot go with --target")
+    folders = {str(each): Path(each) for each in loops if _is_folder(each)}
+    if loop is not None and not folders:
+        raise InputError("--loop is for a folder that `build` wrote, and none is given")
+    if firmware is not None and (folders or targets != verifier.DEFAULT_TARGETS):
+        other = "a folder that `build` wrote" if folders else "--target"
+        raise InputError(f"--firmware judges only your own code, so it cannot go with {other}")
+    given = None if loop is None else as_loop(loop)
+    loaded = tuple(_load(each, given) for each in loops)
     outputs = {Kind.JUNIT: junit, Kind.REPORT: report}
-    check_outputs([*(loop.name for loop in loaded), firmware], outputs)
-    with ExitStack() as stack, within_floating_point(", ".join(loop.name for loop in loaded)):
+    inside = (path for folder in folders.values() for path in built_files(folder))
+    check_outputs([*(each.name for each in (*loaded, given) if each), firmware, *inside], outputs)
+    with ExitStack() as stack, within_floating_point(", ".join(each.name for each in loaded)):
         xml, page = (
             stack.enter_context(replacing(Path(path), kind)) if path else None
             for kind, path in outputs.items()
@@ -44,6 +59,9 @@ def verify(
             result = verifier.verify(
                 *loaded, targets=targets, seed=seed, runs=runs, progress=progress
             )
+            for each in loaded:
+                (progress or quiet)(f"{each.name}: built nodes", 0.0)
+                result = _with_built_nodes(result, each, folders.get(each.name))
         else:
             result = replace(
                 own.verify(loaded, firmware, seed, runs, progress), firmware=str(firmware)
@@ -53,3 +71,22 @@ def verify(
         if page:
             page.write(html_report(loaded, result))
     return result._attach(loops=loaded)
+
+
+def _is_folder(given: LoopOrPath) -> TypeGuard[str | os.PathLike[str]]:
+    return isinstance(given, str | os.PathLike) and Path(given).is_dir()
+
+
+def _load(given: LoopOrPath, held_to: Loop | None) -> Loop:
+    """A folder's loop has the folder's name."""
+    if not _is_folder(given):
+        return as_loop(given)
+    return replace(held_to or verifying.stored_loop(Path(given)), name=str(given))
+
+
+def _with_built_nodes(result: Verification, loop: Loop, folder: Path | None) -> Verification:
+    if folder:
+        built = verifying.verify_folder(folder, loop)
+    else:
+        built = verifying.verify_loop(loop, [n for n in verifying.LANGUAGES if n in result.targets])
+    return replace(result, checks=(*result.checks, *built.checks), built=result.built | built.where)

@@ -10,7 +10,7 @@ from quietloop.loopfile.reading import as_loop, naming
 from quietloop.nodes.boards import BOARDS
 from quietloop.nodes.bytecode import as_bytecode
 from quietloop.nodes.cautions import cautions
-from quietloop.nodes.config.plan import Plan
+from quietloop.nodes.config.plan import plan_of
 from quietloop.nodes.connections import Connection, connections
 from quietloop.nodes.folder import MANIFEST, Manifest, write_build
 from quietloop.nodes.keys import read_key
@@ -62,7 +62,12 @@ def build(
         bundle = as_bytecode(chosen.make(wiring)) if mpy else chosen.make(wiring)
         manifest, warnings = Manifest(board, role, "none", loop.node.baud), []
         if role != "test":
-            manifest = replace(manifest, hash=f"{Plan(wiring).hash:08x}", node=wiring.description)
+            manifest = replace(
+                manifest,
+                hash=f"{plan_of(wiring).hash:08x}",
+                node=wiring.description,
+                loop=dict(loop.tables or {}),
+            )
             warnings = cautions(wiring)
     kept = write_build(folder, manifest, bundle.files, bundle.yours, bundle.private)
     if kept:

@@ -9,13 +9,14 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 
+from quietloop.bindings import frames
 from quietloop.bindings.errors import FirmwareError, InputError, TargetError
 from quietloop.bindings.remote.toolchains import ToolFailedError, run_tool
 from quietloop.nodes import microbit_drive
 from quietloop.nodes.boards import BOARDS
-from quietloop.nodes.folder import MANIFEST, Manifest
-from quietloop.nodes.operating import frames, starting
-from quietloop.nodes.operating.built import BuiltNode, built_node, whole_manifest
+from quietloop.nodes.folder import MANIFEST, Manifest, whole_manifest
+from quietloop.nodes.operating import starting
+from quietloop.nodes.operating.built import BuiltNode, built_node
 from quietloop.nodes.operating.lines import ConsoleLine, SerialLine
 from quietloop.nodes.operating.readings import FAULTS, reading_of
 from quietloop.nodes.operating.session import ask

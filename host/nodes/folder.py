@@ -28,6 +28,8 @@ class Manifest:
     """False while the files are being written, and so after an interruption."""
     node: dict[str, Any] = field(default_factory=dict)
     """What `set` and `monitor` need to know. See `Wiring.description`."""
+    loop: dict[str, Any] = field(default_factory=dict)
+    """The tables of the loop file, for `verify`."""
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -44,6 +46,27 @@ def read_manifest(folder: Path) -> Manifest:
     if not inside:
         raise InputError(f"{folder}: this is not a folder that `quietloop build` wrote")
     return found
+
+
+def whole_manifest(folder: Path) -> Manifest:
+    manifest = read_manifest(folder)
+    if not manifest.complete:
+        raise InputError(f"{folder}: its build was interrupted. Build it again")
+    return manifest
+
+
+def built_files(folder: Path) -> list[Path]:
+    """For a command that reads a build, so that none of its outputs replaces one of these."""
+    return [folder / name for name in (MANIFEST, *read_manifest(folder).files)]
+
+
+def edited(folder: Path, manifest: Manifest) -> list[str]:
+    """The files that `build` wrote, and that are now different or gone."""
+    return [
+        name
+        for name, ours in manifest.sha256.items()
+        if not (folder / name).is_file() or _digest((folder / name).read_bytes()) not in ours
+    ]
 
 
 def write_build(

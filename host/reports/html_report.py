@@ -109,6 +109,7 @@ def _section(loop: Loop, result: Verification) -> str:
 def html_report(loops: Sequence[Loop], result: Verification) -> bytes:
     every = [each for first in loops for each in (first, *first.others)]
     what = {f"target {name}": where for name, where in result.targets.items()}
+    what |= result.built
     what |= {f"target {name}, not run": why for name, why in result.unavailable.items()}
     what |= {f"{loop.name}, SHA-256": loop.digest for loop in loops if loop.digest}
     if not result.firmware:

@@ -31,7 +31,9 @@ def verification(loops: Sequence[Loop], result: Verification) -> Iterator[Part]:
         yield from node_tables(loop, result)
         for difference in result.differences.get(loop.name, ()):
             yield Text(f"A built node would differ: {difference}.", "yellow")
-    yield render.table("What ran", None, map(list, result.targets.items()))
+    yield render.table(
+        "What ran", None, map(list, (*result.targets.items(), *result.built.items()))
+    )
     if result.unavailable:
         yield render.table("Not available here", None, map(list, result.unavailable.items()))
     colour = "bold green" if result.verdict == "pass" else "bold red"

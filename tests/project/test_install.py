@@ -74,5 +74,5 @@ def test_init_then_verify(tmp_path, install, monkeypatch):
         quietloop("build acurex.toml --board pico --out node --key-file link.key --mpy")
         modules = "openpyxl, loky, mpremote.main, serial.tools.list_ports, tomlkit"
         frame = "frames.request(frames.Address(1, 2), 0, bytes(16))"
-        code = f"import {modules}; from quietloop.nodes.operating import frames; {frame}"
+        code = f"import {modules}; from quietloop.bindings import frames; {frame}"
         run(home / "bin/python", "-c", code, cwd=work)

@@ -17,7 +17,7 @@ GROUPS = [
     "families",
     "display tables",
     "files",
-    "verification.own verification.tuning",
+    "verification.own verification.tuning verification.built",
     "verification.verifier",
     "verification.runs verification.law",
     "verification.simulator",
@@ -36,7 +36,7 @@ GROUPS = [
     "bindings.rig",
     "bindings.spec",
     "bindings.scaling bindings.text",
-    "bindings.errors bindings.sources bindings.native",
+    "bindings.errors bindings.frames bindings.sources bindings.native",
 ]
 HEIGHT = {group: -line for line, groups in enumerate(GROUPS) for group in groups.split()}
 

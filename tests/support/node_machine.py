@@ -12,8 +12,8 @@ from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, rule, run_state_machine_as_test
 
-from quietloop.nodes.operating import frames
-from quietloop.nodes.operating.frames import Action, Fault, Flag, Outcome
+from quietloop.bindings import frames
+from quietloop.bindings.frames import Action, Fault, Flag, Outcome
 from support.node_world import RADIO, SERIAL, UNSAFE, NodeWorld
 
 SHARES = st.sampled_from([0.0, 0.2, 0.45, 0.5, 0.55, 0.8, 1.0]) | st.floats(0, 1)

@@ -3,8 +3,8 @@
 The checks are what the manual promises, and know nothing of how a node keeps those promises.
 """
 
-from quietloop.nodes.operating import frames
-from quietloop.nodes.operating.frames import Fault, Flag
+from quietloop.bindings import frames
+from quietloop.bindings.frames import Fault, Flag
 from support.twins import KEY
 
 ROLES = ("sensor", "actuator", "combined")

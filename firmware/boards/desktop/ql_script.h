@@ -82,6 +82,13 @@ static inline void ql_script_cut(ql_script_storage_t *storage, const ql_script_r
     storage->writes_left = (row->size == 0U) ? -1 : (int32_t)row->data.words[0];
 }
 
+/* Whether the node is running, so that the record has its drive, output and faults. */
+static inline bool ql_script_shows_state(const ql_script_row_t *row,
+                                         const ql_script_record_t *record)
+{
+    return (record->done != 0U) && (row->op != QL_SCRIPT_ERASE) && (row->op != QL_SCRIPT_CUT);
+}
+
 /* What does not fit the record is dropped. */
 static inline void ql_script_send(ql_script_record_t *record, const uint8_t *bytes, uint8_t size)
 {

@@ -19,7 +19,8 @@ from quietloop.bindings.spec.fields import (
     Struct,
     nested,
 )
-from quietloop.nodes.config.plan import Plan
+from quietloop.bindings.spec.plan import Plan
+from quietloop.nodes.config.plan import plan_of
 from quietloop.nodes.config.writer import Text, Writer, code, heading
 from quietloop.nodes.wiring import Wiring
 from quietloop.verification.loops.loop import Loop
@@ -104,7 +105,7 @@ class _C(Writer):
 
 def _core(c: _C, plan: Plan, has_driver: bool) -> dict[str, Text]:
     place = plan.place
-    fields = code(role=f"&ql_{plan.wiring.role}_role", hash=f"0x{plan.hash:08X}UL")
+    fields = code(role=f"&ql_{plan.role}_role", hash=f"0x{plan.hash:08X}UL")
     fields |= {f"stages.{name}": c.stage(name, stage) for name, stage in plan.stages.items()}
     fields |= c.fields(plan.node, place)
     if place & Place.GUIDED:
@@ -134,7 +135,7 @@ def _scale(c: _C, scale: Scale) -> Text:
 
 def c_file(wiring: Wiring, storage_header: str | None = None) -> str:
     """`storage_header` is that of the board's driver, if it has one."""
-    loop, plan, c = wiring.loop, Plan(wiring), _C(wiring.loop)
+    loop, plan, c = wiring.loop, plan_of(wiring), _C(wiring.loop)
     has_driver = storage_header is not None and Place.STORES in plan.place
     node = {"core": c.struct(_core(c, plan, has_driver))} | c.fields(plan.board)
     if has_driver:
@@ -169,7 +170,7 @@ def pins_header(wiring: Wiring) -> str:
 def only_pi(wiring: Wiring) -> str | None:
     """What `ql_config.c` needs at its end under `QL_ONLY_PI`, if the node runs a plain PI."""
     c = _C(wiring.loop)
-    _core(c, Plan(wiring), has_driver=False)
+    _core(c, plan_of(wiring), has_driver=False)
     return c.pi_address and f"const ql_sod_pi_config_t *const ql_only_pi = {c.pi_address};\n"
 
 

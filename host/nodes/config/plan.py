@@ -1,13 +1,12 @@
-"""All that one node is told, as the tree that its generated files and its hash are made from."""
+"""From a loop in one role on one board to all that its node is told, and the hash of that."""
 
 import zlib
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 from quietloop.bindings.spec.board import BoardConfig
-from quietloop.bindings.spec.controller import Stage, Stages
 from quietloop.bindings.spec.fields import Place
-from quietloop.bindings.spec.node import ROLES, NodeConfig
+from quietloop.bindings.spec.node import ROLES
+from quietloop.bindings.spec.plan import Plan
 from quietloop.nodes import sleeping
 from quietloop.nodes.wiring import Wiring
 
@@ -22,118 +21,104 @@ _RELEASED = """
 """The settings that `_as_released` covers, or that follow from those. This list never grows."""
 
 
-@dataclass(frozen=True)
-class Plan:
-    wiring: Wiring
+def plan_of(wiring: Wiring) -> Plan:
+    loop, role = wiring.loop, wiring.role
+    both = loop.firmware.stages(linked=role != "combined")
+    sleeping.check(wiring, needs_exact_tick=both.sensing_keeps_time)
+    place, board = loop.node_config.place(role, both, bool(wiring.key)), _board(wiring)
+    stages = {} if place & Place.ACTUATOR else {"sensing": both.sensing}
+    if place & Place.ACTS:
+        stages["acting"] = both.acting
+    node = replace(
+        loop.node_config.at(place),
+        heartbeat=sleeping.heartbeat(wiring),
+        repeats=sleeping.repeats(wiring),
+    )
+    return Plan(role, place, stages, node, board, _hash(wiring, board), wiring.key)
 
-    @cached_property
-    def _both_stages(self) -> Stages:
-        both = self.wiring.loop.firmware.stages(linked=self.wiring.role != "combined")
-        sleeping.check(self.wiring, needs_exact_tick=both.sensing_keeps_time)
-        return both
 
-    @property
-    def stages(self) -> dict[str, Stage]:
-        """Those that its role runs."""
-        both = self._both_stages
-        sensing = {} if self.place & Place.ACTUATOR else {"sensing": both.sensing}
-        return sensing | ({"acting": both.acting} if self.place & Place.ACTS else {})
+def _board(wiring: Wiring) -> BoardConfig:
+    loop = wiring.loop
+    ports, node, volts = loop.ports, loop.node_config, wiring.full_scale_volts
+    tx, rx = wiring.uart_pins or (None, None)
+    is_slow = wiring.sleep == "deep" or wiring.tick_us >= _SLOW_TICK_US
+    return BoardConfig(
+        tick_us=wiring.tick_us,
+        # A user's port of ql_board.h has its first tick when it says so.
+        ticks_at_start=is_slow and wiring.board != "c",
+        setpoint=ports.setpoint,
+        measurement_bits=ports.measurement_bits,
+        sensor_pins=tuple(wiring.sensor_pins),
+        disturbance_pins=wiring.disturbance_pins,
+        adc_reference=f"QL_REFERENCE_{(wiring.adc_reference or 'supply').upper()}",
+        full_scale_mv=round(volts * 1000) if volts else None,
+        probe_pin=wiring.probe_pin,
+        probe_us=0 if wiring.probe_pin is None else round(loop.node.probe_time * 1e6),
+        sends_state=len(ports.inputs) > 2,
+        output_bits=ports.actuator.bits,
+        actuator_pin=wiring.actuator_pin,
+        relay=node.relay is not None,
+        safe_output=node.safe,
+        baud=loop.node.baud,
+        tx_pin=tx,
+        rx_pin=rx,
+        radio_channel=loop.node.channel if wiring.link[0] == "radio" else None,
+        listens=wiring.role == "actuator" or wiring.key is not None,
+        trusted_wire=node.trusted_wire,
+        deep_sleep=wiring.sleep == "deep",
+        notes={"tick_us": f"{loop.tick:.6g} {loop.time_unit}"},
+    )
 
-    @cached_property
-    def place(self) -> Place:
-        wiring = self.wiring
-        return wiring.loop.node_config.place(wiring.role, self._both_stages, bool(wiring.key))
 
-    @cached_property
-    def node(self) -> NodeConfig:
-        return replace(
-            self.wiring.loop.node_config.at(self.place),
-            heartbeat=sleeping.heartbeat(self.wiring),
-            repeats=sleeping.repeats(self.wiring),
-        )
+def _hash(wiring: Wiring, board: BoardConfig) -> int:
+    """Of all that is configured but a link's key, since anyone may ask for it.
 
-    @cached_property
-    def board(self) -> BoardConfig:
-        wiring, loop = self.wiring, self.wiring.loop
-        ports, node, volts = loop.ports, loop.node_config, wiring.full_scale_volts
-        tx, rx = wiring.uart_pins or (None, None)
-        is_slow = wiring.sleep == "deep" or wiring.tick_us >= _SLOW_TICK_US
-        return BoardConfig(
-            tick_us=wiring.tick_us,
-            # A user's port of ql_board.h has its first tick when it says so.
-            ticks_at_start=is_slow and wiring.board != "c",
-            setpoint=ports.setpoint,
-            measurement_bits=ports.measurement_bits,
-            sensor_pins=tuple(wiring.sensor_pins),
-            disturbance_pins=wiring.disturbance_pins,
-            adc_reference=f"QL_REFERENCE_{(wiring.adc_reference or 'supply').upper()}",
-            full_scale_mv=round(volts * 1000) if volts else None,
-            probe_pin=wiring.probe_pin,
-            probe_us=0 if wiring.probe_pin is None else round(loop.node.probe_time * 1e6),
-            sends_state=len(ports.inputs) > 2,
-            output_bits=ports.actuator.bits,
-            actuator_pin=wiring.actuator_pin,
-            relay=node.relay is not None,
-            safe_output=node.safe,
-            baud=loop.node.baud,
-            tx_pin=tx,
-            rx_pin=rx,
-            radio_channel=loop.node.channel if wiring.link[0] == "radio" else None,
-            listens=wiring.role == "actuator" or wiring.key is not None,
-            trusted_wire=node.trusted_wire,
-            deep_sleep=wiring.sleep == "deep",
-            notes={"tick_us": f"{loop.tick:.6g} {loop.time_unit}"},
-        )
+    A node keeps what it has stored only while this stays the same. So a new setting joins it by
+    its name, and only where it is in use.
+    """
+    later = tuple(
+        (each.name, value)
+        for part in (wiring.loop.node_config, board)
+        for each in part.settings()
+        if each.name not in _RELEASED and (value := getattr(part, each.name))
+    )
+    return zlib.crc32(repr(_as_released(wiring) + later).encode())
 
-    @cached_property
-    def hash(self) -> int:
-        """Of all that is configured but a link's key, since anyone may ask for it.
 
-        A node keeps what it has stored only while this stays the same. So a new setting joins it
-        by its name, and only where it is in use.
-        """
-        later = tuple(
-            (each.name, value)
-            for part in (self.wiring.loop.node_config, self.board)
-            for each in part.settings()
-            if each.name not in _RELEASED and (value := getattr(part, each.name))
-        )
-        return zlib.crc32(repr(self._as_released() + later).encode())
-
-    def _as_released(self) -> tuple[object, ...]:
-        wiring, loop = self.wiring, self.wiring.loop
-        ports, node, relay = loop.ports, loop.node_config, loop.node_config.relay
-        role, port = list(ROLES).index(wiring.role), wiring.hardware.port
-        always = (
-            loop.firmware.rig.name,
-            loop.firmware.config,
-            ports.inputs,
-            (role, node.id, node.safe, node.slew, node.heartbeat, node.timeout),
-            ports.measurement_bits,
-            ports.actuator.bits,
-            wiring.tick_us,
-            loop.node.baud,
-            list(zip(wiring.sensor_pins, ports.measured, strict=False)),
-            wiring.actuator_pin,
-            wiring.link[: 2 if wiring.link[0] == "espnow" else 3],
-        )
-        optional = {
-            "valid": node.valid,
-            "stall": node.stall,
-            "relay": relay and (relay.window, relay.min_on, relay.min_off),
-            "repeats": node.repeats,
-            "trusted_wire": node.trusted_wire,
-            "output_limits": ports.output_limits,
-            "keyed": wiring.key is not None,
-            "sleep": wiring.sleep != "idle" and wiring.sleep,
-            "probe": wiring.probe_pin is not None and (wiring.probe_pin, loop.node.probe_time),
-            "guides": tuple(
-                (each.share, each.motion.words, each.reference_step, each.disturbance_step)
-                for each in node.guides
-            ),
-            "disturbance_pins": tuple(wiring.disturbance_pins.items()),
-            "adc_reference": wiring.adc_reference,
-            "uart_pins": loop.node.uart_pins and wiring.uart_pins,
-            "converter": port and (port, wiring.full_scale_volts),
-        }
-        return always + tuple(item for item in optional.items() if item[1])
+def _as_released(wiring: Wiring) -> tuple[object, ...]:
+    loop = wiring.loop
+    ports, node, relay = loop.ports, loop.node_config, loop.node_config.relay
+    role, port = list(ROLES).index(wiring.role), wiring.hardware.port
+    always = (
+        loop.firmware.rig.name,
+        loop.firmware.config,
+        ports.inputs,
+        (role, node.id, node.safe, node.slew, node.heartbeat, node.timeout),
+        ports.measurement_bits,
+        ports.actuator.bits,
+        wiring.tick_us,
+        loop.node.baud,
+        list(zip(wiring.sensor_pins, ports.measured, strict=False)),
+        wiring.actuator_pin,
+        wiring.link[: 2 if wiring.link[0] == "espnow" else 3],
+    )
+    optional = {
+        "valid": node.valid,
+        "stall": node.stall,
+        "relay": relay and (relay.window, relay.min_on, relay.min_off),
+        "repeats": node.repeats,
+        "trusted_wire": node.trusted_wire,
+        "output_limits": ports.output_limits,
+        "keyed": wiring.key is not None,
+        "sleep": wiring.sleep != "idle" and wiring.sleep,
+        "probe": wiring.probe_pin is not None and (wiring.probe_pin, loop.node.probe_time),
+        "guides": tuple(
+            (each.share, each.motion.words, each.reference_step, each.disturbance_step)
+            for each in node.guides
+        ),
+        "disturbance_pins": tuple(wiring.disturbance_pins.items()),
+        "adc_reference": wiring.adc_reference,
+        "uart_pins": loop.node.uart_pins and wiring.uart_pins,
+        "converter": port and (port, wiring.full_scale_volts),
+    }
+    return always + tuple(item for item in optional.items() if item[1])

@@ -8,7 +8,8 @@ from quietloop.bindings.errors import InputError
 from quietloop.bindings.scaling import Gain, Scale
 from quietloop.bindings.spec.controller import Call, Stage
 from quietloop.bindings.spec.fields import Kind, Place, Setting, Struct, nested
-from quietloop.nodes.config.plan import Plan
+from quietloop.bindings.spec.plan import Plan
+from quietloop.nodes.config.plan import plan_of
 from quietloop.nodes.config.writer import Text, Writer, code, heading
 from quietloop.nodes.wiring import Wiring
 from quietloop.verification.loops.loop import Loop
@@ -72,8 +73,8 @@ class _Python(Writer):
         return f"def {head}:\n{textwrap.indent(body, '    ')}\n"
 
 
-def _make_node(plan: Plan) -> str:
-    python, place, role = _Python(plan.wiring.loop), plan.place, plan.wiring.role
+def _make_node(loop: Loop, plan: Plan) -> str:
+    python, place, role = _Python(loop), plan.place, plan.role
     arguments: dict[str, Any] = {name: python.expression(it) for name, it in plan.stages.items()}
     arguments["settings.hash"] = Text.of(f"(0x{plan.hash >> 16:04X}, 0x{plan.hash & 0xFFFF:04X})")
     if place & Place.CONTROLS:
@@ -142,7 +143,7 @@ def _scale(scale: Scale) -> str:
 
 
 def python_file(wiring: Wiring) -> str:
-    loop, plan, python = wiring.loop, Plan(wiring), _Python(wiring.loop)
+    loop, plan, python = wiring.loop, plan_of(wiring), _Python(wiring.loop)
     constants = python.fields(plan.board).items()
     lines = "\n".join(line for name, text in constants for line in python.entry(f"{name} = ", text))
     storage = Call("quietnode.state_file.StateFile") if plan.place & Place.STORES else None
@@ -161,7 +162,7 @@ MEASUREMENT_SCALES = [{", ".join(map(_scale, loop.ports.sensors))}]
 OUTPUT_SCALE = {_scale(loop.ports.actuator)}
 
 
-{_make_node(plan)}
+{_make_node(loop, plan)}
 
 {_returning(loop, "make_sleep()", _sleep(wiring))}
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from quietloop.bindings.errors import InputError
+from quietloop.bindings.frames import Address
 from quietloop.bindings.scaling import Scale
 from quietloop.bindings.spec.node import ROLES
-from quietloop.nodes.folder import MANIFEST, Manifest, read_manifest
+from quietloop.nodes.folder import MANIFEST, Manifest, whole_manifest
 from quietloop.nodes.keys import read_key
-from quietloop.nodes.operating.frames import Address
 from quietloop.nodes.operating.lines import ConsoleLine, Line, SerialLine, UdpLine, udp_address
 
 
@@ -59,13 +59,6 @@ class BuiltNode:
 def _bare_hex(source: bytes) -> bytes:
     """Without what C and Python put between the bytes of a constant."""
     return re.sub(rb"0x|\\x|[u,\s]", b"", source.lower())
-
-
-def whole_manifest(folder: Path) -> Manifest:
-    manifest = read_manifest(folder)
-    if not manifest.complete:
-        raise InputError(f"{folder}: its build was interrupted. Build it again")
-    return manifest
 
 
 def built_node(folder: Path, key_file: str | Path | None) -> BuiltNode:

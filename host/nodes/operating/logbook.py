@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from quietloop.bindings.errors import InputError
+from quietloop.bindings.frames import COUNTERS
 from quietloop.files import UnreadPipeIsFine, keep_beside
-from quietloop.nodes.operating.frames import COUNTERS
 from quietloop.nodes.operating.readings import Reading
 
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from quietloop.bindings.errors import FirmwareError, InputError, TargetError
+from quietloop.bindings.frames import Action, Command, Flag, Outcome, Status
 from quietloop.files import Kind, check_outputs
-from quietloop.nodes.folder import MANIFEST
+from quietloop.nodes.folder import built_files
 from quietloop.nodes.operating.built import BuiltNode, built_node
-from quietloop.nodes.operating.frames import Action, Command, Flag, Outcome, Status
 from quietloop.nodes.operating.logbook import Logbook
 from quietloop.nodes.operating.readings import NodeClock, Reading, missed_step, reading_of
 from quietloop.nodes.operating.session import (
@@ -64,7 +64,7 @@ def monitor(
     positive_seconds("--interval", interval)
     node = built_node(Path(folder), key_file)
     plan = _plan(node, steps, duration or math.inf)
-    ours = [node.folder / name for name in (MANIFEST, *node.manifest.files)]
+    ours = built_files(node.folder)
     check_outputs([*ours, key_file], {Kind.LOG: csv})
     shortest, longest = _USUAL_INTERVALS
     interval = interval or min(max(node.tick_seconds / 2, shortest), longest)

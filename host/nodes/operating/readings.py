@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass, replace
 
+from quietloop.bindings.frames import Fault, Flag, Status
 from quietloop.bindings.scaling import Scale
 from quietloop.nodes.operating.built import BuiltNode
-from quietloop.nodes.operating.frames import Fault, Flag, Status
 
 FAULTS = {
     "range": "the reading is outside signals.valid",

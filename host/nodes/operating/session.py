@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import TypeVar
 
+from quietloop.bindings import frames
 from quietloop.bindings.errors import FirmwareError, InputError, TargetError
+from quietloop.bindings.frames import Address, Command, Outcome, Status
 from quietloop.bindings.spec.node import ROLES
-from quietloop.nodes.operating import frames
 from quietloop.nodes.operating.built import BuiltNode
-from quietloop.nodes.operating.frames import Address, Command, Outcome, Status
 from quietloop.nodes.operating.lines import Line, UdpLine
 
 PATIENCE = 10.0

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from quietloop.bindings.errors import FirmwareError, InputError
+from quietloop.bindings.frames import Action, Command, Flag, Outcome, Status
 from quietloop.bindings.scaling import Scale
 from quietloop.nodes.operating.built import BuiltNode, built_node
-from quietloop.nodes.operating.frames import Action, Command, Flag, Outcome, Status
 from quietloop.nodes.operating.readings import FAULTS, Reading, in_units, reading_of
 from quietloop.nodes.operating.session import PATIENCE, Session, refusal, session_with
 from quietloop.verification.analysis.result import Result

@@ -4,8 +4,8 @@ import time
 from contextlib import closing
 
 from quietloop.bindings.errors import FirmwareError
+from quietloop.bindings.frames import Status
 from quietloop.nodes.operating.built import BuiltNode
-from quietloop.nodes.operating.frames import Status
 from quietloop.nodes.operating.lines import ConsoleLine, Line, PortError
 from quietloop.nodes.operating.session import Session
 

@@ -12,9 +12,9 @@ from pathlib import Path
 import pytest
 
 from quietloop import build, keygen
+from quietloop.bindings import frames
+from quietloop.bindings.frames import Action, Address, Command, Fault, Outcome
 from quietloop.nodes.keys import read_key
-from quietloop.nodes.operating import frames
-from quietloop.nodes.operating.frames import Action, Address, Command, Fault, Outcome
 from support import FIRMWARE, ROOT, example_with, need, run_micropython
 
 INTERPRETER = Path(sys.executable).with_name("micropython")

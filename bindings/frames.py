@@ -124,6 +124,18 @@ def command(
     return _frame(Kind.COMMAND, to, challenge, struct.pack(f"<I{len(words)}H", nonce, *words), key)
 
 
+def altered(frame: bytes, byte: int) -> bytes:
+    """With one bit of that byte changed, and a CRC to match."""
+    changed = bytearray(frame)
+    changed[byte] ^= 1
+    return _with_crc(bytes(changed[:-_CRC_BYTES]))
+
+
+def is_event(frame: bytes) -> bool:
+    """Of a sensor's frame, in either version."""
+    return not frame[1] & (0x0C if frame[1] >> 4 == 1 else 0x0F)
+
+
 def statuses(heard: bytes, key: bytes | None) -> list[Status]:
     """Each whole status among these bytes. With a key, only those that bear its tag."""
     opening = bytes([_START, (_TAGGED if key else _PLAIN) << 4 | Kind.STATUS])

@@ -1,0 +1,113 @@
+"""A built node's own sources, run in a child process on the board of `firmware/boards/desktop`."""
+
+import hashlib
+import struct
+import sys
+import tempfile
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from quietloop.bindings.bench.script import RECORD, Bench, Records, Rows, Wires
+from quietloop.bindings.errors import FirmwareError, TargetError
+from quietloop.bindings.remote import child, toolchains
+from quietloop.bindings.sources import firmware_folder
+
+Files = Mapping[str, bytes]
+
+_BATCH = 512  # rows, whose records fit a pipe
+_SECONDS = 60
+_NOT_THE_NODE = ("ql_main.c", "hardware.c")
+
+
+class _DesktopBench(Bench):
+    def __init__(self, files: Files) -> None:
+        self._scratch = tempfile.TemporaryDirectory(prefix="quietloop-")
+        self._folder = Path(self._scratch.name)
+        self._child: child.Child | None = None
+        for name, content in files.items():
+            (self._folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (self._folder / name).write_bytes(content)
+
+    def _start(self, *command: str | Path | int) -> None:
+        """It starts while the caller works on."""
+        self._child = child.Child("the node", list(map(str, command)))
+
+    def apply(self, rows: Rows) -> Records:
+        assert self._child
+        answers = []
+        try:
+            for start in range(0, len(rows), _BATCH):
+                batch = rows[start : start + _BATCH]
+                with self._child.within(_SECONDS):
+                    if self.tick_seconds is None:
+                        self.tick_seconds = struct.unpack("<I", self._child.read(4))[0] / 1e6
+                    self._child.write(struct.pack("<H", len(batch)) + batch.tobytes())
+                    answers.append(self._child.read(len(batch) * RECORD.itemsize))
+        except TargetError as error:
+            raise FirmwareError(str(error)) from None
+        return np.frombuffer(b"".join(answers), RECORD)
+
+    def close(self) -> None:
+        if self._child:
+            self._child.close()
+        self._scratch.cleanup()
+
+
+class MicroPythonBench(_DesktopBench):
+    where = "in MicroPython as WebAssembly, on a stand-in for the board"
+    most_ticks = 10_000
+
+    def __init__(self, files: Files, wires: Wires) -> None:
+        super().__init__(files)
+        board = (firmware_folder() / "boards/desktop/board.py").read_text("utf-8")
+        wired = wires.inputs, wires.actuator, wires.input_bits, wires.output_bits
+        host = Path(child.__file__).with_name("wasm_host.py")
+        self._start(sys.executable, "-P", host, self._folder, f"{board}\nserve{wired}")
+
+
+class CBench(_DesktopBench):
+    where = "compiled for this computer, on a stand-in for the board"
+    most_ticks = 200_000
+
+    def __init__(
+        self, files: Files, wires: Wires, patient: bool = True, flags: Sequence[str] = ()
+    ) -> None:
+        """`files` is one flat folder. FirmwareError if it does not compile."""
+        ours = toolchains.board_sources("desktop/board.c", "desktop/ql_script.h")
+        given = {name: text for name, text in files.items() if name not in _NOT_THE_NODE}
+        sources = toolchains.needed(
+            {"board.c", "ql_config.c"}, ours | given | {"board.c": ours["board.c"]}
+        )
+        super().__init__(sources)
+        self.patient = patient
+        try:
+            objects = _compile(sources, self._folder, flags)
+            toolchains.run_tool(["cc", *flags, *objects, "-o", "node"], self._folder)
+        except TargetError as error:
+            self.close()
+            if isinstance(error, toolchains.ToolFailedError):
+                raise FirmwareError(f"its C does not build: {error}") from None
+            raise
+        self._start(self._folder / "node", *wires.inputs, wires.actuator, wires.input_bits)
+
+
+@cache
+def _objects() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="quietloop-")
+
+
+def _compile(sources: Files, folder: Path, flags: Sequence[str]) -> list[Path]:
+    """Nodes differ in few files, so each object is kept for as long as this process lives."""
+    kept = {}
+    for name in (name for name in sources if name.endswith(".c")):
+        read = [sources[each] for each in sorted(toolchains.included(name, sources))]
+        digest = hashlib.sha256(repr((flags, read)).encode()).hexdigest()
+        kept[name] = Path(_objects().name) / f"{digest}.o"
+    if missing := [name for name, path in kept.items() if not path.exists()]:
+        toolchains.run_tool(["cc", "-std=c99", "-pipe", *flags, "-c", *missing], folder)
+    for name in missing:
+        (folder / name).with_suffix(".o").replace(kept[name])
+    return list(kept.values())

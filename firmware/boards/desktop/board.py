@@ -1,0 +1,213 @@
+"""Runs in MicroPython: a built node on a bench, as board.c beside it does for C.
+
+It stands in for the board's `machine` and `time`, and for main.py and hardware.py. Every tick and
+every byte runs with the heap locked.
+"""
+
+import gc
+import io
+import struct
+import sys
+from array import array
+
+import micropython
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+ERASE, RESET, TICK, FAILED_READ, HEAR, HEAR_BY_RADIO, SETPOINT, MANUAL, AUTOMATIC, CUT = range(10)
+_ROW, _RECORD, _SENT_AT = 34, 88, 10  # bytes
+_NO_PIN = 0xFF
+_NO_READING = OSError()
+
+
+class Bench:
+    """What is wired to the node: the row being obeyed, and the record being made."""
+
+    row, record = bytearray(_ROW), bytearray(_RECORD)
+    pins = ()  # type: tuple[int, ...]
+    actuator_pin = input_bits = output_bits = 0
+    drive = heard = sent = 0
+
+
+def _word(index: int) -> int:
+    return Bench.row[2 + 2 * index] | Bench.row[3 + 2 * index] << 8
+
+
+class Pin:
+    OUT = 1
+
+    def __init__(self, number: int, mode: int = 0, value: "int | None" = None) -> None:
+        self.number = number
+        if value is not None:
+            self.value(value)
+
+    def value(self, high: int) -> None:
+        self.duty_u16(0xFFFF if high else 0)
+
+    def duty_u16(self, duty: int) -> None:
+        if self.number == Bench.actuator_pin:
+            Bench.drive = duty >> (16 - Bench.output_bits)
+
+    def read_u16(self) -> int:
+        if Bench.row[0] == FAILED_READ:
+            raise _NO_READING
+        wired = self.number in Bench.pins
+        return _word(Bench.pins.index(self.number)) << (16 - Bench.input_bits) if wired else 0
+
+
+class Machine:
+    Pin = Pin
+
+    def ADC(self, pin: Pin) -> Pin:  # noqa: N802
+        return pin
+
+    def PWM(self, pin: Pin, freq: int, duty_u16: int) -> Pin:  # noqa: N802
+        pin.duty_u16(duty_u16)
+        return pin
+
+
+class StillTime:
+    def ticks_us(self) -> int:
+        return 0
+
+    def sleep_us(self, span: int) -> None:
+        pass
+
+    sleep_ms = sleep_us
+
+
+class Uart:
+    """It hears the rows of one operation."""
+
+    def __init__(self, op: int) -> None:
+        self._op = op
+
+    def any(self) -> bool:
+        return Bench.row[0] == self._op and Bench.heard < Bench.row[1]
+
+    def readinto(self, byte: bytearray) -> int:
+        byte[0] = Bench.row[2 + Bench.heard]
+        Bench.heard += 1
+        return 1
+
+    def write(self, frame: bytearray) -> None:
+        for i in range(min(len(frame), _RECORD - _SENT_AT - Bench.sent)):
+            Bench.record[_SENT_AT + Bench.sent] = frame[i]
+            Bench.sent += 1
+
+
+class Storage:
+    """As ql_script_storage_t."""
+
+    size, page = 120, 0
+
+    def __init__(self) -> None:
+        self.data, self.writes_left, self.written = bytearray(b"\xff" * self.size), -1, 0
+
+    def read(self, address: int) -> int:
+        return self.data[address]
+
+    def write(self, address: int, byte: int) -> None:
+        if self.writes_left:
+            self.data[address] = byte
+            self.written = (self.written * 33 + address + byte) & 0xFFFF
+            self.writes_left -= self.writes_left > 0
+
+    def flush(self) -> None:
+        pass
+
+
+class Node:
+    def __init__(self, config: "Any") -> None:  # noqa: ANN401 - the node_config module
+        self._config, self._storage = config, Storage()
+
+    def _reset(self) -> bool:
+        from quietnode import board, pins, transports
+
+        config = self._config
+        write = None if config.ACTUATOR_PIN is None else pins.open_actuator(config)
+        converters = pins.open_converters(config, config.SENSOR_PINS)
+        serial, radio = transports.Uart(Uart(HEAR)), transports.Uart(Uart(HEAR_BY_RADIO))
+        radio.wired = False
+        try:
+            self._runner = board.Runner(config, converters, None, serial, self._storage)
+        except OSError:  # a node with a key does not start on broken storage
+            return False
+        self._runner.listen(radio)
+        self._runner.write = write
+        return True
+
+    def _obey(self, op: int) -> bool:
+        if op == ERASE:
+            self._storage = Storage()
+        elif op == CUT:
+            self._storage.writes_left = _word(0) if Bench.row[1] else -1
+        elif op == RESET:
+            return self._reset()
+        elif op == SETPOINT:
+            return bool(self._runner.app.set_setpoint([_word(i) for i in range(4)]))
+        elif op == MANUAL:
+            return bool(self._runner.app.set_manual(_word(0)))
+        elif op == AUTOMATIC:
+            return bool(self._runner.app.set_automatic())
+        else:
+            micropython.heap_lock()
+            try:
+                if op < HEAR:
+                    self._runner.tick()
+                else:
+                    self._runner._serve()
+            finally:
+                micropython.heap_unlock()
+        return True
+
+    def answer(self) -> None:
+        op, drive, output, faults = Bench.row[0], 0, 0, 0
+        Bench.heard = Bench.sent = 0
+        done = self._obey(op)
+        if done and op != ERASE and op != CUT:
+            drive, faults = Bench.drive, self._runner.app.faults()
+            output = 0 if Bench.actuator_pin == _NO_PIN else self._runner.app.output
+        written = self._storage.written
+        struct.pack_into(
+            "<HHHBBH", Bench.record, 0, drive, output, written, faults, done, Bench.sent
+        )
+
+
+def _serve_a_batch(node: Node) -> bool:
+    source, count = sys.stdin.buffer, array("H", [0])
+    if source.readinto(count) != 2:
+        return False
+    rows, records = io.BytesIO(source.read(count[0] * _ROW)), io.BytesIO(count[0] * _RECORD)
+    while rows.readinto(Bench.row):
+        node.answer()
+        records.write(Bench.record)
+        for i in range(Bench.sent):
+            Bench.record[_SENT_AT + i] = 0
+    sys.stdout.buffer.write(records.getvalue())
+    return True
+
+
+def _where(error: Exception) -> str:
+    trace = io.StringIO()
+    sys.print_exception(error, trace)
+    places = [line.strip() for line in trace.getvalue().split("\n") if "/input/" in line]
+    return " ({})".format(places[-1].replace("/input/", "")) if places else ""
+
+
+def serve(pins: "tuple[int, ...]", actuator_pin: int, input_bits: int, output_bits: int) -> None:
+    Bench.pins, Bench.actuator_pin = pins, actuator_pin
+    Bench.input_bits, Bench.output_bits = input_bits, output_bits
+    sys.modules["machine"], sys.modules["time"] = Machine(), StillTime()
+    sys.path.insert(0, "/input")
+    gc.disable()  # quietnode.rig.pipe says why it collects only under this small frame
+    try:
+        node = Node(__import__("node_config"))
+        sys.stdout.buffer.write(struct.pack("<I", node._config.TICK_US))
+        while _serve_a_batch(node):
+            if gc.mem_alloc() > 4000000:
+                gc.collect()
+    except Exception as error:
+        print(repr(error) + _where(error), file=sys.stderr)

@@ -1,0 +1,179 @@
+"""Putting what `build` writes on a bench: for a loop, or as a folder now stands."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from quietloop.bindings.bench.desktop import CBench, MicroPythonBench
+from quietloop.bindings.bench.script import Bench, Wires
+from quietloop.bindings.errors import InputError, TargetError
+from quietloop.bindings.spec.plan import Plan
+from quietloop.loopfile.reading import make_loop, naming
+from quietloop.nodes import sleeping
+from quietloop.nodes.boards import BOARDS
+from quietloop.nodes.config.plan import plan_of
+from quietloop.nodes.folder import MANIFEST, Manifest, edited, whole_manifest
+from quietloop.nodes.keys import KEY_BYTES
+from quietloop.nodes.wiring import Wiring
+from quietloop.tables.schema import choose
+from quietloop.verification.built.judging import Installation, built_checks, not_run
+from quietloop.verification.loops.checks import Check, holds
+from quietloop.verification.loops.loop import Loop
+
+LANGUAGES = ("c", "micropython")
+"""Each is a target, and a board that can be run on a desktop."""
+_BENCH_KEY = bytes(range(KEY_BYTES))
+_KEY_FILES = ("ql_key.c", "src/ql_key.c", "link_key.py")
+_NOT_RUN = ("hardware.c", "src/hardware.cpp", "hardware.py", "main.py", "ql_main.c")
+
+Node = tuple[Plan, Callable[[], Bench] | None]
+
+
+@dataclass(frozen=True)
+class Built:
+    checks: list[Check]
+    where: dict[str, str]
+    """What ran the code, for reports."""
+
+
+def _on_any_board(loop: Loop) -> Loop:
+    """Without the keys that only some board could honour, and with a tick that a timer can keep."""
+    node = loop.node
+    seconds = node.seconds(loop.tick, loop.time_unit) or 0
+    pins = node.disturbance_pins and [4 + i for i in range(len(node.disturbance_pins))]
+    plain = {"link": "uart", "sleep": "idle", "disturbance_pins": pins}
+    plain |= dict.fromkeys(
+        ("sensor_pins", "actuator_pin", "probe_pin", "uart_pins", "adc_reference")
+    )
+    tick_seconds = node.tick_seconds if 1e-3 <= seconds <= 3600 else 1.0
+    return replace(loop, node=replace(node, tick_seconds=tick_seconds, **plain))  # type: ignore[arg-type]
+
+
+def _wiring(loop: Loop, role: str, board: str, key: bytes | None) -> Wiring:
+    return Wiring(loop, role, board, BOARDS[board].hardware, key)
+
+
+def _bench(wiring: Wiring, plan: Plan, files: Mapping[str, bytes]) -> Callable[[], Bench]:
+    wires = Wires.of(plan.board)
+    if wiring.hardware.micropython:
+        return partial(MicroPythonBench, files, wires)
+    flat = {name.removeprefix("src/"): content for name, content in files.items()}
+    return partial(CBench, flat, wires, patient=not plan.board.ticks_at_start)
+
+
+def _freshly_built(wiring: Wiring) -> Node:
+    plan = plan_of(wiring)
+    return plan, _bench(wiring, plan, BOARDS[wiring.board].make(wiring).files)
+
+
+def verify_loop(loop: Loop, languages: Iterable[str]) -> Built:
+    """Builds every role in each language, and the two nodes again with a key."""
+    plain, checks, where = _on_any_board(loop), [], {}
+    for language in languages:
+
+        def installation(*roles: str, key: bytes | None = None, on: str = language) -> Installation:
+            nodes = [_freshly_built(_wiring(plain, role, on, key)) for role in roles]
+            return Installation(nodes, only_the_link=bool(key))
+
+        pair = "sensor", "actuator"
+        each = installation("combined"), installation(*pair), installation(*pair, key=_BENCH_KEY)
+        try:
+            checks += built_checks(plain, each, language)
+            bench = CBench if language == "c" else MicroPythonBench
+            where[f"{language}, as built"] = f"each role's files, {bench.where}"
+        except TargetError as error:
+            checks.append(not_run(loop, language, f"built nodes were not run: {error}"))
+    return Built(checks, where)
+
+
+def stored_loop(folder: Path) -> Loop:
+    """The loop that a folder was built from, under the folder's name."""
+    tables = _manifest(folder).loop
+    if not tables:
+        raise InputError(
+            f"{folder}: the quietloop that built this kept no copy of its loop. "
+            "Name the loop file with --loop, or build it again"
+        )
+    with naming(folder / MANIFEST):
+        return make_loop(tables, str(folder))
+
+
+def _manifest(folder: Path) -> Manifest:
+    manifest = whole_manifest(folder)
+    if manifest.role == "test":
+        raise InputError(
+            f"{folder}: a test image runs no loop. Flash it, and give verify --target serial:PORT"
+        )
+    if not manifest.node:
+        raise InputError(f"{folder}: an older quietloop built this. Build it again")
+    return manifest
+
+
+def verify_folder(folder: Path, loop: Loop) -> Built:
+    """Its node as it now stands, with a simulated partner if it is one of two."""
+    manifest = _manifest(folder)
+    board, role = manifest.board, manifest.role
+    hardware = choose(f"{folder / MANIFEST}: board", board, BOARDS).hardware
+    files = _sources(folder)
+    key = _key_of(folder, manifest, files)
+    with naming(loop.name):
+        wiring = Wiring(loop, role, board, hardware, key)
+        plan = plan_of(wiring)
+    changed = edited(folder, manifest)
+    if board == "microbit":
+        return _never_run(loop, changed, f"{plan.hash:08x}" == manifest.hash)
+    start, where = _image(folder, plan) if board == "uno" else (_bench(wiring, plan, files), "")
+    nodes = {role: (plan, start)}
+    for other in {"sensor": ["actuator"], "actuator": ["sensor"]}.get(role, ()):
+        nodes[other] = plan_of(_wiring(_on_any_board(loop), other, "c", key)), None
+    ordered = [nodes[name] for name in ("sensor", "combined", "actuator") if name in nodes]
+    installation = Installation(ordered, clock_error=sleeping.tick_error(wiring))
+    where = where or (MicroPythonBench if hardware.micropython else CBench).where
+    said = [f"its {role} node, {where}"]
+    if changed:
+        said.append(f"Edited since it was built: {', '.join(changed)}")
+    if left := [name for name in _NOT_RUN if name in files and board != "uno"]:
+        said.append(f"Not run, as they need the real board: {', '.join(left)}")
+    return Built(built_checks(loop, [installation], board), {str(folder): ". ".join(said)})
+
+
+def _image(folder: Path, plan: Plan) -> tuple[Callable[[], Bench], str]:
+    raise NotImplementedError
+
+
+def _never_run(loop: Loop, changed: list[str], same_loop: bool) -> Built:
+    """No emulator has a micro:bit's converter, so its image cannot be given readings."""
+    why = f"{', '.join(changed)} changed since" if changed else "it was built from another loop"
+    intact = not changed and same_loop
+    check = holds("built, image", intact, "as built", "as built" if intact else "not", why)
+    check = replace(check.titled("The image is the one that build wrote"), target="microbit")
+    in_c = verify_loop(loop, ["c"])
+    where = {"microbit": "not run: no emulator has its converter"} | in_c.where
+    return Built([replace(check, loop=loop.name), *in_c.checks], where)
+
+
+def _sources(folder: Path) -> dict[str, bytes]:
+    """Those of the top, and of the folders that `build` makes. The user may have added some."""
+    paths = [*folder.glob("*"), *folder.glob("src/*"), *folder.glob("quietnode/**/*")]
+    wanted = (p for p in paths if p.suffix in (".c", ".cpp", ".h", ".py", ".mpy") and p.is_file())
+    try:
+        return {path.relative_to(folder).as_posix(): path.read_bytes() for path in wanted}
+    except OSError as error:
+        raise InputError(f"{error.filename}: cannot read it: {error.strerror}") from None
+
+
+def _key_of(folder: Path, manifest: Manifest, files: Mapping[str, bytes]) -> bytes | None:
+    """A keyed build holds its key, so none need be given."""
+    if not manifest.node.get("keyed"):
+        return None
+    if manifest.board == "microbit":  # it is not run
+        return _BENCH_KEY
+    text = b"".join(files.get(name, b"") for name in _KEY_FILES).decode(errors="replace")
+    key = bytes.fromhex("".join(re.findall(r"(?:0x|\\x)([0-9a-fA-F]{2})", text)))
+    if len(key) != KEY_BYTES:
+        raise InputError(
+            f"{folder}: it was built with a key, which is no longer in it. Build it again"
+        )
+    return key

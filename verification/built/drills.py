@@ -1,0 +1,308 @@
+"""Drills: the nodes meet each mishap and each command, and must do as the loop file says.
+
+What is expected comes from the keys as written and from the manual, and not from the integers that
+the nodes were given. A time may be rounded up to a whole tick, and a signal to the nearest count.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from quietloop.bindings import frames
+from quietloop.bindings.bench.script import SIGNALS, Op, Records
+from quietloop.bindings.frames import Action, Fault, Flag, Outcome
+from quietloop.verification.built.nodes import Nodes
+from quietloop.verification.loops.loop import Loop
+
+_TICK_ERROR = 1e-3  # that `build` allows a board's timer
+_SOON = 3  # ticks
+_RESTLESS_TICKS = 120
+_WINDOWS = 6
+
+
+class BrokenError(Exception):
+    """A node did not do as the loop file says."""
+
+
+class NotRunError(Exception):
+    """A drill is too long for this bench, or needs what the bench cannot do."""
+
+
+def expect(holds: object, otherwise: str) -> None:
+    if not holds:
+        raise BrokenError(otherwise)
+
+
+class Drills:
+    def __init__(self, loop: Loop, nodes: Nodes, clock_error: float) -> None:
+        """`clock_error` is the share by which a sleeping sensor's tick may be off."""
+        self._loop, self._nodes, self._clock_error = loop, nodes, clock_error
+        self._keys, self._actuator = loop.node, loop.ports.actuator
+        self._calm = loop.ports.setpoint
+        self._heartbeat = self._ticks(self._keys.heartbeat) or 200
+
+    def of_the_link(self) -> dict[str, Callable[[], None]]:
+        """Those that a key makes a difference to. Each comes after a fresh start."""
+        drills = {"starting": self.starting, "taking commands": self.commands}
+        if self._nodes.linked:
+            drills["hearing frames that are not its sensor's"] = self.foreign_frames
+        return drills | {"with restless readings": self.restless}
+
+    def every(self) -> dict[str, Callable[[], None]]:
+        linked, keys = self._nodes.linked, self._keys
+        further = (
+            ("with a broken probe", self.broken_probe, True),
+            ("in manual mode", self.manual, True),
+            ("through a power cut", self.power_cut, True),
+            ("in silence", self.silence, linked),
+            ("with a dead link", self.dead_link, linked),
+            ("in a stall", self.stall, keys.stall_time),
+            ("switching the relay", self.relay, keys.relay),
+        )
+        return self.of_the_link() | {name: drill for name, drill, applies in further if applies}
+
+    def starting(self) -> None:
+        nodes = self._nodes
+        if nodes.linked:
+            self._expect_safe(nodes.hold(self._calm, _SOON, link=False), Fault.WAITING)
+        nodes.hold(self._calm, _SOON)
+        seconds = self._keys.seconds(self._loop.tick, self._loop.time_unit) or 0
+        for station in nodes.stations:
+            role, measured = station.plan.role, (station.built or station.simulated).tick_seconds
+            allowed = _TICK_ERROR + self._clock_error * (role == "sensor")
+            expect(
+                measured is None or abs(measured / seconds - 1) <= allowed,
+                f"the {role} node's tick is {measured:g} s, and not {seconds:g} s",
+            )
+            if station.can(Op.HEAR):
+                found, wanted = station.ask().hash, f"{station.plan.hash:08x}"
+                expect(found == wanted, f"it holds configuration {found}, and this is {wanted}")
+
+    def commands(self) -> None:
+        nodes, holder = self._nodes, self._nodes.holder
+        nodes.hold(self._calm, _SOON)
+        self._need(holder.can(Op.HEAR))
+        expect(holder.ask().setpoint == self._calm, "its set-point is not the scenario's last")
+        other = self._far_ends()[0]
+        frame = holder.command(Action.SETPOINT, setpoint=other)
+        answer = holder.ask(frame)
+        if not (holder.plan.key or self._keys.trusted_wire):
+            expect(answer.outcome == Outcome.UNTRUSTED, "it obeys with no key and no trusted wire")
+            return
+        expect(answer.outcome == Outcome.OBEYED, "it refuses a new set-point")
+        expect(answer.setpoint == other, "it does not take the set-point that it is given")
+        if holder.plan.key:
+            expect(holder.ask(frame).outcome == Outcome.STALE, "it obeys a recorded command")
+            forged = frames.altered(holder.command(Action.MANUAL), byte=-3)
+            expect(not holder.hear(forged), "it answers a command with a wrong tag")
+
+    def foreign_frames(self) -> None:
+        nodes, actuator = self._nodes, self._nodes.acting
+        nodes.hold(self._calm, 1, link=False)
+        expect(nodes.frames, "the sensor sends nothing on its first tick")
+        first, keyed = nodes.frames[0], actuator.plan.key
+
+        def takes(frame: bytes) -> bool:
+            before = actuator.ask().counters
+            actuator.hear(frame)
+            after = actuator.ask().counters
+            return any(after[name] != before[name] for name in ("events", "heartbeats"))
+
+        expect(not takes(first[:-1] + bytes([first[-1] ^ 1])), "it takes a frame with a wrong CRC")
+        expect(not takes(frames.altered(first, byte=2)), "it takes another sensor's frame")
+        if keyed:
+            expect(not takes(frames.altered(first, byte=10)), "it takes an altered reading")
+        expect(takes(first), "it drops its own sensor's frame")
+        expect(not takes(first), "it takes a frame twice")
+        if keyed:
+            nodes.reset(actuator)
+            expect(not takes(first), "after a reset, it takes a recorded frame")
+            nodes.reset(nodes.sensing)
+            found = nodes.hold(self._calm, _SOON)["faults"][-1]
+            expect(not found, "after a reset of both, it does not hear its sensor")
+
+    def restless(self) -> None:
+        """Every signal moves and the set-point changes, for the simulated node to be matched."""
+        nodes, random = self._nodes, np.random.default_rng(0)
+        top, (low, high) = self._loop.ports.sensors[0].top, self._valid().T
+        for stride in (top / 500, top / 30):
+            walk = random.normal(0, stride, (_RESTLESS_TICKS // 2, SIGNALS)).cumsum(axis=0)
+            signals = np.clip(top / 2 + walk, 0, top)
+            signals[:, : len(low)] = np.clip(self._calm + walk[:, : len(low)], low, high)
+            records = nodes.run(signals)
+            self._expect_within_limits(records[records["faults"] == 0]["output"])
+            nodes.tell(Action.SETPOINT, *signals[-1, : len(low)].astype(int).tolist())
+
+    def broken_probe(self) -> None:
+        nodes, top = self._nodes, self._loop.ports.sensors[0].top
+        nodes.hold(self._calm, _SOON)
+        for index, ends in enumerate(self._valid().tolist()):
+            for end, beyond in zip(ends, (ends[0] - 1, ends[1] + 1), strict=True):
+                reading = list(self._calm)
+                if 0 <= beyond <= top:
+                    reading[index] = beyond
+                    self._expect_safe(nodes.hold(reading, 1), Fault.RANGE)
+                reading[index] = end
+                found = nodes.hold(reading, 1)["faults"][0]
+                expect(not found & Fault.RANGE, "it refuses a reading inside signals.valid")
+        if nodes.sensing.can(Op.FAILED_READ):
+            self._expect_safe(nodes.run([self._calm] * _SOON, op=Op.FAILED_READ), Fault.READ)
+            expect(not nodes.hold(self._calm, 1)["faults"][0], "it stays safe after a good read")
+
+    def manual(self) -> None:
+        """At both ends of the scale, and then back from the safe output to the further one."""
+        nodes, safe = self._nodes, self._safe()
+        nodes.hold(self._calm, _SOON)
+        low, high = self._limits()
+        ends = sorted(((0, low), (self._actuator.top, high)), key=lambda end: abs(end[1] - safe))
+        for asked, wanted in ends:
+            self._need(nodes.tell(Action.MANUAL, asked))
+            found = int(nodes.hold(self._calm, _SOON)["output"][-1])
+            expect(found == wanted, f"it gives {self._value(found)}, not {self._value(wanted)}")
+        if nodes.sensing.can(Op.FAILED_READ):
+            nodes.run([self._calm], op=Op.FAILED_READ)
+            back = self._ticks(self._keys.return_time) or 100
+            outputs = nodes.hold(self._calm, min(back + 1, nodes.most_ticks))["output"].astype(int)
+            steps, fastest = np.abs(np.diff(outputs)), math.ceil(self._actuator.top / back)
+            slewing = outputs[1:] != wanted
+            expect(
+                steps.max() <= fastest and (steps[slewing] == fastest).all(),
+                "it does not come back from the safe output at the pace of node.return_time",
+            )
+
+    def power_cut(self) -> None:
+        nodes, holder, other = self._nodes, self._nodes.holder, self._far_ends()[0]
+        # Long enough for the integrator to be saved, if that is soon.
+        nodes.hold(self._calm, min(holder.plan.node.save_every + _SOON, nodes.most_ticks // 10))
+        self._need(nodes.tell(Action.SETPOINT, *other) and holder.can(Op.HEAR))
+        nodes.hold(self._calm, _SOON)
+        for manual in (False, True):
+            for station in nodes.stations:
+                nodes.reset(station)
+            nodes.hold(self._calm, _SOON)
+            status = holder.ask()
+            expect(status.setpoint == other, "it loses its set-point")
+            expect(bool(status.flags & Flag.MANUAL) == manual, "it loses its mode")
+            nodes.tell(Action.MANUAL, self._limits()[1])
+            nodes.hold(self._calm, 1)
+
+    def silence(self) -> None:
+        nodes, repeats = self._nodes, [self._ticks(time) for time in self._keys.repeats]
+        length = max(repeats, default=0) + 2 * self._heartbeat + _SOON
+        self._need(length <= nodes.most_ticks)
+        nodes.hold(self._calm, length)
+        gaps = np.diff([*nodes.frames, length])
+        expect(gaps.max() <= self._heartbeat, "the sensor is silent for longer than node.heartbeat")
+        if self._clock_error:  # a sleeping sensor counts fewer ticks, to allow for its clock
+            return
+        last_event = last_frame = 0
+        for tick in range(1, length):
+            frame = nodes.frames.get(tick)
+            if frame and frames.is_event(frame):
+                last_event = tick
+            else:
+                due = tick - last_event in repeats or tick - last_frame == self._heartbeat
+                expect(bool(frame) == due, "it does not keep to node.heartbeat and node.repeats")
+            last_frame = tick if frame else last_frame
+
+    def dead_link(self) -> None:
+        nodes = self._nodes
+        timeout = self._ticks(self._keys.timeout) or math.floor(5.5 * self._heartbeat)
+        self._need(timeout + self._heartbeat + _SOON <= nodes.most_ticks)
+        nodes.hold(self._calm, 1)
+        records = nodes.hold(self._calm, timeout + _SOON, link=False)
+        lost = records["faults"] & Fault.LINK != 0
+        expect(not lost[: timeout - 1].any(), "the actuator gives up before node.timeout")
+        self._expect_safe(records[timeout - 1 :], Fault.LINK)
+        found = nodes.hold(self._calm, self._heartbeat)["faults"][-1]
+        expect(not found & Fault.LINK, "the actuator stays safe once frames come again")
+
+    def stall(self) -> None:
+        """The probe reads the same whatever the output does, as far off as it can be."""
+        nodes, time = self._nodes, self._ticks(self._keys.stall_time)
+        length = nodes.most_ticks // 4
+        self._need(time + _SOON <= length)
+        low, high = self._limits()
+        pushing = {low, high} - {min(max(self._safe(), low), high)}
+        for reading in self._far_ends():
+            nodes.start("in a stall")
+            records = nodes.hold(reading, min(length, 2 * time + 1000))
+            stalled = records["faults"] & Fault.STALL != 0
+            expect(not stalled[: time - 1].any(), "it stalls before node.stall_time")
+            for output, ticks in groupby(records["output"][~stalled].tolist()):
+                in_time = output not in pushing or len(list(ticks)) <= time + 1
+                expect(in_time, "it stays at a limit for longer than node.stall_time")
+            if stalled.any():
+                self._expect_safe(nodes.hold(self._calm, _SOON), Fault.STALL)
+                if nodes.tell(Action.AUTOMATIC):
+                    found = nodes.hold(self._calm, 1)["faults"][0]
+                    expect(not found, "setting the mode does not clear a stall")
+
+    def relay(self) -> None:
+        """Near each end of the scale, where the least times bind."""
+        nodes, given, top = self._nodes, self._keys.relay, self._actuator.top
+        assert given
+        window = round(given.window / self._loop.tick)
+        least = {0: self._ticks(given.min_off), top: self._ticks(given.min_on)}
+        self._need(2 * _WINDOWS * window <= nodes.most_ticks)
+        for share in (max(least[top], 1) / 2 / window, 1 - max(least[0], 1) / 2 / window):
+            nodes.start("switching the relay")
+            nodes.hold(self._calm, 1)
+            self._need(nodes.tell(Action.MANUAL, round(share * top)))
+            records = nodes.hold(self._calm, _WINDOWS * window)
+            spells = [
+                (drive, len(list(ticks))) for drive, ticks in groupby(records["drive"].tolist())
+            ]
+            expect({drive for drive, _ in spells} <= {0, top}, "its pin is neither on nor off")
+            kept = all(ticks >= least[drive] for drive, ticks in spells[1:-1])
+            expect(kept, "it switches sooner than node.relay's min_on or min_off")
+            closings = sum(before[0] < after[0] for before, after in pairwise(spells))
+            expect(closings <= _WINDOWS + 1, "it closes more than once in a window")
+            owed = (records["output"].sum(dtype=int) - records["drive"].sum(dtype=int)) / top
+            expect(abs(owed) <= window + max(least.values()) + 1, "its mean is not the output")
+
+    def _ticks(self, time: float | None) -> int:
+        return math.ceil(round((time or 0) / self._loop.tick, 9))
+
+    def _value(self, counts: int) -> str:
+        return f"{self._actuator.value(counts):.6g}"
+
+    def _safe(self) -> int:
+        given = self._keys.safe_output
+        return self._actuator.counts(self._loop.ports.rest if given is None else given)
+
+    def _limits(self) -> tuple[int, int]:
+        return self._loop.ports.output_limits or (0, self._actuator.top)
+
+    def _valid(self) -> np.ndarray:
+        """For each measurement, the lowest and the highest count whose value is valid."""
+        found = []
+        for index, sensor in enumerate(self._loop.ports.sensors):
+            low, high = self._loop.valid[index] if self._loop.valid else (-math.inf, math.inf)
+            values, slack = sensor.low + sensor.step * np.arange(sensor.top + 1), sensor.step * 1e-9
+            inside = np.flatnonzero((values >= low - slack) & (values <= high + slack))
+            found.append(inside[[0, -1]])
+        return np.array(found)
+
+    def _far_ends(self) -> Sequence[tuple[int, ...]]:
+        """The two ends of the valid readings. The further from the set-point comes first."""
+        ends = [tuple(end) for end in self._valid().T.tolist()]
+        return sorted(ends, key=lambda end: -abs(end[0] - self._calm[0]))
+
+    def _need(self, possible: object) -> None:
+        if not possible:
+            raise NotRunError
+
+    def _expect_safe(self, records: Records, fault: Fault) -> None:
+        name, safe = str(fault.name).lower(), self._safe()
+        expect((records["faults"] & fault).all(), f"it does not report the fault `{name}`")
+        for found in set(records["output"].tolist()):
+            expect(found == safe, f"it gives {self._value(found)}, not {self._value(safe)}")
+        if not self._keys.relay or safe in (0, self._actuator.top):
+            expect((records["drive"] == safe).all(), "the safe output does not reach its pin")
+
+    def _expect_within_limits(self, outputs: np.ndarray) -> None:
+        low, high = self._limits()
+        expect(((low <= outputs) & (outputs <= high)).all(), "it passes signals.output_limits")
