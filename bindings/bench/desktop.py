@@ -63,9 +63,12 @@ class MicroPythonBench(_DesktopBench):
     def __init__(self, files: Files, wires: Wires) -> None:
         super().__init__(files)
         board = (firmware_folder() / "boards/desktop/board.py").read_text("utf-8")
-        wired = wires.inputs, wires.actuator, wires.input_bits, wires.output_bits
+        wiring = (
+            f"Bench.pins, Bench.actuator_pin = {wires.inputs}, {wires.actuator}\n"
+            f"Bench.input_bits, Bench.output_bits = {wires.input_bits}, {wires.output_bits}\n"
+        )
         host = Path(child.__file__).with_name("wasm_host.py")
-        self._start(sys.executable, "-P", host, self._folder, f"{board}\nserve{wired}")
+        self._start(sys.executable, "-P", host, self._folder, f"{board}\n{wiring}serve()")
 
 
 class CBench(_DesktopBench):

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 ERASE, RESET, TICK, FAILED_READ, HEAR, HEAR_BY_RADIO, SETPOINT, MANUAL, AUTOMATIC, CUT = range(10)
 _ROW, _RECORD, _SENT_AT = 34, 88, 10  # bytes
 _NO_PIN = 0xFF
+_COLLECT_AFTER = 200
 _NO_READING = OSError()
 
 
@@ -29,6 +30,7 @@ class Bench:
     pins = ()  # type: tuple[int, ...]
     actuator_pin = input_bits = output_bits = 0
     drive = heard = sent = 0
+    node = None  # type: Any
 
 
 def _word(index: int) -> int:
@@ -176,17 +178,20 @@ class Node:
         )
 
 
-def _serve_a_batch(node: Node) -> bool:
-    source, count = sys.stdin.buffer, array("H", [0])
-    if source.readinto(count) != 2:
-        return False
-    rows, records = io.BytesIO(source.read(count[0] * _ROW)), io.BytesIO(count[0] * _RECORD)
-    while rows.readinto(Bench.row):
-        node.answer()
-        records.write(Bench.record)
-        for i in range(Bench.sent):
-            Bench.record[_SENT_AT + i] = 0
-    sys.stdout.buffer.write(records.getvalue())
+def _serve_a_while() -> bool:
+    """Only a reset or a call leaves garbage."""
+    source, sink, count = sys.stdin.buffer, sys.stdout.buffer, array("H", [0])
+    garbage = 0
+    while garbage < _COLLECT_AFTER:
+        if source.readinto(count) != 2:
+            return False
+        for _ in range(count[0]):
+            source.readinto(Bench.row)
+            Bench.node.answer()
+            sink.write(Bench.record)
+            for i in range(Bench.sent):
+                Bench.record[_SENT_AT + i] = 0
+            garbage += not TICK <= Bench.row[0] <= HEAR_BY_RADIO
     return True
 
 
@@ -197,17 +202,26 @@ def _where(error: Exception) -> str:
     return " ({})".format(places[-1].replace("/input/", "")) if places else ""
 
 
-def serve(pins: "tuple[int, ...]", actuator_pin: int, input_bits: int, output_bits: int) -> None:
-    Bench.pins, Bench.actuator_pin = pins, actuator_pin
-    Bench.input_bits, Bench.output_bits = input_bits, output_bits
-    sys.modules["machine"], sys.modules["time"] = Machine(), StillTime()
-    sys.path.insert(0, "/input")
-    gc.disable()  # quietnode.rig.pipe says why it collects only under this small frame
+def _reporting(job: "Any") -> bool:  # noqa: ANN401
     try:
-        node = Node(__import__("node_config"))
-        sys.stdout.buffer.write(struct.pack("<I", node._config.TICK_US))
-        while _serve_a_batch(node):
-            if gc.mem_alloc() > 4000000:
-                gc.collect()
+        return bool(job())
     except Exception as error:
         print(repr(error) + _where(error), file=sys.stderr)
+        return False
+
+
+def _start() -> bool:
+    sys.modules["machine"], sys.modules["time"] = Machine(), StillTime()
+    sys.path.insert(0, "/input")
+    config = __import__("node_config")
+    Bench.node = Node(config)
+    sys.stdout.buffer.write(struct.pack("<I", config.TICK_US))
+    return True
+
+
+def serve() -> None:
+    """Once `Bench` has been given its wires."""
+    gc.disable()  # quietnode.rig.pipe says why it collects only under this small frame
+    if _reporting(_start):
+        while _reporting(_serve_a_while):
+            gc.collect()
