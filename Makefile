@@ -11,8 +11,9 @@ FIRMWARE_C := $(wildcard firmware/c/*.c firmware/c/*/*.c)
 NATIVE_C := $(FIRMWARE_C) $(wildcard bindings/native/*.c)
 HEADERS := $(wildcard firmware/c/*.h firmware/c/*/*.h firmware/boards/desktop/*.h bindings/native/*.h)
 BOARD_C := $(wildcard firmware/boards/*.[ch] firmware/boards/*/*.c firmware/boards/*/*.cpp)
-ALL_C := $(NATIVE_C) $(HEADERS) $(BOARD_C) \
-	$(wildcard tests/firmware/*.c tests/host/*/*.c evidence/benchmarks/*.c evidence/benchmarks/ticks/* evidence/proofs/*.[ch])
+EMULATOR_C := $(wildcard bindings/emulators/*.[ch])
+ALL_C := $(NATIVE_C) $(HEADERS) $(BOARD_C) $(EMULATOR_C) \
+	$(wildcard tests/firmware/*.c tests/host/*/*.c evidence/benchmarks/ticks/* evidence/proofs/*.[ch])
 INCLUDES := -Ifirmware/c -Ifirmware/c/node -Ifirmware/c/rig -Ifirmware/boards/desktop
 STRICT := -std=c99 -pedantic -Wall -Wextra -Wconversion -Wshadow -Werror
 STUBS := build/stubs
@@ -40,7 +41,7 @@ style: .venv/developing
 lint: style tools
 	@.ci/if-installed cppcheck --quiet --error-exitcode=1 --std=c99 --inline-suppr \
 		--enable=warning,style,performance,portability $(INCLUDES) -Ifirmware/boards \
-		$(NATIVE_C) $(filter %.c,$(BOARD_C))
+		$(NATIVE_C) $(filter %.c,$(BOARD_C) $(EMULATOR_C))
 	@.ci/if-installed cppcheck --quiet --error-exitcode=1 --std=c99 --platform=avr8 --addon=misra \
 		--suppressions-list=evidence/proofs/misra-deviations.txt firmware/c/*.c
 	@.ci/if-installed avr-gcc -mmcu=atmega328p -ffreestanding $(STRICT) $(INCLUDES) \

@@ -243,14 +243,3 @@ def _compile_users(board: Board, source: Path, folder: Path, flags: list[str]) -
             f"{source}{first.removeprefix(source.name)}" if within else f"{source}: {first}"
         ) from None
     return f"{source.stem}.o"
-
-
-def avr_simulator(folder: Path) -> Path:
-    source = firmware_folder() / "boards" / "uno" / "simulator.c"
-    try:
-        run_tool(["cc", "-O2", source, "-lsimavr", "-lelf", "-o", folder / "simulator"])
-    except TargetError as error:
-        raise TargetError(
-            f"{error}. On Debian: sudo apt-get install libsimavr-dev libelf-dev"
-        ) from None
-    return folder / "simulator"

@@ -3,8 +3,11 @@
 import re
 import struct
 import tempfile
+from contextlib import ExitStack, closing
 from pathlib import Path
 
+from quietloop.bindings.emulators import uno
+from quietloop.bindings.errors import FirmwareError, TargetError
 from quietloop.bindings.remote import toolchains
 from quietloop.bindings.remote.child import Child
 from quietloop.bindings.remote.packets import PacketTarget
@@ -34,16 +37,21 @@ class EmulatedTarget(PacketTarget):
         )
         self._scratch = tempfile.TemporaryDirectory(prefix="quietloop-")
         self._folder = Path(self._scratch.name)
-        self._running: dict[str, Child] = {}
+        self._family: str | None = None
+        self._children = ExitStack()
 
-    def _boot(self, image: Path) -> Child:
-        return Child(self.name, [*self._board.emulator, image])
+    def _spawn(self, *command: str | Path) -> None:
+        self._child = Child(self.name, command, self._folder)
+        self._children.enter_context(closing(self._child))
+
+    def _boot(self, image: Path) -> None:
+        self._spawn(*self._board.emulator, image)
 
     def start(self, rig: Rig) -> None:
-        if rig.name not in self._running:
+        if rig.name != self._family:
             self._stop()
-            image = replay_image(self._board, rig, self._folder, self._sources)
-            self._running[rig.name] = self._child = self._boot(image)
+            self._boot(replay_image(self._board, rig, self._folder, self._sources))
+            self._family = rig.name
 
     def exchange(self, request: bytes, size: int) -> bytes:
         with self._child.within(self._time_limit):
@@ -51,8 +59,8 @@ class EmulatedTarget(PacketTarget):
             return self._child.read(size)
 
     def _stop(self) -> None:
-        while self._running:
-            self._running.popitem()[1].close()
+        self._family = None
+        self._children.close()
 
     def close(self) -> None:
         self._stop()
@@ -62,10 +70,20 @@ class EmulatedTarget(PacketTarget):
 class UnoTarget(EmulatedTarget):
     def __init__(self, sources: Path | None = None, time_limit: float = 30.0) -> None:
         super().__init__("uno", sources, time_limit)
-        self._simulator = toolchains.avr_simulator(self._folder)
+        uno.library()  # so that a missing libsimavr is reported now
 
-    def _boot(self, image: Path) -> Child:
-        return Child(self.name, [self._simulator, image])
+    def _boot(self, image: Path) -> None:
+        self._uno = uno.Uno(image)
+
+    def exchange(self, request: bytes, size: int) -> bytes:
+        try:
+            if not self._uno.meter().cycles:
+                self._uno.run(0.01)  # it hears nothing until it has turned its receiver on
+            return self._uno.ask(request, size, self._time_limit)
+        except TimeoutError:
+            raise TargetError(f"{self.name} gave no answer in {self._time_limit:g} s") from None
+        except FirmwareError as error:
+            raise TargetError(f"{self.name} stopped: {error}") from None
 
 
 class Msp430Target(EmulatedTarget):
@@ -77,10 +95,9 @@ class Msp430Target(EmulatedTarget):
         super().__init__("msp430", sources, time_limit)
         toolchains.require("mspdebug")
 
-    def _boot(self, image: Path) -> Child:
-        self._child = Child(self.name, ["mspdebug", "-q", "-n", "sim"], image.parent)
+    def _boot(self, image: Path) -> None:
+        self._spawn("mspdebug", "-q", "-n", "sim")
         self._commands(f"prog {image.name}", "set 0 0x4000", "setbreak ql_board_sleep", "run")
-        return self._child
 
     def _commands(self, *commands: str) -> bytes:
         with self._child.within(self._time_limit):

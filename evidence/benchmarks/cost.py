@@ -4,11 +4,14 @@ import subprocess
 import sys
 import tempfile
 from collections import defaultdict
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import unicorn
 from unicorn import arm_const
+
+from quietloop.bindings.emulators.uno import Uno
 
 HERE = Path(__file__).resolve().parent
 FIRMWARE = HERE.parents[1] / "firmware" / "c"
@@ -42,10 +45,17 @@ def symbols(image: Path) -> dict[str, tuple[int, int]]:
     return {row[3]: (int(row[0], 16), int(row[1], 16)) for row in rows if len(row) == 4}
 
 
-def on_avr(meter: Path, image: Path) -> Figures:
-    lines = subprocess.check_output([meter, image], text=True).splitlines()
-    rows = [list(map(int, line.split()[1:])) for line in lines if line.startswith("label")]
-    return {row[0]: (row[2], row[3], row[4]) for row in rows}
+def on_avr(image: Path) -> Figures:
+    """The image marks 0 before and after what it times, and then marks a label for it."""
+    seen: dict[int, list[tuple[int, int]]] = defaultdict(list)
+    for (_, cycles, stack), (label, _, _) in pairwise(Uno(image).marks()):
+        if label:
+            seen[label].append((cycles, stack))
+    columns = {label: zip(*ticks, strict=True) for label, ticks in seen.items()}
+    return {
+        label: (sum(cycles) // len(cycles), max(cycles), max(stack))
+        for label, (cycles, stack) in columns.items()
+    }
 
 
 def on_m0(image: Path) -> Figures:
@@ -85,19 +95,11 @@ def flash(compiler: list[str], family: str, flags: list[str], image: Path) -> in
     return text - sum(size for name, (_, size) in symbols(image).items() if name in left_out)
 
 
-def build_meter(folder: Path) -> Path:
-    meter = folder / "meter"
-    subprocess.run(
-        ["cc", "-O2", HERE / "avr_meter.c", "-lsimavr", "-lelf", "-o", meter], check=True
-    )
-    return meter
-
-
 def main() -> None:
     print("| Tick | AVR cycles | M0 instructions | AVR stack |\n|---|---|---|---|")
     sizes = ["| Step | Flash, AVR / M0 | State, AVR |\n|---|---|---|"]
     with tempfile.TemporaryDirectory() as scratch:
-        meter, image = build_meter(Path(scratch)), Path(scratch, "image.elf")
+        image = Path(scratch, "image.elf")
         for family in sys.argv[1:] or LABELS:
             variants: dict[str, list[str]] = {family: []}
             if family != "formula":
@@ -105,7 +107,7 @@ def main() -> None:
             if family == "sod_pi":
                 variants["sod_pi with constant gains"] = CONSTANT
             for name, flags in variants.items():
-                avr = on_avr(meter, link(AVR, family, flags, image))
+                avr = on_avr(link(AVR, family, flags, image))
                 state = symbols(image).get("state", (0, 0))[1]
                 m0 = on_m0(link(M0, family, flags, image))
                 for index, label in enumerate(LABELS[family], 1):

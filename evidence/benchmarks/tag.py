@@ -5,7 +5,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from cost import AVR, FIRMWARE, M0, build_meter, link, on_avr, on_m0
+from cost import AVR, FIRMWARE, M0, link, on_avr, on_m0
 
 JOBS = [
     "Tag of 12 bytes: a frame of one value",
@@ -34,7 +34,7 @@ def sizes(compiler: list[str], image: Path) -> str:
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         image = Path(scratch, "image.elf")
-        avr = on_avr(build_meter(Path(scratch)), link(AVR, "link", ONCE, image))
+        avr = on_avr(link(AVR, "link", ONCE, image))
         m0 = on_m0(link(M0, "link", ONCE, image))
         if not set(avr) == set(m0) == set(range(1, len(JOBS) + 1)):
             sys.exit("a frame was not taken, so its cost would mean nothing")

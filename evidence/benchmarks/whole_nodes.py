@@ -3,13 +3,13 @@
 The loop is examples/two-nodes.toml with a tick of one second. An actuator hears its sensor.
 """
 
-import subprocess
 import tempfile
 import tomllib
 from pathlib import Path
 from typing import NamedTuple
 
 import quietloop
+from quietloop.bindings.emulators.uno import Uno
 
 HERE = Path(__file__).resolve().parent
 SETTLING, TICKS = 14, 12
@@ -22,7 +22,7 @@ NODES = [("sensor", "idle"), ("actuator", "idle"), ("combined", "idle"), ("senso
 class Second(NamedTuple):
     cycles: int
     wakes: int
-    sent: str
+    sent: bytes
 
 
 def loop_for(sleep: str) -> quietloop.Loop:
@@ -32,16 +32,18 @@ def loop_for(sleep: str) -> quietloop.Loop:
     return quietloop.make_loop(tables)
 
 
-def run(meter: Path, image: Path, swing: int, heard: list[str]) -> list[Second]:
-    lines = "".join(f"{440 + at % 2 * swing} {frame}\n" for at, frame in enumerate(heard))
-    said = subprocess.check_output([meter, image], input=lines, text=True).split("ready\n")[1]
-    rows = (line.split(" ") for line in said.splitlines())
-    return [Second(int(cycles), int(wakes), sent) for cycles, wakes, sent in rows]
+def run(image: Path, swing: int, heard: list[bytes]) -> list[Second]:
+    uno, seconds = Uno(image), []
+    for at, frame in enumerate(heard):
+        uno.inputs[0] = 440 + at % 2 * swing
+        before, sent, after = uno.meter(), uno.run(1, frame), uno.meter()
+        seconds.append(Second(after.awake - before.awake, after.sleeps - before.sleeps, sent))
+    return seconds
 
 
-def measure(meter: Path, folder: Path, key: Path | None) -> None:
-    silence = [""] * (SETTLING + TICKS)
-    from_sensor: dict[str, list[str]] = {}
+def measure(folder: Path, key: Path | None) -> None:
+    silence = [b""] * (SETTLING + TICKS)
+    from_sensor: dict[str, list[bytes]] = {}
     for role, sleep in NODES:
         loop, name = loop_for(sleep), f"{role}, {sleep}, {'keyed' if key else 'no key'}"
         uno, microbit = (
@@ -52,7 +54,7 @@ def measure(meter: Path, folder: Path, key: Path | None) -> None:
         wakes = []
         for kind, swing in SWINGS.items():
             heard = from_sensor[kind] if role == "actuator" else silence
-            seconds = run(meter, folder / "uno" / name / "node.elf", swing, heard)
+            seconds = run(folder / "uno" / name / "node.hex", swing, heard)
             from_sensor[kind] = [second.sent for second in seconds] if role == "sensor" else heard
             frames = sum(map(bool, from_sensor[kind][SETTLING:]))
             if role != "combined" and abs(frames - (TICKS if swing else 0)) > bool(swing):
@@ -66,14 +68,10 @@ def main() -> None:
     print("| Node | Uno flash / RAM | micro:bit | Uno cycles, quiet | Event | Sleeps, quiet |")
     print("|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        meter, key = folder / "meter", folder / "key"
-        subprocess.run(
-            ["cc", "-O2", HERE / "node_meter.c", "-lsimavr", "-lelf", "-o", meter], check=True
-        )
+        folder, key = Path(scratch), Path(scratch, "key")
         quietloop.keygen(key)
-        measure(meter, folder, None)
-        measure(meter, folder, key)
+        measure(folder, None)
+        measure(folder, key)
 
 
 if __name__ == "__main__":

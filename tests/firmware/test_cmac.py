@@ -4,7 +4,6 @@ import random
 import shutil
 import struct
 import subprocess
-import threading
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ import pytest
 from cryptography.hazmat.primitives.ciphers.algorithms import AES
 from cryptography.hazmat.primitives.cmac import CMAC
 
-from quietloop.bindings.remote.toolchains import avr_simulator
+from quietloop.bindings.emulators.uno import Uno
 from support import FIRMWARE, available, need, run_micropython
 
 C = FIRMWARE / "c"
@@ -97,16 +96,9 @@ def test_micropython_with_its_heap_locked(tmp_path):
 def test_an_atmega328p_agrees_and_its_cycles_depend_only_on_the_size(tmp_path, flags):
     need("avr-gcc")
     subprocess.run([*AVR, *flags, *PROGRAM, "-o", tmp_path / "cmac.elf"], check=True)
-    command = [available(avr_simulator, tmp_path), tmp_path / "cmac.elf"]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as avr:
-        deadline = threading.Timer(60, avr.kill)
-        deadline.start()
-        answers = []
-        for case in CASES:
-            avr.stdin.write(bytes(case))
-            avr.stdin.flush()
-            answers.append(ANSWER.unpack(avr.stdout.read(ANSWER.size)))
-        deadline.cancel()
+    uno = available(Uno, tmp_path / "cmac.elf")
+    uno.run(0.001)  # until its receiver is on
+    answers = [ANSWER.unpack(uno.ask(bytes(case), ANSWER.size, 60)) for case in CASES]
     assert [answer[:2] for answer in answers] == EXPECTED
     alike = [a[2:] for case, a in zip(CASES, answers, strict=True) if len(case.message) == 20]
     assert len(alike) == 129 and len({tagging for tagging, _ in alike}) == 1

@@ -31,6 +31,7 @@ GROUPS = [
     "bindings.own bindings.bench",
     "bindings.simulation",
     "bindings.targets",
+    "bindings.emulators",
     "bindings.families bindings.remote",
     "bindings.target",
     "bindings.rig",

@@ -7,11 +7,12 @@ from pathlib import Path
 import pytest
 
 from quietloop import Node, TargetError, build, open_target, verify
-from quietloop.bindings.remote import toolchains
+from quietloop.bindings.emulators import uno
 from quietloop.bindings.targets.emulators import EmulatedTarget, UnoTarget
 from quietloop.bindings.targets.serial import SerialTarget
 from support import FIRMWARE, available, checks_of, example_with, failed
 from support.ports import on_a_port
+from support.uno import Uno, uno_on_a_port
 
 pytestmark = pytest.mark.slow
 
@@ -43,11 +44,10 @@ def test_the_pi_fits_the_microbits_micropython_and_the_rest_say_that_they_do_not
 
 
 def test_a_board_on_a_serial_port(tmp_path):
-    simulator = available(toolchains.avr_simulator, tmp_path)
     available(build, example("multirate"), "uno", tmp_path / "out", "test")
     with (
-        on_a_port(simulator, tmp_path / "out/node.elf") as port,
-        open_target(f"serial:{port}") as target,
+        uno_on_a_port(Uno(tmp_path / "out"), speed=100) as port,
+        open_target(f"serial:{port.path}") as target,
     ):
         assert same_bits("multirate", target) >= 10_000
         with pytest.raises(TargetError, match="not running the test image of this controller"):
@@ -87,6 +87,32 @@ def test_a_hung_board_is_reported_and_leaves_no_process(tmp_path):
     ):
         verify(example("acurex"), targets=[target])
     assert children() == before
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ("while (setpoint != 0U) { }", "uno gave no answer in 1 s"),
+        ("*(volatile uint8_t *)0xF000U = 1U;", "uno stopped: the ATmega328P crashed"),
+    ],
+)
+def test_an_uno_that_hangs_or_writes_wildly_does_not_take_this_process_along(
+    tmp_path, fault, message
+):
+    line = "pi->setpoint = setpoint;"
+    with (
+        available(UnoTarget, changed(tmp_path, line, line + fault), time_limit=1) as target,
+        pytest.raises(TargetError, match=message),
+    ):
+        Node(target, example("acurex").firmware).step(1000, 1000)
+
+
+def test_without_libsimavr_the_package_is_named(monkeypatch, tmp_path):
+    (tmp_path / "simavr").mkdir()
+    (tmp_path / "simavr/sim_avr.h").write_text("#include <not/installed.h>")
+    monkeypatch.setenv("CPATH", str(tmp_path))
+    with pytest.raises(TargetError, match="apt-get install libsimavr-dev"):
+        uno.library.__wrapped__()
 
 
 @pytest.mark.parametrize(

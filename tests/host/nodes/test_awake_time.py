@@ -3,12 +3,13 @@
 import pytest
 
 import quietloop
+from quietloop.bindings.emulators.uno import CLOCK_HZ
 from quietloop.nodes import sleeping
 from quietloop.nodes.boards import BOARDS
 from quietloop.nodes.wiring import Wiring
 from quietloop.tables.currents import CRYSTAL_CYCLES, CURRENTS
 from support import available, example_with
-from support.uno import CLOCK_HZ, Uno
+from support.uno import Uno
 
 POWER = {"battery_mah": 1.0, "board": "uno"}
 NEVER = {"heartbeat": 1e6, "timeout": 1e7}
@@ -38,7 +39,7 @@ def awake_cycles(loop, folder, ticks=4):
     before = uno.meter()
     for _ in range(ticks):
         uno.run(period)
-    cycles, powered_down, _, _ = (b - a for a, b in zip(before, uno.meter(), strict=True))
+    cycles, _, powered_down, *_ = (b - a for a, b in zip(before, uno.meter(), strict=True))
     ticks = round(cycles / CLOCK_HZ / period)  # a run may end late: simavr takes each sleep whole
     return (cycles - powered_down) / ticks
 

@@ -10,11 +10,9 @@ from quietloop import FirmwareError, InputError, TargetError, build, flash
 from quietloop.bindings.remote import toolchains
 from support import EXAMPLES, available, cli, example_with, need, run_micropython
 from support.ports import on_a_port
-from support.uno import Uno
+from support.uno import BOOTLOADER, Uno, uno_on_a_port
 
 ARDUINO = Path("/usr/share/arduino/hardware")
-# Debian's Optiboot overflows the flash, so this is the older one, with the same protocol.
-BOOTLOADER = ARDUINO / "arduino/avr/bootloaders/atmega/ATmegaBOOT_168_atmega328.hex"
 FAMILIES = ["two-nodes", "multirate", "cstr", "solar-collector"]
 
 
@@ -191,11 +189,11 @@ def test_a_folder_of_the_users_is_left_alone(tmp_path):
 
 @pytest.mark.slow
 def test_avrdude_flashes_through_the_bootloader_and_the_hash_reads_back(tmp_path):
-    need("avrdude", str(BOOTLOADER))
-    simulator = available(toolchains.avr_simulator, tmp_path)
+    need("avrdude")
     built = build(loop_of("two-nodes"), "uno", tmp_path / "a: b", "sensor")
-    with on_a_port(simulator, BOOTLOADER) as port:
-        assert flash(tmp_path / "a: b", port).hash == built.hash
+    with uno_on_a_port(Uno(bootloader=True), speed=1) as port:
+        port.press_reset()
+        assert flash(tmp_path / "a: b", port.path).hash == built.hash
 
 
 @pytest.mark.slow

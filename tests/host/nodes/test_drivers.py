@@ -27,7 +27,7 @@ def test_an_unos_pwm_pins_references_and_bauds(tmp_path, pin, reference, refs, b
     built = available(build, example_with("two-nodes", node=node), "uno", tmp_path)
     assert any("output_bits is 10, but uno has 8" in warning for warning in built.warnings)
     uno = Uno(tmp_path)
-    uno.a0 = 45 if reference == "internal" else 420  # 0.45 V of 1.1, or the same share of 10.23
+    uno.a0 = 420
     uno.run(0.49)
     assert uno.pin(pin) == 51 / 255 and uno.pin(9) is None
     uno.run(0.02)  # the first tick, from whichever timer is left

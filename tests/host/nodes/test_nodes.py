@@ -3,6 +3,7 @@
 import socket
 import subprocess
 import sys
+from collections import deque
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -11,31 +12,25 @@ import pytest
 
 from quietloop import build
 from support import ROOT, available, checks_of, example_with, need
+from support.uno import Uno
 
 pytestmark = pytest.mark.slow
 
 
 def test_two_emulated_unos_find_the_predicted_cycle(tmp_path):
-    need("/usr/include/simavr")
     # The sensor's frame reaches the actuator on its next tick, so the latency is one tick.
     changes = {"controller": {"tick": 0.005, "delta": 26 * 4 / 1023}, "network": {"delay": 0.005}}
     loop = example_with("integrator", signals={"measurement_bits": 10}, **changes)
     for role in ("sensor", "actuator"):
         available(build, loop, "uno", tmp_path / role, role)
-    harness = [
-        ROOT / "tests/host/nodes/two_unos.c",
-        "-O2",
-        "-lsimavr",
-        "-lelf",
-        "-o",
-        tmp_path / "rig",
-    ]
-    subprocess.run(["cc", *harness], check=True)
-    images = [tmp_path / role / "node.elf" for role in ("sensor", "actuator")]
-    said = subprocess.check_output(
-        [tmp_path / "rig", *images], text=True, stderr=subprocess.DEVNULL
-    )
-    y = np.array([float(line[2:]) for line in said.splitlines() if line.startswith("y ")])[30_000:]
+    sensor, actuator = Uno(tmp_path / "sensor"), Uno(tmp_path / "actuator")
+    y, delayed = [0.0], deque([0.0] * 200)
+    for _ in range(60_000):  # y' = u(t - 0.2) by the millisecond, with both signals from -2 to 2
+        sensor.a0 = round((y[-1] + 2) / 4 * 1023)
+        actuator.run(0.001, sensor.run(0.001))
+        y.append(y[-1] + 0.001 * delayed.popleft())
+        delayed.append(4 * (actuator.pin() or 0) - 2)
+    y = np.array(y[-30_000:])
     rising = np.flatnonzero(np.diff((y > 0.3).astype(int)) > 0) / 1000
     checks = checks_of(loop)
     assert len(rising) >= 5

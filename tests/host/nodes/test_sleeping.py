@@ -6,9 +6,10 @@ from itertools import pairwise
 import pytest
 
 from quietloop import InputError, build
+from quietloop.bindings.emulators.uno import CLOCK_HZ
 from quietloop.nodes.keys import keygen
 from support import available, example_with
-from support.uno import CLOCK_HZ, Uno
+from support.uno import Uno
 
 
 def sleeper(tick=1.0, controller=None, **node):
@@ -40,7 +41,7 @@ def test_an_uno_listens_for_10_s_and_is_then_powered_down_999_in_1000(tmp_path, 
     for minute in range(20):  # an event each minute, and with a key four writes of its counter
         uno.a0 = 450 + 8 * (minute % 2)
         sent += uno.run(60)
-    cycles, down, wakes, left_on = (a - b for a, b in zip(uno.meter(), before, strict=True))
+    cycles, _, down, wakes, left_on = (a - b for a, b in zip(uno.meter(), before, strict=True))
     print(f"powered down {down / cycles:.4%}, {wakes / cycles * CLOCK_HZ:.2f} wakes a second")
     assert down / cycles >= 0.999 and wakes <= 2 * cycles / CLOCK_HZ and not left_on
     assert len(sent) % (22 if keyed else 9) == 0 and len(sent) >= 60 * (22 if keyed else 9)

@@ -1,0 +1,1 @@
+"""Chips that are emulated inside this process."""
