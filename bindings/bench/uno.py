@@ -23,8 +23,9 @@ _CONVERTER_BITS = 10
 _LISTEN_SECONDS = 10  # after a reset, before the first deep sleep
 _SHORTEST_NAP_US = 16_000
 _LONGEST_NAP_SECONDS = 8.192
-# What simavr takes, roughly, on a desktop. These only size a run.
-_COST_OF_A_TICK, _COST_OF_A_WAKE, _RUN_SECONDS = 3e-4, 3e-6, 5
+_RUN_SECONDS = 5
+_COST_OF_A_WAKE, _COST_OF_A_TICK, _COST_OF_A_SENSORS_TICK = 3.5e-6, 3e-4, 2e-3
+"""Roughly, in a desktop's seconds. A sensor spends most on its probe and its serial port."""
 _NEVER = {Op.FAILED_READ, Op.HEAR_BY_RADIO, Op.SETPOINT, Op.MANUAL, Op.AUTOMATIC, Op.CUT}
 
 
@@ -80,7 +81,8 @@ class UnoBench(Bench):
         deep = is_sensor and tick_us >= _SHORTEST_NAP_US and _powers_down(image)
         self.lacks = frozenset(_NEVER | {Op.HEAR} if deep else _NEVER)
         wakes = seconds / _LONGEST_NAP_SECONDS if deep else 1000 * seconds
-        self.most_ticks = max(round(_RUN_SECONDS / (_COST_OF_A_TICK + wakes * _COST_OF_A_WAKE)), 2)
+        cost = wakes * _COST_OF_A_WAKE + (_COST_OF_A_SENSORS_TICK if is_sensor else _COST_OF_A_TICK)
+        self.most_ticks = max(round(_RUN_SECONDS / cost), 2)
         self._last_tick: int | None = None
         self._timed_ticks = self._timed_cycles = 0
 
