@@ -41,7 +41,7 @@ def as_read(counts: ArrayLike, bits: int) -> NDArray[np.int64]:
     the bits below by repeating them.
     """
     converted = _converted(counts, bits)
-    return (converted << 6 | converted >> 4) >> (16 - bits)
+    return np.array((converted << 6 | converted >> 4) >> (16 - bits), np.int64)
 
 
 def _converted(counts: ArrayLike, bits: int) -> NDArray[np.int64]:

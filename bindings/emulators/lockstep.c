@@ -22,6 +22,7 @@ static void let_timer_interrupt(uno_t *uno, bool allowed)
 }
 
 /* A vector is the first member of its comparator. */
+/* cppcheck-suppress constParameter ; simavr fixes the signature */
 static void on_timer_interrupt(avr_irq_t *irq, uint32_t entered, void *context)
 {
     uno_t *uno = context;

@@ -114,9 +114,9 @@ class Uno:
 
     def restart(self, button: bool = False) -> None:
         """A power cut, or a press of the reset button. The flash, EEPROM and inputs outlive it."""
-        stop, inputs = self._stop, self.inputs[:]
+        stop, inputs = self._stop, bytes(self.inputs)
         self._start(bytes(self._chip.flash.contents), bytes(self.eeprom), button)
-        self.inputs[:] = inputs
+        ctypes.memmove(self.inputs, inputs, len(inputs))
         stop()
 
     def _hear(self, heard: bytes) -> None:

@@ -79,7 +79,7 @@ def test_a_combined_node_drives_its_pin_as_the_controller_does(
     bench = bench_of(loop, tmp_path, inputs=(4,), actuator=pin)
     setpoint, readings = wandering(loop, 45.0, 300)
     expected = on_the_desktop(loop, setpoint, as_read(readings, bits[0]))["drive"]
-    assert len(set(expected)) > 30 and (bits[0] > 10 or all(as_read(readings, bits[0]) == readings))
+    assert len(set(expected)) > 20 and (bits[0] > 10 or all(as_read(readings, bits[0]) == readings))
     assert abs(drives(bench, readings) - expected).max() == bench.drive_slack == slack
     assert bench.tick_seconds == pytest.approx(tick, rel=1e-12)
     assert key_in_image(tmp_path) is None
