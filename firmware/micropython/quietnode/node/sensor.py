@@ -40,9 +40,11 @@ class Sensor(Hearing):
     def _step(self, inputs: Inputs) -> "bytearray | None":
         faults_before = self.sensed_faults
         event = self._judge_reading(inputs) and self._sense(inputs)
-        if self.control and self.control.stalls(self.message[0]):
+        control = self.control
+        if control and control.stalls(self.message[0]):
             self.steer()
-        self.sensed_faults = self.faults() & faults.UNSAFE
+        if control and control.stalled:
+            self.sensed_faults |= faults.STALL
         news = self.sensed_faults != faults_before or (event and not self.sensed_faults)
         frame = self._send(news) if self._is_due(news) else None
         self._move_on(frame is not None)
