@@ -93,6 +93,12 @@ class Bench(ABC):
     """How many it runs in a few seconds."""
     tick_seconds: float | None = None
     """The node's tick, as it set its timer or as it was measured. Known after a few ticks."""
+    drive_slack = 0
+    """The most by which `drive` can differ from what the node asked for, in counts."""
+
+    def reads(self, counts: ArrayLike) -> NDArray[np.int64]:
+        """What the node reads when its converter is given these counts."""
+        return np.asarray(counts, np.int64)
 
     @abstractmethod
     def apply(self, rows: Rows) -> Records:

@@ -60,13 +60,11 @@ class UnoBench(Bench):
     is held not to tick. `tick_seconds` is the mean of the ticks so far, and in deep sleep each of
     those may be short or long by the slack in `clock.c`."""
 
-    where = "an ATmega328P simulated by simavr"
+    where = "as its image, on an ATmega328P simulated by simavr"
     shows = ("drive", "done", "size", "sent")
     patient = False
     drive_slack: int
-    """The most by which `drive` can differ from what the node asked for, in counts.
-
-    A pin with an 8-bit timer shows the nearest 255th of full scale, which is at most top / 510
+    """A pin with an 8-bit timer shows the nearest 255th of full scale, which is at most top / 510
     counts away, and rounding back to counts adds at most a half. Up to 8 bits no two counts share
     a 255th, so those are exact, as are a relay and the pins of the 16-bit timer.
     """
@@ -85,6 +83,9 @@ class UnoBench(Bench):
         self.most_ticks = max(round(_RUN_SECONDS / cost), 2)
         self._last_tick: int | None = None
         self._timed_ticks = self._timed_cycles = 0
+
+    def reads(self, counts: ArrayLike) -> NDArray[np.int64]:
+        return as_read(counts, self._wires.input_bits)
 
     def apply(self, rows: Rows) -> Records:
         records = np.zeros(len(rows), RECORD)

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from quietloop.bindings.errors import InputError, TargetError
@@ -138,13 +139,17 @@ def _flat(paths: Iterable[Path]) -> dict[str, bytes]:
     return {path.name: path.read_bytes() for path in sorted(paths)}
 
 
-def _includes(source: bytes) -> set[str]:
-    return set(re.findall(r'^#include "(.+?)"', source.decode(errors="replace"), re.MULTILINE))
+@cache
+def _includes(source: bytes) -> frozenset[str]:
+    return frozenset(
+        re.findall(r'^#include "(.+?)"', source.decode(errors="replace"), re.MULTILINE)
+    )
 
 
 def included(name: str, files: Mapping[str, bytes]) -> set[str]:
     """That file, and all of these that compiling it reads."""
-    found, names = set(), {name}
+    found: set[str] = set()
+    names = {name}
     while names := names & files.keys() - found:
         found |= names
         names = set().union(*(_includes(files[each]) for each in names))

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from quietloop.bindings.bench.desktop import CBench, MicroPythonBench
 from quietloop.bindings.bench.script import Bench, Wires
+from quietloop.bindings.bench.uno import UnoBench, key_in_image
 from quietloop.bindings.errors import InputError, TargetError
 from quietloop.bindings.spec.plan import Plan
 from quietloop.loopfile.reading import make_loop, naming
@@ -122,16 +123,19 @@ def verify_folder(folder: Path, loop: Loop) -> Built:
         wiring = Wiring(loop, role, board, hardware, key)
         plan = plan_of(wiring)
     changed = edited(folder, manifest)
-    if board == "microbit":
-        return _never_run(loop, changed, f"{plan.hash:08x}" == manifest.hash)
-    start, where = _image(folder, plan) if board == "uno" else (_bench(wiring, plan, files), "")
+    if why := _why_it_cannot_run(board, files):
+        return _never_run(loop, board, why, changed, f"{plan.hash:08x}" == manifest.hash)
+    bench: type[Bench] = MicroPythonBench if hardware.micropython else CBench
+    start = _bench(wiring, plan, files)
+    if board == "uno":
+        wires, told = Wires.of(plan.board), plan.board
+        bench, start = UnoBench, partial(UnoBench, folder, wires, told.tick_us, told.relay)
     nodes = {role: (plan, start)}
     for other in {"sensor": ["actuator"], "actuator": ["sensor"]}.get(role, ()):
         nodes[other] = plan_of(_wiring(_on_any_board(loop), other, "c", key)), None
     ordered = [nodes[name] for name in ("sensor", "combined", "actuator") if name in nodes]
     installation = Installation(ordered, clock_error=sleeping.tick_error(wiring))
-    where = where or (MicroPythonBench if hardware.micropython else CBench).where
-    said = [f"its {role} node, {where}"]
+    said = [f"its {role} node, {bench.where}"]
     if changed:
         said.append(f"Edited since it was built: {', '.join(changed)}")
     if left := [name for name in _NOT_RUN if name in files and board != "uno"]:
@@ -139,18 +143,24 @@ def verify_folder(folder: Path, loop: Loop) -> Built:
     return Built(built_checks(loop, [installation], board), {str(folder): ". ".join(said)})
 
 
-def _image(folder: Path, plan: Plan) -> tuple[Callable[[], Bench], str]:
-    raise NotImplementedError
+def _why_it_cannot_run(board: str, files: Mapping[str, bytes]) -> str | None:
+    """An image cannot be run apart from its hardware, as sources can."""
+    if board == "microbit":
+        return "no emulator has its converter"
+    users = re.sub(rb"/\*.*?\*/|//[^\n]*", b"", files.get("hardware.c", b""), flags=re.DOTALL)
+    if board == "uno" and re.search(rb"\.\s*(read|write|tick)\s*=\s*(?!\s|NULL\b|0\b)", users):
+        return "hardware.c needs your own hardware"
+    return None
 
 
-def _never_run(loop: Loop, changed: list[str], same_loop: bool) -> Built:
-    """No emulator has a micro:bit's converter, so its image cannot be given readings."""
-    why = f"{', '.join(changed)} changed since" if changed else "it was built from another loop"
+def _never_run(loop: Loop, board: str, why: str, changed: list[str], same_loop: bool) -> Built:
+    """The image must be untouched, and the loop's C is run in its place."""
+    fault = f"{', '.join(changed)} changed since" if changed else "it was built from another loop"
     intact = not changed and same_loop
-    check = holds("built, image", intact, "as built", "as built" if intact else "not", why)
-    check = replace(check.titled("The image is the one that build wrote"), target="microbit")
+    check = holds("built, image", intact, "as built", "as built" if intact else "not", fault)
+    check = replace(check.titled("The image is the one that build wrote"), target=board)
     in_c = verify_loop(loop, ["c"])
-    where = {"microbit": "not run: no emulator has its converter"} | in_c.where
+    where = {loop.name: f"its image was not run: {why}"} | in_c.where
     return Built([replace(check, loop=loop.name), *in_c.checks], where)
 
 
@@ -171,8 +181,9 @@ def _key_of(folder: Path, manifest: Manifest, files: Mapping[str, bytes]) -> byt
     if manifest.board == "microbit":  # it is not run
         return _BENCH_KEY
     text = b"".join(files.get(name, b"") for name in _KEY_FILES).decode(errors="replace")
-    key = bytes.fromhex("".join(re.findall(r"(?:0x|\\x)([0-9a-fA-F]{2})", text)))
-    if len(key) != KEY_BYTES:
+    in_source = bytes.fromhex("".join(re.findall(r"(?:0x|\\x)([0-9a-fA-F]{2})", text)))
+    key = key_in_image(folder) if manifest.board == "uno" else in_source
+    if not key or len(key) != KEY_BYTES:
         raise InputError(
             f"{folder}: it was built with a key, which is no longer in it. Build it again"
         )

@@ -12,6 +12,8 @@ from pathlib import Path
 import pytest
 
 import quietloop
+from quietloop.verification import verifier
+from quietloop.verification.loops.numerics import within_floating_point
 
 ROOT = Path(__file__).resolve().parents[2]
 EXAMPLES = ROOT / "examples"
@@ -48,7 +50,9 @@ def multirate_loop(plant, gains, rates, metaperiod, derivative_filter=0.0, **tab
 
 
 def checks_of(loop, targets=("c",)):
-    return {check.name: check for check in quietloop.verify(loop, targets=targets).checks}
+    """Without those of built nodes, which take longer and have tests of their own."""
+    with within_floating_point(loop.name):
+        return {check.name: check for check in verifier.verify(loop, targets=targets).checks}
 
 
 def failed(checks):

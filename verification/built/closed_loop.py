@@ -74,6 +74,9 @@ def in_closed_loop(loop: Loop, nodes: Nodes, reference: CTarget) -> Check:
     ticks = min([len(measured), *map(int, protected[:1])])
     if loop.differences and (simulated[:ticks] != expected[:ticks]).any():
         return not_applicable(NAME, f"a built node would differ: {loop.differences[0]}")
+    if any((nodes.reads(leg.signals) != leg.signals).any() for leg in legs):
+        reason = "the board's converter has fewer bits than signals.measurement_bits. Lower that"
+        return not_applicable(NAME, reason)
     if not ticks:
         why = "a protection acts at once" if len(measured) else "it cannot be given the set-point"
         return not_applicable(NAME, f"{why}, so the node is held only to the simulated one")

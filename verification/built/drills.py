@@ -41,6 +41,7 @@ class Drills:
         self._loop, self._nodes, self._clock_error = loop, nodes, clock_error
         self._keys, self._actuator = loop.node, loop.ports.actuator
         self._calm = loop.ports.setpoint
+        self._readable = np.unique(nodes.reads(np.arange(loop.ports.sensors[0].top + 1)))
         self._heartbeat = self._ticks(self._keys.heartbeat) or 200
 
     def of_the_link(self) -> dict[str, Callable[[], None]]:
@@ -136,12 +137,12 @@ class Drills:
             nodes.tell(Action.SETPOINT, *signals[-1, : len(low)].astype(int).tolist())
 
     def broken_probe(self) -> None:
-        nodes, top = self._nodes, self._loop.ports.sensors[0].top
+        nodes = self._nodes
         nodes.hold(self._calm, _SOON)
         for index, ends in enumerate(self._valid().tolist()):
-            for end, beyond in zip(ends, (ends[0] - 1, ends[1] + 1), strict=True):
+            for end, beyond in zip(ends, self._beyond(*ends), strict=True):
                 reading = list(self._calm)
-                if 0 <= beyond <= top:
+                if beyond is not None:
                     reading[index] = beyond
                     self._expect_safe(nodes.hold(reading, 1), Fault.RANGE)
                 reading[index] = end
@@ -281,10 +282,15 @@ class Drills:
         found = []
         for index, sensor in enumerate(self._loop.ports.sensors):
             low, high = self._loop.valid[index] if self._loop.valid else (-math.inf, math.inf)
-            values, slack = sensor.low + sensor.step * np.arange(sensor.top + 1), sensor.step * 1e-9
-            inside = np.flatnonzero((values >= low - slack) & (values <= high + slack))
+            values, slack = sensor.low + sensor.step * self._readable, sensor.step * 1e-9
+            inside = self._readable[(values >= low - slack) & (values <= high + slack)]
             found.append(inside[[0, -1]])
         return np.array(found)
+
+    def _beyond(self, low: int, high: int) -> tuple[int | None, int | None]:
+        """The nearest readings outside that range, where there are any."""
+        below, above = self._readable[self._readable < low], self._readable[self._readable > high]
+        return int(below[-1]) if below.size else None, int(above[0]) if above.size else None
 
     def _far_ends(self) -> Sequence[tuple[int, ...]]:
         """The two ends of the valid readings. The further from the set-point comes first."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from quietloop.bindings import frames
 from quietloop.bindings.bench import script
@@ -49,10 +49,12 @@ class Station:
         seen = np.ones(len(rows), bool) if self.built.patient else rows["op"] > Op.RESET
         is_tick = np.isin(rows["op"], (Op.TICK, Op.FAILED_READ))
         expected = records.copy()
+        near = np.abs(measured["drive"].astype(int) - expected["drive"]) <= self.built.drive_slack
         for name in self.built.shows:
             records[name][seen] = measured[name][seen]
-        if not self.difference and (differing := np.flatnonzero(records != expected)).size:
-            row = differing[0]
+        records["drive"][near] = expected["drive"][near]
+        if not self.difference and records.tobytes() != expected.tobytes():
+            row = np.flatnonzero(records != expected)[0]
             self.difference = self._describe(Op(rows["op"][row]), expected[row], records[row])
         self.ticks += int(is_tick.sum())
         return records
@@ -110,6 +112,13 @@ class Nodes:
     def most_ticks(self) -> int:
         return min((each.built or each.simulated).most_ticks for each in self.stations)
 
+    def reads(self, counts: ArrayLike) -> NDArray[np.int64]:
+        """A board's converter may be coarser than the loop file says."""
+        for station in self.stations:
+            if station.built and (station is self.sensing or station.plan.board.disturbance_pins):
+                counts = station.built.reads(counts)
+        return np.asarray(counts, np.int64)
+
     def simulated(self) -> "Nodes":
         return Nodes([Station(each.plan, each.simulated) for each in self.stations])
 
@@ -136,7 +145,7 @@ class Nodes:
 
         A frame arrives on the tick that sends it. Any answer goes back after the last tick.
         """
-        ticks = script.ticks(signals)
+        ticks = script.ticks(self.reads(signals))
         sensed = ticks.copy()
         sensed["op"] = op
         records = self.sensing.do(sensed)
