@@ -45,7 +45,7 @@ def as_read(counts: ArrayLike, bits: int) -> NDArray[np.int64]:
 
 
 def _converted(counts: ArrayLike, bits: int) -> NDArray[np.int64]:
-    return np.minimum(np.asarray(counts, np.int64) << _CONVERTER_BITS >> bits, 1023)
+    return np.asarray(np.minimum(np.asarray(counts, np.int64) << _CONVERTER_BITS >> bits, 1023))
 
 
 def _powers_down(image: Path) -> bool:

@@ -74,7 +74,8 @@ def make_loop(tables: Mapping[str, Any], name: str = "loop") -> Loop:
     A tuple or a numpy array may stand for any list, and a numpy scalar for any number or boolean.
     """
     tables = choices_in_lower_case(_as_toml(tables))
-    family, loops = family_for(tables), []
+    family = family_for(tables)
+    loops: list[Loop] = []
     for label, variant in variants(tables, name).items():
         with (
             naming(label.removeprefix(name)) if label != name else nullcontext(),
@@ -84,7 +85,7 @@ def make_loop(tables: Mapping[str, Any], name: str = "loop") -> Loop:
             loops.append(replace(loop, tables=None if loops else _to_keep(tables)))
             loops[-1].validate()
             safety.refuse_invalid_setpoints(loops[-1])
-    first: Loop = loops[0]
+    first = loops[0]
     return replace(first, others=tuple(loops[1:])) if loops[1:] else first
 
 

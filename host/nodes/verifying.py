@@ -130,7 +130,7 @@ def verify_folder(folder: Path, loop: Loop) -> Built:
     if board == "uno":
         wires, told = Wires.of(plan.board), plan.board
         bench, start = UnoBench, partial(UnoBench, folder, wires, told.tick_us, told.relay)
-    nodes = {role: (plan, start)}
+    nodes: dict[str, Node] = {role: (plan, start)}
     for other in {"sensor": ["actuator"], "actuator": ["sensor"]}.get(role, ()):
         nodes[other] = plan_of(_wiring(_on_any_board(loop), other, "c", key)), None
     ordered = [nodes[name] for name in ("sensor", "combined", "actuator") if name in nodes]

@@ -86,7 +86,7 @@ def in_closed_loop(loop: Loop, nodes: Nodes, reference: CTarget) -> Check:
             f"the {nodes.acting.plan.role} node's output first differs at "
             f"{at * loop.tick:g} {loop.time_unit}, on tick {at}"
         )
-        pair = (scale.value(int(outputs[at])) for outputs in (expected, measured))
-        return Check(NAME, "fail", *pair, reason=reason)
+        wanted, found = (scale.value(int(outputs[at])) for outputs in (expected, measured))
+        return Check(NAME, "fail", wanted, found, reason=reason)
     whole = loop.analysed.timeline.ticks
     return Check(NAME, "pass", f"{whole} ticks", f"{'first ' * (ticks < whole)}{ticks} ticks")

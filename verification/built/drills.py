@@ -129,7 +129,8 @@ class Drills:
         nodes, random = self._nodes, np.random.default_rng(0)
         top, (low, high) = self._loop.ports.sensors[0].top, self._valid().T
         for stride in (top / 500, top / 30):
-            walk = random.normal(0, stride, (_RESTLESS_TICKS // 2, SIGNALS)).cumsum(axis=0)
+            ticks = min(_RESTLESS_TICKS, nodes.most_ticks) // 2
+            walk = random.normal(0, stride, (ticks, SIGNALS)).cumsum(axis=0)
             signals = np.clip(top / 2 + walk, 0, top)
             signals[:, : len(low)] = np.clip(self._calm + walk[:, : len(low)], low, high)
             records = nodes.run(signals)

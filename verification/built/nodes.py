@@ -160,7 +160,7 @@ class Nodes:
         records = self.acting.do(rows)
         if (answers := script.sent(records)) and self.sensing.can(Op.HEAR):
             self.sensing.hear(answers)
-        return records[rows["op"] == Op.TICK]
+        return np.asarray(records[rows["op"] == Op.TICK])
 
     @property
     def takes_commands(self) -> bool:
