@@ -19,6 +19,7 @@ Files = Mapping[str, bytes]
 
 _BATCH = 512  # rows, whose records fit a pipe
 _SECONDS = 60
+_BOARD = ("bench.c", "board.c", "desktop.h", "ql_script.h")
 _NOT_THE_NODE = ("ql_main.c", "hardware.c")
 
 
@@ -79,11 +80,10 @@ class CBench(_DesktopBench):
         self, files: Files, wires: Wires, patient: bool = True, flags: Sequence[str] = ()
     ) -> None:
         """`files` is one flat folder. FirmwareError if it does not compile."""
-        ours = toolchains.board_sources("desktop/board.c", "desktop/ql_script.h")
+        ours = toolchains.board_sources(*(f"desktop/{name}" for name in _BOARD))
         given = {name: text for name, text in files.items() if name not in _NOT_THE_NODE}
-        sources = toolchains.needed(
-            {"board.c", "ql_config.c"}, ours | given | {"board.c": ours["board.c"]}
-        )
+        given |= {name: ours[name] for name in _BOARD}
+        sources = toolchains.needed({"bench.c", "ql_config.c"}, given)
         super().__init__(sources)
         self.patient = patient
         try:

@@ -17,7 +17,7 @@ from quietloop.bindings.rig import Rig
 def replay_image(
     board: toolchains.Board, rig: Rig, folder: Path, sources: Path | None = None
 ) -> Path:
-    files = toolchains.node_sources(sources) | toolchains.rig_sources(rig.name, sources)
+    files = toolchains.rig_sources(rig.name, sources)
     files |= toolchains.board_sources("ql_replay.c")
     sizes = {"CONFIG": rig.config_words, "RECORD": len(rig.columns), "SAVED": rig.saved_size}
     flags = (f"-DQL_RIG_{name}_MAX={size}" for name, size in sizes.items())

@@ -36,7 +36,8 @@ def between(start, end, share):
 
 def defined(formula, x):
     values, total = [state << formula.widening & TOP for state in x], 0
-    for first, second, corners, table, weight in formula.steps:
+    for step in formula.steps:
+        first, second, corners, table = step.first, step.second, step.corners, step.table
         value = values[first]
         if second != first:
             low, high = between(*corners[:2], value), between(*corners[2:], value)
@@ -47,7 +48,7 @@ def defined(formula, x):
             rise = t * (y1 - y0) + t * (4096 - t) // 2048 * (2 * middle - y0 - y1)
             value = min(max(math.floor(y0 + Fraction(rise, 4096) + Fraction(1, 2)), 0), TOP)
         values.append(value)
-        total += value * weight.mantissa >> 16
+        total += value * step.weight.mantissa >> 16
     return total
 
 

@@ -1,4 +1,4 @@
-"""Runs in MicroPython: a built node on a bench, as board.c beside it does for C.
+"""Runs in MicroPython: a built node on a bench, as bench.c beside it does for C.
 
 It stands in for the board's `machine` and `time`, and for main.py and hardware.py. Every tick and
 every byte runs with the heap locked.
@@ -59,15 +59,14 @@ class Pin:
         return _word(Bench.pins.index(self.number)) << (16 - Bench.input_bits) if wired else 0
 
 
+def _pwm(pin: Pin, freq: int, duty_u16: int) -> Pin:
+    pin.duty_u16(duty_u16)
+    return pin
+
+
 class Machine:
-    Pin = Pin
-
-    def ADC(self, pin: Pin) -> Pin:  # noqa: N802
-        return pin
-
-    def PWM(self, pin: Pin, freq: int, duty_u16: int) -> Pin:  # noqa: N802
-        pin.duty_u16(duty_u16)
-        return pin
+    def __init__(self) -> None:
+        self.Pin, self.PWM, self.ADC = Pin, _pwm, lambda pin: pin
 
 
 class StillTime:
@@ -211,7 +210,8 @@ def _reporting(job: "Any") -> bool:  # noqa: ANN401
 
 
 def _start() -> bool:
-    sys.modules["machine"], sys.modules["time"] = Machine(), StillTime()
+    modules = sys.modules  # type: Any
+    modules["machine"], modules["time"] = Machine(), StillTime()
     sys.path.insert(0, "/input")
     config = __import__("node_config")
     Bench.node = Node(config)

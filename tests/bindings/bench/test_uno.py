@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from quietloop import FirmwareError, InputError, Node, build, open_target
+from quietloop.bindings import frames
 from quietloop.bindings.bench.script import NO_PIN, Op, Wires, call, sent, ticks, with_bytes
 from quietloop.bindings.bench.uno import UnoBench, as_read, key_in_image
 from quietloop.nodes.keys import keygen, read_key
-from quietloop.nodes.operating import frames
 from support import available, example_with, need
 
 pytestmark = pytest.mark.slow

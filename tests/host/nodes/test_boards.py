@@ -3,9 +3,10 @@
 import pytest
 
 from quietloop import InputError, build
+from quietloop.bindings.spec.node import ROLES
 from quietloop.nodes.boards import BOARDS
 from quietloop.nodes.connections import Connection, connections
-from quietloop.nodes.wiring import ROLES, Wiring
+from quietloop.nodes.wiring import Wiring
 from support import example_with
 
 PEERS = {"sensor_mac": "02:00:00:00:00:01", "actuator_mac": "02:00:00:00:00:02", "key": "k" * 16}

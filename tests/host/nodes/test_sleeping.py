@@ -1,6 +1,5 @@
 """Deep sleep and the probe's supply: what is refused, and Uno images on simavr."""
 
-import re
 from itertools import pairwise
 
 import pytest
@@ -125,4 +124,4 @@ def test_a_micropython_sensors_heartbeat_and_repeats_allow_for_its_clock(tmp_pat
     build(loop, "esp32", tmp_path, "sensor")
     text = (tmp_path / "node_config.py").read_text()
     assert "heartbeat=95," in text
-    assert re.findall(r"(\d+),  #", text.split("repeats=[")[1].split("]")[0]) == ["1", "2", "40"]
+    assert "repeats=[1, 2, 40]," in text
