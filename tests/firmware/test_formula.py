@@ -64,7 +64,7 @@ def drawn(random):
         Step(*random.integers(4 + i, size=2).tolist(), even(4), tables[random.integers(7)])
         for i in range(count)
     ]
-    steps[-1] = steps[-1]._replace(weight=ONE)
+    steps[-1] = replace(steps[-1], weight=ONE)
     return Formula(tuple(steps), int(random.choice([0, 0, 6])))
 
 

@@ -5,6 +5,7 @@ import pytest
 from quietloop import InputError, build
 from quietloop.bindings.spec.node import ROLES
 from quietloop.nodes.boards import BOARDS
+from quietloop.nodes.config.plan import plan_of
 from quietloop.nodes.connections import Connection, connections
 from quietloop.nodes.wiring import Wiring
 from support import example_with
@@ -50,7 +51,7 @@ def test_the_defaults_work_in_every_role_and_on_every_link(board):
 )
 def test_what_cannot_work_is_refused_by_key(board, role, node, message):
     with pytest.raises(InputError, match=message):
-        _ = wired(board, role, **node).hash
+        plan_of(wired(board, role, **node))
 
 
 def test_the_second_converter_serves_while_wifi_is_off():
