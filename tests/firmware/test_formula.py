@@ -1,6 +1,7 @@
 """The formula block, on every kind of target, against docs/integer-model.md in exact fractions."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
