@@ -6,8 +6,8 @@ from quietloop.bindings.families.formula import RIG as FORMULA_RIG
 from quietloop.bindings.families.sod_pi import OPTIONS_RIG
 from quietloop.families.event_smc.family import EventSmcFamily
 from quietloop.families.family import Family
-from quietloop.families.filtered_pid import FilteredPidFamily
-from quietloop.families.multirate_pid.family import MultiratePidFamily
+from quietloop.families.pid.filtered import FilteredPidFamily
+from quietloop.families.pid.multirate import MultiratePidFamily
 from quietloop.families.sod_pi.family import SodPiFamily
 from quietloop.verification.loops.loop import Loop
 

@@ -7,11 +7,13 @@ tolerance for a plant of equations is borrowed, from the integer model's proved 
 from collections.abc import Iterator
 
 from quietloop.bindings.targets.c import CTarget
-from quietloop.verification.families.event_smc import EventSmcLoop
-from quietloop.verification.families.filtered_pid import FilteredPidLoop
-from quietloop.verification.families.multirate_pid import MultiratePidLoop
-from quietloop.verification.families.sod_pi import SodPiLoop
-from quietloop.verification.law import filtered_pid, pid, sliding_mode, sod_pi
+from quietloop.verification.families.event_smc import law as sliding_mode
+from quietloop.verification.families.event_smc.checks import EventSmcLoop
+from quietloop.verification.families.pid import filtered_law, multirate_law
+from quietloop.verification.families.pid.filtered import FilteredPidLoop
+from quietloop.verification.families.pid.multirate import MultiratePidLoop
+from quietloop.verification.families.sod_pi import law as sod_pi
+from quietloop.verification.families.sod_pi.checks import SodPiLoop
 from quietloop.verification.law.limits import limits_check
 from quietloop.verification.loops.checks import Check
 from quietloop.verification.loops.linear import LinearLoop
@@ -23,9 +25,9 @@ def checks(loop: Loop, target: CTarget) -> Iterator[Check]:
     if isinstance(loop, SodPiLoop):
         yield from sod_pi.checks(loop, target)
     elif isinstance(loop, MultiratePidLoop):
-        yield from pid.checks(loop, target)
+        yield from multirate_law.checks(loop, target)
     elif isinstance(loop, FilteredPidLoop):
-        yield from filtered_pid.checks(loop, target)
+        yield from filtered_law.checks(loop, target)
     elif isinstance(loop, EventSmcLoop):
         yield from sliding_mode.checks(loop, target)
     if written := _written_limits(loop):

@@ -8,8 +8,8 @@ from typing import ClassVar
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.analysis.scenario import Scenario
 from quietloop.verification.analysis.sod.prediction import SodPi
-from quietloop.verification.families.pid import PidLoop
-from quietloop.verification.families.sod_pi import SodPiLoop
+from quietloop.verification.families.pid.checks import PidLoop
+from quietloop.verification.families.sod_pi.checks import SodPiLoop
 from quietloop.verification.loops.checks import Check
 from quietloop.verification.loops.run import Run
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from quietloop.bindings.own.program import Program
 from quietloop.bindings.targets.c import CTarget
-from quietloop.verification.families.sod_pi import SodPiLoop
+from quietloop.verification.families.sod_pi.checks import SodPiLoop
 from quietloop.verification.loops import checks
 from quietloop.verification.loops.checks import Check
 from quietloop.verification.loops.loop import Loop

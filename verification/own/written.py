@@ -12,10 +12,10 @@ from quietloop.bindings.errors import InputError
 from quietloop.bindings.scaling import Scale
 from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.sod.prediction import SodPi
-from quietloop.verification.families.filtered_pid import FilteredPidLoop
-from quietloop.verification.families.multirate_pid import MultiratePidLoop
-from quietloop.verification.families.sod_pi import SodPiLoop
-from quietloop.verification.law.pi import low_pass, smoothing_share
+from quietloop.verification.families.pid.filtered import FilteredPidLoop
+from quietloop.verification.families.pid.multirate import MultiratePidLoop
+from quietloop.verification.families.sod_pi.checks import SodPiLoop
+from quietloop.verification.families.sod_pi.written import low_pass, smoothing_share
 from quietloop.verification.loops.loop import Loop
 
 SingleInputLoop = SodPiLoop | MultiratePidLoop | FilteredPidLoop

@@ -12,7 +12,7 @@ from quietloop.families.event_smc.plots import plot_run
 from quietloop.families.event_smc.table import build_loop
 from quietloop.families.family import Family, Proposals
 from quietloop.verification.analysis.smc.prediction import Bounds, SmcPrediction
-from quietloop.verification.families.event_smc import EventSmcLoop
+from quietloop.verification.families.event_smc.checks import EventSmcLoop
 from quietloop.verification.loops.progress import Progress
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from quietloop.display import plots
 from quietloop.display.trace import Trace
-from quietloop.verification.families.event_smc import EventSmcLoop
+from quietloop.verification.families.event_smc.checks import EventSmcLoop
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -27,7 +27,7 @@ from quietloop.tables.schema import (
 )
 from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.smc.prediction import Course, EventSmc
-from quietloop.verification.families.event_smc import EventSmcLoop
+from quietloop.verification.families.event_smc.checks import EventSmcLoop
 from quietloop.verification.loops.checks import Require
 
 

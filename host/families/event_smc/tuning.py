@@ -12,11 +12,11 @@ from quietloop.display.render import number
 from quietloop.families.event_smc.table import build_loop
 from quietloop.families.family import Proposals, as_given
 from quietloop.tables import node
+from quietloop.verification.families.event_smc.tuning.designs import FEWEST_TICKS, output_range
+from quietloop.verification.families.event_smc.tuning.search import Search, qualifies, search
+from quietloop.verification.families.event_smc.tuning.trial import Trial
 from quietloop.verification.loops.checks import Require
 from quietloop.verification.loops.progress import Progress
-from quietloop.verification.tuning.event_smc import Search, qualifies, search
-from quietloop.verification.tuning.smc_designs import FEWEST_TICKS, output_range
-from quietloop.verification.tuning.smc_trial import Trial
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -13,8 +13,8 @@ from quietloop.families.sod_pi.plots import plot_run
 from quietloop.families.sod_pi.table import build_loop
 from quietloop.families.sod_pi.tuning import tune
 from quietloop.verification.analysis.sod.prediction import LimitCycle, Outlook, SodPrediction
-from quietloop.verification.families.sod_bounds import survival
-from quietloop.verification.families.sod_pi import SodPiLoop
+from quietloop.verification.families.sod_pi.bounds import survival
+from quietloop.verification.families.sod_pi.checks import SodPiLoop
 from quietloop.verification.loops.progress import Progress
 
 if TYPE_CHECKING:

@@ -4,17 +4,17 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from quietloop.display.render import number
-from quietloop.verification.families import sod_bounds
-from quietloop.verification.families.sod_pi import SodPiLoop
-from quietloop.verification.tuning import sod_link
-from quietloop.verification.tuning.sod_trial import Trial
+from quietloop.verification.families.sod_pi import bounds
+from quietloop.verification.families.sod_pi.checks import SodPiLoop
+from quietloop.verification.families.sod_pi.tuning import link
+from quietloop.verification.families.sod_pi.tuning.trial import Trial
 
 _DAY = 86_400
 
 
 def node_keys(loop: SodPiLoop, written: Mapping[str, Any]) -> dict[str, Any]:
     """The changes to `[node]`. A time-out is written only in place of the default."""
-    node = sod_link.with_link(loop, loop.node_config.heartbeat, loop.node_config.repeats).node
+    node = link.with_link(loop, loop.node_config.heartbeat, loop.node_config.repeats).node
     keys = {"heartbeat": node.heartbeat, "repeats": list(node.repeats)}
     return keys if "timeout" in written else keys | {"timeout": node.timeout}
 
@@ -41,21 +41,21 @@ def sentences(winner: Trial, before: Trial) -> Iterator[str]:
         )
     model = loop.analysed
     assert isinstance(model, SodPiLoop)
-    loss = sod_bounds.under_loss(model.bounded, loop)
+    loss = bounds.under_loss(model.bounded, loop)
     if loss and loss.losses_in_a_row and not loop.node.relay:
-        yield f"On this link, {sod_bounds.survival(loss, unit)}."
+        yield f"On this link, {bounds.survival(loss, unit)}."
     yield _false_timeouts(loop)
 
 
 def _false_timeouts(loop: SodPiLoop) -> str:
-    expected, timeout = sod_link.false_timeouts(loop), loop.node_config.timeout
+    expected, timeout = link.false_timeouts(loop), loop.node_config.timeout
     kept = f"The time-out stays at {timeout * loop.tick:g} {loop.time_unit}"
-    if expected < sod_link.RARE**2:
+    if expected < link.RARE**2:
         return f"{kept}, and loss alone all but never trips it."
     seconds, between = loop.node.seconds(loop.tick, loop.time_unit), timeout / expected
     if seconds and between * seconds >= 2 * _DAY:
         every = f"{between * seconds / _DAY:,.0f} days"
     else:
         every = f"{number(between * loop.tick, 3)} {loop.time_unit}"
-    gain = "save heartbeats" if expected <= sod_link.RARE else "make that rare"
+    gain = "save heartbeats" if expected <= link.RARE else "make that rare"
     return f"{kept}, and loss alone trips it about once in {every}. Lengthen it to {gain}."

@@ -9,7 +9,7 @@ from quietloop.bindings.errors import InputError
 from quietloop.tables.linear import LinearLoopTable
 from quietloop.tables.schema import NotNegative, Number, Positive, Table, read
 from quietloop.verification.analysis.sod.prediction import DEFAULT_LEVELS, SodPi
-from quietloop.verification.families.sod_pi import SodPiLoop
+from quietloop.verification.families.sod_pi.checks import SodPiLoop
 
 
 class _Controller(Table):

@@ -11,10 +11,10 @@ from quietloop.families.sod_pi import link_choice, tuning_plot
 from quietloop.families.sod_pi.table import File, TuneTable, build_loop
 from quietloop.tables import node
 from quietloop.tables.schema import read
+from quietloop.verification.families.sod_pi.tuning import link as sod_link
+from quietloop.verification.families.sod_pi.tuning.search import Search, search
 from quietloop.verification.loops.checks import Require
 from quietloop.verification.loops.progress import Progress
-from quietloop.verification.tuning import sod_link
-from quietloop.verification.tuning.sod_pi import Search, search
 
 _UNSET = {"kp": 1.0, "ki": 0.0, "delta": 1.0, "offset": 0.0}
 

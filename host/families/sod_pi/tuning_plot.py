@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from quietloop.display import plots
-from quietloop.verification.families.sod_pi import SodPiLoop
-from quietloop.verification.tuning.sod_pi import Search
-from quietloop.verification.tuning.sod_ranking import ENOUGH_SLACK, beats, cost
-from quietloop.verification.tuning.sod_trial import Figures, Trial
+from quietloop.verification.families.sod_pi.checks import SodPiLoop
+from quietloop.verification.families.sod_pi.tuning.ranking import ENOUGH_SLACK, beats, cost
+from quietloop.verification.families.sod_pi.tuning.search import Search
+from quietloop.verification.families.sod_pi.tuning.trial import Figures, Trial
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,7 +5,7 @@ import pytest
 import tomlkit
 
 from quietloop import InputError, analyze, simulate, tune, verify
-from quietloop.verification.tuning.smc_designs import surface_for
+from quietloop.verification.families.event_smc.tuning.designs import surface_for
 
 TANKS = {
     "plant": {"kind": "state-space", "a": [[-0.04, 0], [0.04, -0.03]], "b": [0.02, 0], "c": [0, 1]},

@@ -6,8 +6,8 @@ from dataclasses import replace
 import pytest
 
 from quietloop import load_loop, tune, verify
-from quietloop.verification.tuning.sod_ranking import beats, rank
-from quietloop.verification.tuning.sod_trial import Figures
+from quietloop.verification.families.sod_pi.tuning.ranking import beats, rank
+from quietloop.verification.families.sod_pi.tuning.trial import Figures
 
 COUNT = 100 / 1023
 HEATER = """
@@ -81,7 +81,9 @@ def test_it_is_no_worse_than_given_and_its_levels_are_whole_counts(tmp_path):
 
 @pytest.mark.slow
 def test_the_given_firmware_is_kept_when_nothing_beats_it(tmp_path, monkeypatch):
-    monkeypatch.setattr("quietloop.verification.tuning.sod_candidates.robust_gains", lambda *_: [])
+    monkeypatch.setattr(
+        "quietloop.verification.families.sod_pi.tuning.candidates.robust_gains", lambda *_: []
+    )
     path, out = heater(tmp_path, GIVEN), tmp_path / "out.toml"
     assert "None was found that beats the given one" in tune(path, out).message
     kept = load_loop(out).firmware

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 from quietloop import InputError, analyze, simulate
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification import law
-from quietloop.verification.families import smc_running
+from quietloop.verification.families.event_smc import loop as smc_running
 from support import blocks, example_with
 
 EVERY_FUNCTION = (

@@ -5,7 +5,7 @@ import pytest
 
 from quietloop import analyze
 from quietloop.verification.analysis.multirate.model import Metaperiod
-from quietloop.verification.families.multirate_pid import MultiratePidLoop
+from quietloop.verification.families.pid.multirate import MultiratePidLoop
 from support import RESONANT, checks_of, example_with, failed, multirate_loop
 
 HEATER = {"num": [0.5], "den": [100.0, 1.0], "operating_point": {"input": 0.0, "output": 20.0}}

@@ -7,7 +7,7 @@ import pytest
 
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.analysis.resending import Losses, Resending, losses_tolerated
-from quietloop.verification.families import sod_bounds
+from quietloop.verification.families.sod_pi import bounds as sod_bounds
 from quietloop.verification.loops.progress import quiet
 from quietloop.verification.simulator import run_as_built
 from support import checks_of, example_with, failed

@@ -8,7 +8,7 @@ from quietloop.bindings.families import event_smc
 from quietloop.bindings.scaling import Gain, Scale
 from quietloop.verification.analysis.plants.equations.parsing import parse
 from quietloop.verification.analysis.plants.equations.plant import EquationsPlant
-from quietloop.verification.families.smc_formula import model
+from quietloop.verification.families.event_smc.formula import model
 
 ACTUATOR = Scale(-50.0, 50.0)
 SWING, TANKS = [[-1.0, 1.0], [-3.0, 3.0]], [[0.6, 1.0], [0.02, 0.5]]

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import quietloop
 from quietloop.bindings.targets.c import CTarget
-from quietloop.verification.families import sod_bounds
+from quietloop.verification.families.sod_pi import bounds
 from quietloop.verification.loops.progress import quiet
 from quietloop.verification.simulator import run_as_built
 from support import failed, sod_loop
@@ -34,7 +34,7 @@ def test_a_swing_that_only_the_tighter_bound_catches():
     run = replace(loop, controller=replace(loop.controller, kp=0.95, ki=0.95)).run(CTarget())
 
     def failures(bounded):
-        return failed({c.name: c for c in sod_bounds.ideal_checks(bounded, run, run.stretches)})
+        return failed({c.name: c for c in bounds.ideal_checks(bounded, run, run.stretches)})
 
     assert failures(loop.bounded) == {"amplitude bound"}
     assert not failures(replace(loop.bounded, levels=None))
@@ -87,7 +87,7 @@ def search_for_a_broken_bound(examples):
     @settings(max_examples=examples)
     @given(loops())
     def holds(loop):
-        bounded = replace(loop.analysed.bounded, noise=sod_bounds.noise_bound(loop))
+        bounded = replace(loop.analysed.bounded, noise=bounds.noise_bound(loop))
         run = run_as_built(loop, CTarget(), (), quiet)[0]
         for each in run.stretches:
             time = each.stretch.settled_from * loop.tick

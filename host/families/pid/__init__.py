@@ -1,0 +1,1 @@
+"""The multirate PID, and the PID with a resonance filter."""

@@ -1,0 +1,73 @@
+"""What the multirate and the filtered PID share: margins, and the plot of a run."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+from pydantic import Field
+
+from quietloop.display import plots, render
+from quietloop.display.render import Part, number
+from quietloop.display.trace import Trace
+from quietloop.tables.schema import (
+    RequireTable,
+)
+from quietloop.verification.analysis.multirate.prediction import Margins
+from quietloop.verification.families.pid.checks import PidLoop
+from quietloop.verification.loops.loop import Loop
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class MarginsTable(RequireTable):
+    min_gain_margin_db: Annotated[float, Field(gt=0, le=100)] | None = None
+    min_phase_margin_deg: Annotated[float, Field(gt=0, lt=180)] | None = None
+
+
+def margins_table(found: Margins, period: str) -> Part:
+    gain, phase = found.gain_db, found.phase_deg
+    verdict = "stable" if found.stable else "NOT stable"
+    rows = [
+        ["gain margin", "unlimited" if gain is None else f"{number(gain)} dB"],
+        ["phase margin", "unlimited" if phase is None else f"{number(phase)} degrees"],
+        [f"spectral radius over a {period}", f"{number(found.spectral_radius)}: {verdict}"],
+    ]
+    return render.table("The linear loop", None, rows)
+
+
+def scenario_notes(loop: PidLoop) -> Iterator[Part]:
+    """What the loop sends, and which set-points it cannot hold."""
+    found, limits = loop.predict(), loop.signals.limits
+    if found.packets_per_hour is None:
+        yield "Give node.tick_seconds to see the packets per hour."
+    else:
+        yield f"It sends {found.packets_per_hour:,.0f} packets per hour, heartbeats included."
+    if found.out_of_reach:
+        yield render.table(
+            f"Out of reach of an actuator that gives {limits.low:g} to {limits.high:g}",
+            [f"from, {loop.time_unit}", "set-point", "control needed"],
+            (
+                [number(each.start), number(each.setpoint), number(each.control, 4)]
+                for each in found.out_of_reach
+            ),
+        )
+
+
+def plot_output_and_control(figure: "Figure", loop: Loop, trace: Trace) -> None:
+    top, bottom = plots.stack(figure, loop, [3, 2])
+    plots.line(top, trace, "setpoint", "set-point", plots.REFERENCE)
+    plots.line(top, trace, "output", "output", plots.SIGNAL)
+    plots.line(bottom, trace, "control", "control", plots.SIGNAL | plots.HELD)
+    if len(times := trace["gap"][0]) < 400:
+        top.plot(
+            times,
+            np.interp(times, *trace["output"]),
+            ".",
+            color=plots.ORANGE,
+            markersize=2.5,
+            label="measured",
+        )
+    top.set_ylabel("output")
+    bottom.set_ylabel("control")
+    plots.legends(top)

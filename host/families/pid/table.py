@@ -1,0 +1,75 @@
+"""The multirate PID's keys in a loop file, and the loop that they describe."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from quietloop.bindings.errors import InputError
+from quietloop.families.pid.shared import MarginsTable
+from quietloop.tables.linear import CONTINUOUS, LinearLoopTable
+from quietloop.tables.schema import (
+    Interval,
+    NotNegative,
+    Number,
+    Positive,
+    Table,
+    read,
+)
+from quietloop.verification.analysis.multirate.model import MAX_RATE, MultiratePid, Rates
+from quietloop.verification.analysis.multirate.tuning import Structure
+from quietloop.verification.families.pid.multirate import MultiratePidLoop
+
+_Rate = Annotated[int, Field(ge=1, le=MAX_RATE)]
+
+
+class _Rates(Table):
+    error: _Rate
+    output: _Rate
+    p: _Rate
+    i: _Rate
+    d: _Rate
+
+
+class _Controller(Table):
+    kind: str
+    kp: Number = 0.0
+    ki: Number = 0.0
+    kd: Number = 0.0
+    metaperiod: Positive
+    rates: _Rates
+    derivative_filter: NotNegative = 0.0
+
+
+class _Require(MarginsTable):
+    min_settling_gain_percent: Annotated[float, Field(ge=-100, lt=100)] | None = None
+    max_pole_growth_percent: Annotated[float, Field(gt=-100)] | None = None
+    unit_gain: bool = False
+
+
+class TuneTable(Table):
+    max_c: Positive | None = None
+    structure: Structure = "pid"
+    margins: Literal["minimums", "targets"] = "minimums"
+    omega: Positive | None = None
+    omega_range: Interval | None = None
+
+
+class File(LinearLoopTable):
+    PLANTS = (*CONTINUOUS, "discrete")
+
+    controller: _Controller
+    require: _Require | None = None
+    tune: TuneTable | None = None
+
+    def loop(self, name: str) -> MultiratePidLoop:
+        keys = self.controller.model_dump(exclude={"kind"})
+        pid = MultiratePid(rates=Rates(**keys.pop("rates")), **keys)
+        return MultiratePidLoop(name=name, controller=pid, **self.arguments())
+
+
+def build_loop(tables: Mapping[str, Any], name: str) -> MultiratePidLoop:
+    loop = read(File, tables).loop(name)
+    if not (loop.controller.kp or loop.controller.ki or loop.controller.kd):
+        raise InputError("controller.kp, ki and kd are all 0. Set them, or run `quietloop tune`")
+    return loop

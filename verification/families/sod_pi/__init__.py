@@ -1,0 +1,1 @@
+"""The send-on-delta PI. See docs/sod-pi.md."""

@@ -1,0 +1,1 @@
+"""The search for a send-on-delta PI and its link."""

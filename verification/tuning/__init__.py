@@ -1,1 +1,0 @@
-"""Searches for a controller that run the firmware to judge each candidate."""
