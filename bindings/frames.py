@@ -10,6 +10,8 @@ from enum import IntEnum, IntFlag
 from cryptography.hazmat.primitives.ciphers.algorithms import AES
 from cryptography.hazmat.primitives.cmac import CMAC
 
+from quietloop.bindings.spec.faults import Fault
+
 _START, _TAGGED, _PLAIN = 0xA5, 2, 3
 _HEAD = struct.Struct("<BBBBIH")
 _STATUS = struct.Struct("<4I5H7H")
@@ -45,15 +47,6 @@ class Flag(IntFlag):
     STORES = 8
     UNSAVED = 16
     RETURNING = 32
-
-
-class Fault(IntFlag):
-    RANGE = 1
-    READ = 2
-    STALL = 4
-    LINK = 8
-    WAITING = 16
-    STORAGE = 32
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,8 @@ from quietloop.bindings.errors import InputError
 from quietloop.bindings.targets.c import CTarget
 from quietloop.loopfile.reading import make_loop
 from quietloop.tuning.search import tune
+from quietloop.verification.loops.loop import predict
+from quietloop.verification.loops.running import run_once
 from quietloop.verification.verifier import verify
 
 SEEDS = range(1000, 1100)
@@ -42,8 +44,8 @@ def solvable_file(seed: int) -> str:
             loop = make_loop(tomllib.loads(known), "drawn")
         except InputError:
             continue
-        margins = loop.predict().margins
-        if not margins.stable or (run := loop.run(CTarget())).settling_time is None:
+        margins = predict(loop).margins
+        if not margins.stable or (run := run_once(loop, CTarget())).settling_time is None:
             continue
         limits = {
             "min_gain_margin_db": min(margins.gain_db or 40, 40) / ROOM,

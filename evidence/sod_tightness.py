@@ -12,6 +12,7 @@ from pathlib import Path
 
 import quietloop
 from quietloop.bindings.targets.c import CTarget
+from quietloop.verification.loops.running import run_once
 
 RUNS = 120
 ordinary_loops = runpy.run_path(str(Path(__file__).with_name("ordinary.py")))["ordinary_loops"]
@@ -24,7 +25,7 @@ def ratios(fine: bool, seed: int = 0) -> Iterator[dict[str, float]]:
         if fine:
             tables["signals"] |= {"measurement_bits": 16, "output_bits": 16}
         loop = quietloop.make_loop(tables)
-        settled = loop.run(CTarget()).stretches[-1]
+        settled = run_once(loop, CTarget()).stretches[-1]
         if settled.limited_ticks or not settled.settled_min_gap:
             continue
         found = {}

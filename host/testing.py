@@ -30,7 +30,7 @@ def assert_conforms(loop: LoopOrPath, targets: Targets = DEFAULT_TARGETS, seed: 
 
 def scripts(loop: LoopOrPath) -> st.SearchStrategy[Words]:
     """Rows for `target.apply`, after `target.load(loop.firmware.rig)`."""
-    return strategies.scripts(as_loop(loop).firmware)
+    return strategies.scripts(as_loop(loop))
 
 
 @st.composite

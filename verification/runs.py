@@ -9,13 +9,14 @@ from quietloop.verification.battery import Battery, battery, battery_checks
 from quietloop.verification.faults.judging import false_trips, fault_checks
 from quietloop.verification.faults.outcomes import FaultOutcome, outcomes
 from quietloop.verification.faults.relay import relay_checks
-from quietloop.verification.loops import checks, upsets
+from quietloop.verification.loops import checks
 from quietloop.verification.loops.actuation import Actuation
-from quietloop.verification.loops.caveats import overflow
+from quietloop.verification.loops.caveats import caveat, overflow
 from quietloop.verification.loops.checks import Check
-from quietloop.verification.loops.loop import Loop
+from quietloop.verification.loops.loop import Loop, without_faults
 from quietloop.verification.loops.progress import Progress
 from quietloop.verification.loops.run import Run, StretchRun
+from quietloop.verification.loops.stretches import fault_during, judged_stretches, undisturbed
 from quietloop.verification.loops.traffic import Traffic
 from quietloop.verification.simulator import actuation, run_as_built
 
@@ -87,13 +88,13 @@ def seeds_from(seed: int, runs: int) -> list[int]:
 
 def as_built_checks(loop: Loop, run: Run, traffic: Traffic, target: CTarget) -> Iterator[Check]:
     """What one run of the real loop, without faults, is held to."""
-    judged = loop.judged_stretches(run)
-    if loop.caveat:
+    judged = judged_stretches(loop, run)
+    if caveat(loop):
         yield from checks.over_stretches(
             (each, checks.within_limits(each, "ticks at a limit, as it runs")) for each in judged
         )
     if loop.is_random and not loop.node.relay:
-        yield from loop.judge_as_built(run, traffic, target)
+        yield from loop.jobs.judge_as_built(loop, run, traffic, target)
     if loop.valid or loop.node.stall_time:
         yield false_trips(loop, run, [])
     yield from relay_checks(loop, run)
@@ -109,9 +110,9 @@ def with_faults_checks(loop: Loop, run: Run, traffic: Traffic) -> Iterator[Check
     """What the run with its faults is held to. Steps, gaps and rates are judged without them."""
     yield from fault_checks(loop, run, traffic)
     yield from relay_checks(loop, run)
-    first_fault = min(each.start for each in loop.upsets)
-    later = [each for each in loop.judged_stretches(run) if each.stretch.start >= first_fault]
-    if not later and any(each.stretch.start >= first_fault for each in loop.undisturbed(run)):
+    first_fault = min(each.start for each in loop.faults)
+    later = [each for each in judged_stretches(loop, run) if each.stretch.start >= first_fault]
+    if not later and any(each.stretch.start >= first_fault for each in undisturbed(loop, run)):
         reason = "no stretch after one is long enough. Lengthen scenario.duration, or leave it out"
         yield checks.not_applicable("settles after faults", reason)
     yield from checks.over_stretches(
@@ -126,7 +127,7 @@ def carries_the_loop(loop: Loop, traffic: Traffic) -> Check:
 
 
 def something_is_judged(loop: Loop, run: Run) -> Check:
-    count, judged = len(run.stretches), len(loop.judged_stretches(run))
+    count, judged = len(run.stretches), len(judged_stretches(loop, run))
     check = checks.at_least(
         "stretches judged",
         1,
@@ -151,7 +152,7 @@ def judge_runs(
     seeds = seeds_from(seed, runs)[: None if loop.is_random else 1]
     found: list[tuple[int, Check]] = []
     figures: list[SeedFigures] = []
-    calm = loop.without_faults
+    calm = without_faults(loop)
     for index, each in enumerate(seeds):
 
         def report(job: str, share: float, done: int = index) -> None:
@@ -160,11 +161,11 @@ def judge_runs(
         calm_run, traffic = run_as_built(calm, target, (), report, each)
         results = list(judge(calm, calm_run, traffic, target))
         life = battery(calm, traffic)
-        run, judged = calm_run, calm.judged_stretches(calm_run)
+        run, judged = calm_run, judged_stretches(calm, calm_run)
         if loop.faults:
             run, traffic = run_as_built(loop, target, (), report, each)
             results += with_faults_checks(loop, run, traffic)
-            judged += loop.judged_stretches(run)
+            judged += judged_stretches(loop, run)
         found += [(each, check) for check in results]
         figures.append(_seed_figures(each, judged, calm_run, traffic, results))
         latest = [_stretch_figures(loop, stretch, stretch in judged) for stretch in run.stretches]
@@ -215,7 +216,7 @@ def _seed_figures(
 
 
 def _stretch_figures(loop: Loop, run: StretchRun, judged: bool) -> StretchFigures:
-    upset = upsets.during(loop, run.stretch)
+    fault = fault_during(loop, run.stretch)
     return StretchFigures(
         start=run.stretch.start * loop.tick,
         stop=run.stretch.stop * loop.tick,
@@ -224,7 +225,7 @@ def _stretch_figures(loop: Loop, run: StretchRun, judged: bool) -> StretchFigure
         settled_error=run.settled_error,
         settled_amplitude=run.settled_amplitude,
         ticks_at_a_limit=run.limited_ticks,
-        fault=upset.kind if upset else None,
+        fault=fault.kind if fault else None,
     )
 
 

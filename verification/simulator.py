@@ -14,9 +14,11 @@ from quietloop.verification.battery import Battery, battery
 from quietloop.verification.faults.outcomes import FaultOutcome, SafePeriod, outcomes, safe_periods
 from quietloop.verification.loops.actuation import Actuation
 from quietloop.verification.loops.caveats import overflow
-from quietloop.verification.loops.loop import Loop
+from quietloop.verification.loops.loop import Loop, with_seed, without_faults
 from quietloop.verification.loops.progress import Progress, quiet
 from quietloop.verification.loops.run import Block, MeasuredCycle, Run
+from quietloop.verification.loops.running import run_once
+from quietloop.verification.loops.stretches import undisturbed
 from quietloop.verification.loops.traffic import Heartbeats
 from quietloop.verification.loops.traffic import Traffic as Traffic
 
@@ -37,7 +39,7 @@ class Simulation(PlottedResult):
     actuation: Actuation | None = None
     faults: tuple[FaultOutcome, ...] = ()
     safe_periods: tuple[SafePeriod, ...] = ()
-    """Only for a loop with faults, guards against them or a relay."""
+    """Only for a loop with faults, protections or a relay."""
     battery: Battery | None = None
 
     @property
@@ -51,12 +53,12 @@ def simulate(
 ) -> Simulation:
     """Run the compiled C against the plant. Each observer is shown every block."""
     run, traffic = run_as_built(loop, CTarget(), observers, progress or quiet, loop.seed)
-    calm = run.only(loop.undisturbed(run) or run.stretches)
+    calm = run.only(undisturbed(loop, run) or run.stretches)
     return Simulation(
         ticks=run.timeline.ticks,
         events=run.events,
         min_inter_event=run.min_gap,
-        cycle=loop.cycle(calm),
+        cycle=loop.jobs.cycle(loop, calm.last) if loop.jobs.cycle else None,
         overshoot_percent=calm.overshoot_percent,
         settling_time=calm.settling_time,
         iae=run.iae,
@@ -72,7 +74,7 @@ def simulate(
 
 def battery_life(loop: Loop) -> Battery | None:
     """From a run without faults: no prediction covers the packets of steps, noise and repeats."""
-    return simulate(loop.without_faults.with_seed(loop.seed)).battery if loop.power else None
+    return simulate(with_seed(without_faults(loop), loop.seed)).battery if loop.power else None
 
 
 def actuation(loop: Loop, run: Run) -> Actuation:
@@ -84,7 +86,7 @@ def actuation(loop: Loop, run: Run) -> Actuation:
 def crowding(loop: Loop) -> str | None:
     """Why two nodes' link cannot carry the scenario, if it cannot. With `node.keyed`, frames keep
     the line busy for as long as they would with their tags."""
-    sender = loop.without_faults
+    sender = without_faults(loop)
     if sender.frame_ticks <= 1:  # then no frame finds the line busy
         return None
     network = replace(loop.network or Network(), frame_ticks=sender.frame_ticks)
@@ -104,13 +106,15 @@ def run_as_built(
     def report(block: Block) -> None:
         progress(f"{loop.name}: closed loop", block.start / ticks)
 
-    ticks, seeded = loop.timeline.ticks, loop.with_seed(seed)
-    nodes = NodesTarget(build, loop.node_config, loop.line, loop.upsets, seed, loop.is_watched)
+    ticks, seeded = loop.timeline.ticks, with_seed(loop, seed)
+    nodes = NodesTarget(build, loop.node_config, loop.line, loop.faults, seed, loop.is_watched)
     if loop.line:
-        run, counted = seeded.run(nodes, [report, *observers]), nodes.traffic()
+        run, counted = run_once(seeded, nodes, [report, *observers]), nodes.traffic()
     else:
         heartbeats = Heartbeats(loop.node_config.heartbeat)
-        run = seeded.run(nodes if loop.is_watched else build, [report, heartbeats, *observers])
+        run = run_once(
+            seeded, nodes if loop.is_watched else build, [report, heartbeats, *observers]
+        )
         counted = {"events": run.events, "heartbeats": heartbeats.count}
         counted |= {"repeats": 0, "lost": 0, "stale": 0, "timeouts": 0}
     share = (counted["events"] + counted["heartbeats"] + counted["repeats"]) / ticks

@@ -16,13 +16,15 @@ from quietloop.verification.conformance import agreement
 from quietloop.verification.conformance.edges import edge_scripts
 from quietloop.verification.faults.outcomes import FaultOutcome
 from quietloop.verification.loops.actuation import Actuation
+from quietloop.verification.loops.caveats import caveat
 from quietloop.verification.loops.checks import (
     Check,
     not_applicable,
 )
-from quietloop.verification.loops.loop import Loop
+from quietloop.verification.loops.loop import Loop, analysed
 from quietloop.verification.loops.progress import Progress, quiet
 from quietloop.verification.loops.run import Block, Run
+from quietloop.verification.loops.running import rig_blocks_of, run_once
 from quietloop.verification.runs import DEFAULT_RUNS, SeedFigures, StretchFigures, judge_runs
 from quietloop.verification.simulator import Traffic
 from quietloop.verification.simulator import simulate as simulate
@@ -87,9 +89,9 @@ def verify(
             judged[loop.name] = real = judge_runs(loop, reference, seed, runs, progress or quiet)
             found = [
                 *_against_analysis(loop, real.first, reference, progress or quiet),
-                *law.checks(loop.analysed, reference),
+                *law.checks(analysed(loop), reference),
                 *real.checks,
-                *_against_c(loop.analysed, reference, others, seed, progress or quiet),
+                *_against_c(analysed(loop), reference, others, seed, progress or quiet),
             ]
             checks += [replace(check, loop=loop.name) for check in found]
     return Verification(
@@ -124,10 +126,11 @@ def _against_analysis(
     loop: Loop, run: Run, reference: CTarget, progress: Progress
 ) -> Iterator[Check]:
     progress(f"{loop.name}: analysis", 0.0)
-    ideal = loop.analysed
-    yield from ideal.judge(ideal.run(reference) if loop.caveat else run, reference)
-    if loop.caveat:
-        yield not_applicable("the above, as it runs", loop.caveat)
+    ideal = analysed(loop)
+    why_not = caveat(loop)
+    yield from ideal.jobs.judge(ideal, run_once(ideal, reference) if why_not else run, reference)
+    if why_not:
+        yield not_applicable("the above, as it runs", why_not)
 
 
 def _against_c(
@@ -139,7 +142,7 @@ def _against_c(
             yield replace(not_applicable("same bits", reason), target=target.name)
             continue
         comparison = agreement.Comparison(loop.firmware.rig, reference, target)
-        blocks = _reporting(loop, loop.rig_blocks(reference.twin()), target.name, progress)
+        blocks = _reporting(loop, rig_blocks_of(loop, reference.twin()), target.name, progress)
         yield agreement.agree_in_closed_loop(comparison, loop, blocks)
         chosen = agreement.enough_for_a_slow_target(loop, scripts) if target.slow else scripts
         yield agreement.agree_on_scripts(comparison, chosen)

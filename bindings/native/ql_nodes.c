@@ -8,8 +8,8 @@ typedef struct {
     ql_line_t line;
     ql_traffic_t traffic; /* with the nodes' own counts up to their last boot */
     uint64_t now;
-    uint64_t next_edge; /* the next tick at which an upset starts or stops */
-    const ql_upset_t *probes[QL_VALUES_MAX];
+    uint64_t next_edge; /* the next tick at which an injected fault starts or stops */
+    const ql_injected_fault_t *probes[QL_VALUES_MAX];
     bool bad_probe;
     bool link_down;
     bool sensor_off;
@@ -49,23 +49,23 @@ static bool boot(nodes_t *nodes, ql_simulated_t *node)
     return (node == NULL) || (ql_simulated_reset(node) == QL_OK);
 }
 
-static void apply(nodes_t *nodes, ql_upset_t *upset, const ql_inputs_t *inputs)
+static void apply(nodes_t *nodes, ql_injected_fault_t *fault, const ql_inputs_t *inputs)
 {
-    const bool lasts = nodes->now < upset->stop;
-    if (upset->kind == QL_LINK_DOWN) {
+    const bool lasts = nodes->now < fault->stop;
+    if (fault->kind == QL_LINK_DOWN) {
         nodes->link_down = nodes->link_down || lasts;
-    } else if (upset->kind != QL_BAD_PROBE) {
-        const bool of_sensor = upset->kind == QL_SENSOR_OFF;
+    } else if (fault->kind != QL_BAD_PROBE) {
+        const bool of_sensor = fault->kind == QL_SENSOR_OFF;
         if (lasts) {
             *(of_sensor ? &nodes->sensor_off : &nodes->actuator_off) = true;
         } else {
             (void)boot(nodes, of_sensor ? nodes->config.sensor : nodes->config.actuator);
         }
     } else if (lasts) {
-        if (upset->reading < 0) {
-            upset->reading = inputs->measurement[upset->sensor];
+        if (fault->reading < 0) {
+            fault->reading = inputs->measurement[fault->sensor];
         }
-        nodes->probes[upset->sensor] = upset;
+        nodes->probes[fault->sensor] = fault;
         nodes->bad_probe = true;
     }
 }
@@ -77,11 +77,11 @@ static void cross_edge(nodes_t *nodes, const ql_inputs_t *inputs)
     memset(nodes->probes, 0, sizeof nodes->probes);
     nodes->bad_probe = nodes->link_down = nodes->sensor_off = nodes->actuator_off = false;
     nodes->next_edge = NEVER;
-    for (size_t i = 0U; i < nodes->config.upset_count; i++) {
-        ql_upset_t *upset = &nodes->config.upsets[i];
-        const uint64_t edge = (upset->start > now) ? upset->start : upset->stop;
-        if ((upset->start <= now) && (now <= upset->stop)) {
-            apply(nodes, upset, inputs);
+    for (size_t i = 0U; i < nodes->config.fault_count; i++) {
+        ql_injected_fault_t *fault = &nodes->config.faults[i];
+        const uint64_t edge = (fault->start > now) ? fault->start : fault->stop;
+        if ((fault->start <= now) && (now <= fault->stop)) {
+            apply(nodes, fault, inputs);
         }
         if ((edge > now) && (edge < nodes->next_edge)) {
             nodes->next_edge = edge;

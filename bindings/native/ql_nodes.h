@@ -8,16 +8,16 @@
 #include "ql_simulated.h"
 
 /* cffi: begin */
-typedef enum { QL_BAD_PROBE, QL_LINK_DOWN, QL_SENSOR_OFF, QL_ACTUATOR_OFF } ql_upset_kind_t;
+typedef enum { QL_BAD_PROBE, QL_LINK_DOWN, QL_SENSOR_OFF, QL_ACTUATOR_OFF } ql_injected_kind_t;
 
 /* It lasts from tick `start` up to `stop`. A node that was off boots at `stop`. */
 typedef struct {
-    ql_upset_kind_t kind;
+    ql_injected_kind_t kind;
     uint64_t start;
     uint64_t stop;
     uint8_t sensor;
     int32_t reading; /* below 0: whatever the probe reads at `start`, which is then kept here */
-} ql_upset_t;
+} ql_injected_fault_t;
 
 /* What the pointers lead to is borrowed. */
 typedef struct {
@@ -25,8 +25,8 @@ typedef struct {
     ql_simulated_t *actuator; /* or the one node */
     bool watched;             /* each step gives the QL_NODES_WORDS as well */
     ql_line_config_t line;
-    ql_upset_t *upsets;
-    size_t upset_count;
+    ql_injected_fault_t *faults;
+    size_t fault_count;
 } ql_nodes_config_t;
 
 /* After the rig's outputs: what is on the actuator's pin, why the output is safe (the QL_FAULT_

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import IntFlag
 from typing import Any, NamedTuple
 
 from quietloop.bindings.errors import FirmwareError
 from quietloop.bindings.rig import Firmware, Words
+from quietloop.bindings.scaling import Scale, first_tick
 from quietloop.bindings.simulation.network import Network
 from quietloop.bindings.simulation.node import SimulatedNode
 from quietloop.bindings.spec.controller import Stages
@@ -22,17 +22,8 @@ _KINDS = {
     "actuator-reboot": "QL_ACTUATOR_OFF",
 }
 FOR_EVER = 2**62
-
-
-class Cause(IntFlag):
-    """Why the output is the safe one. See `ql_core.h` and `ql_nodes.h`."""
-
-    RANGE = 1
-    READ = 2
-    STALL = 4
-    LINK = 8
-    WAITING = 16
-    OFF = 256
+OFF = 256
+"""Beside the `Fault` bits, for a node that has no power. It is QL_NODES_OFF."""
 
 
 class NodeRows(NamedTuple):
@@ -41,20 +32,43 @@ class NodeRows(NamedTuple):
     drive: Words
     """What the plant gets. Under a relay it is not the controller's output."""
     causes: Words
+    """Why the output is the safe one, as `Fault` bits."""
     reading: Words
     """The first measurement, as the node read it."""
 
 
 @dataclass(frozen=True)
-class Upset:
-    """One of `scenario.faults`, from tick `start` up to `stop`."""
+class InjectedFault:
+    """One of `scenario.faults` as it is written, and the same in ticks and counts."""
 
+    at: float
     kind: str
-    start: int
-    stop: int
-    sensor: int = 0
-    reading: int | None = None
-    """Of a broken probe, in counts. None if it keeps what it read at `start`."""
+    duration: float | None
+    """None: to the end of the run, or for a reboot, no time at all."""
+    value: float | None
+    """What the probe reads. None: the converter's lowest if open, its last reading if stuck."""
+    sensor: int
+    converter: Scale
+    """That sensor's."""
+    tick: float
+
+    @property
+    def start(self) -> int:
+        return first_tick(self.at, self.tick)
+
+    @property
+    def stop(self) -> int:
+        """The first tick without it."""
+        if self.duration:
+            return min(self.start + first_tick(self.duration, self.tick), FOR_EVER)
+        return self.start if self.reboots else FOR_EVER
+
+    @property
+    def reading(self) -> int | None:
+        """Of a broken probe, in counts. None if it keeps what it read at `start`."""
+        if self.value is None:
+            return 0 if self.kind == "open" else None
+        return self.converter.counts(self.value)
 
     @property
     def of_probe(self) -> bool:
@@ -73,20 +87,20 @@ class NodesTarget(CTarget):
         build: CTarget,
         node: NodeConfig,
         network: Network | None,
-        upsets: Sequence[Upset] = (),
+        faults: Sequence[InjectedFault] = (),
         seed: int = 0,
         watched: bool = False,
     ) -> None:
         super().__init__(build.native)
         self._node, self._network, self._seed = node, network, seed
-        self._upsets, self._watched = upsets, watched
+        self._faults, self._watched = faults, watched
 
     def _place(self, role: str, stages: Stages) -> Place:
         """A run is faster without what nothing in it needs."""
         place = self._node.place(role, stages)
         if not self._watched:
             place &= ~Place.CONTROLS
-        return place if any(each.reboots for each in self._upsets) else place & ~Place.STORES
+        return place if any(each.reboots for each in self._faults) else place & ~Place.STORES
 
     def controller(self, firmware: Firmware) -> Any:  # noqa: ANN401 - a ql_controller_t
         super().controller(firmware)
@@ -96,17 +110,17 @@ class NodesTarget(CTarget):
             SimulatedNode(self, stages, self._node, self._place(role, described))
             for role in (("sensor", "actuator") if linked else ("combined",))
         ]
-        upsets = self.ffi.new("ql_upset_t[]", [self._in_c(each) for each in self._upsets])
+        faults = self.ffi.new("ql_injected_fault_t[]", [self._in_c(each) for each in self._faults])
         config = {
             "sensor": nodes[0].handle if linked else self.ffi.NULL,
             "actuator": nodes[-1].handle,
             "watched": self._watched,
             "line": (self._network or Network()).line(self._seed),
-            "upsets": upsets,
-            "upset_count": len(upsets),
+            "faults": faults,
+            "fault_count": len(faults),
         }
         self._nodes = self.ffi.new("uint64_t[]", self.lib.ql_nodes_size() // 8 + 1)
-        self._borrowed = nodes, upsets
+        self._borrowed = nodes, faults
         controller = self.lib.ql_nodes_open(
             self._nodes, self.handle, self.ffi.new("ql_nodes_config_t *", config)
         )
@@ -114,13 +128,13 @@ class NodesTarget(CTarget):
             raise FirmwareError("the node refused its configuration")
         return controller
 
-    def _in_c(self, upset: Upset) -> dict[str, int]:
+    def _in_c(self, fault: InjectedFault) -> dict[str, int]:
         return {
-            "kind": getattr(self.lib, _KINDS[upset.kind]),
-            "start": upset.start,
-            "stop": upset.stop,
-            "sensor": upset.sensor,
-            "reading": -1 if upset.reading is None else upset.reading,
+            "kind": getattr(self.lib, _KINDS[fault.kind]),
+            "start": fault.start,
+            "stop": fault.stop,
+            "sensor": fault.sensor,
+            "reading": -1 if fault.reading is None else fault.reading,
         }
 
     def traffic(self) -> dict[str, int]:

@@ -29,6 +29,8 @@ from quietloop.bindings.targets.library import LibraryTarget
 from quietloop.bindings.targets.micropython import MicroPythonTarget
 from quietloop.verification.conformance.agreement import Comparison, generate_scripts
 from quietloop.verification.conformance.edges import edge_scripts
+from quietloop.verification.loops.loop import analysed
+from quietloop.verification.loops.running import blocks_of
 
 ROOT = Path(__file__).resolve().parents[2]
 C, PYTHON = ROOT / "firmware/c", ROOT / "firmware/micropython/quietnode"
@@ -59,9 +61,9 @@ def rows_of_verify(example: str) -> tuple[Rig, list[Words]]:
     name = example.removesuffix(" with options")
     tables = tomllib.loads((ROOT / f"examples/{name}.toml").read_text("utf-8"))
     tables["controller"] |= OPTIONS if name != example else {}
-    loop = quietloop.make_loop(tables, name).analysed
+    loop = analysed(quietloop.make_loop(tables, name))
     rig = loop.firmware.rig
-    steps = (rig.steps(np.column_stack(block.inputs)) for block in loop.blocks(CTarget()))
+    steps = (rig.steps(np.column_stack(block.inputs)) for block in blocks_of(loop, CTarget()))
     closed = np.vstack([rig.configure(loop.firmware.config), *steps])
     return rig, [*generate_scripts(loop, 0), *edge_scripts(loop.firmware, CTarget()), closed]
 

@@ -8,6 +8,7 @@ import typer
 
 import quietloop
 from quietloop.cli.shared import AsJson, LoopFile, Plot, load, show
+from quietloop.verification.loops.loop import with_seed
 
 
 def init(
@@ -46,7 +47,7 @@ def simulate(
     from quietloop.display import terminal
     from quietloop.reports import simulation as reports
 
-    loop = load(path).with_seed(seed)
+    loop = with_seed(load(path), seed)
     with terminal.progress() as progress:
         result = quietloop.simulate(loop, csv, plot, progress, seed=seed)
     show(reports.simulation_json(loop, result), reports.simulation(loop, result), as_json)

@@ -109,15 +109,15 @@ def stack(figure: "Figure", loop: Loop, heights: Sequence[float]) -> list["Axes"
 
 
 def _mark_faults(panels: Sequence["Axes"], loop: Loop) -> None:
-    for upset in loop.upsets:
-        start, stop = upset.start * loop.tick, min(upset.stop * loop.tick, loop.duration)
+    for fault in loop.faults:
+        start, stop = fault.start * loop.tick, min(fault.stop * loop.tick, loop.duration)
         for axes in panels:
             axes.axvspan(
                 start, stop, facecolor=(RED, 0.12), edgecolor=(RED, 0.6), linewidth=0.6, zorder=0.2
             )
         where: Style = {"xycoords": panels[0].get_xaxis_transform(), "textcoords": "offset points"}
         look: Style = {"rotation": 90, "ha": "right", "va": "bottom", "color": RED, "size": 8}
-        panels[0].annotate(upset.kind, (start, 0), xytext=(-1, 3), **where | look)
+        panels[0].annotate(fault.kind, (start, 0), xytext=(-1, 3), **where | look)
 
 
 def _mark_node(axes: "Axes", trace: Trace) -> None:

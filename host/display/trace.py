@@ -10,13 +10,19 @@ from numpy.typing import ArrayLike, NDArray
 from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.loops.loop import Loop
 from quietloop.verification.loops.run import BLOCK, Block
+from quietloop.verification.loops.running import traces_of
 
 _BUCKETS = 5000
 
 
 def _columns(loop: Loop, block: Block) -> dict[str, NDArray[Any]]:
     time = (block.start + np.arange(len(block.y))) * loop.tick
-    return {"time": time, **loop.traces(block), "event": block.outputs[1], **_of_nodes(loop, block)}
+    return {
+        "time": time,
+        **traces_of(loop, block),
+        "event": block.outputs[1],
+        **_of_nodes(loop, block),
+    }
 
 
 def _of_nodes(loop: Loop, block: Block) -> dict[str, NDArray[Any]]:
@@ -25,9 +31,9 @@ def _of_nodes(loop: Loop, block: Block) -> dict[str, NDArray[Any]]:
         return {}
     columns: dict[str, NDArray[Any]] = {"safe": (rows.causes != 0).astype(np.int32)}
     if loop.faults:
-        lasting = any(each.start <= block.start < each.stop for each in loop.upsets)
+        lasting = any(each.start <= block.start < each.stop for each in loop.faults)
         columns["fault"] = np.full(len(block.y), lasting, np.int32)
-    if any(each.of_probe for each in loop.upsets):
+    if any(each.of_probe for each in loop.faults):
         sensor = loop.ports.sensors[0]
         columns["reading"] = sensor.low + rows.reading * sensor.step
     if loop.node.relay:
@@ -77,7 +83,7 @@ class Trace:
 
     def __call__(self, block: Block) -> None:
         ticks = block.start + np.arange(len(block.y))
-        for name, values in (self._loop.traces(block) | _of_nodes(self._loop, block)).items():
+        for name, values in (traces_of(self._loop, block) | _of_nodes(self._loop, block)).items():
             self._keep(name, ticks, values)
         fired = ticks[block.outputs[1] != 0]
         if len(fired):

@@ -13,6 +13,7 @@ from quietloop.display.trace import Trace
 from quietloop.tables import node
 from quietloop.verification.loops.loop import AnyLoop
 from quietloop.verification.loops.progress import Progress
+from quietloop.verification.loops.validating import validate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,7 +41,7 @@ def as_given(
     """The loop that `tune` must beat. None if the file's own keys are missing or cannot be used."""
     try:
         loop = node.attach(build(tables, name), tables)
-        loop.validate()
+        validate(loop)
     except InputError:
         return None
     return loop

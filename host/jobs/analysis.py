@@ -8,7 +8,7 @@ from quietloop.display import plots
 from quietloop.families.registry import family_of
 from quietloop.files import Kind, check_outputs
 from quietloop.loopfile.reading import LoopOrPath, as_loop
-from quietloop.verification.loops.loop import Loop
+from quietloop.verification.loops.loop import Loop, analysed, predict
 from quietloop.verification.loops.numerics import within_floating_point
 from quietloop.verification.simulator import battery_life
 
@@ -21,9 +21,9 @@ def analyze(loop: LoopOrPath, plot: str | Path | None = None) -> Any:  # noqa: A
     loop = as_loop(loop)
     check_outputs([loop.name], {Kind.PLOT: plot})
     with within_floating_point(loop.name):
-        prediction, _ = loop.analysed.predict(), loop.duration
+        prediction, _ = predict(loop), loop.duration
         for other in loop.others:
-            other.analysed.predict()
+            predict(other)
         battery = battery_life(loop)
     if plot is not None:
         with plots.figure_for(Path(plot)) as figure:
@@ -35,4 +35,4 @@ def analyze(loop: LoopOrPath, plot: str | Path | None = None) -> Any:  # noqa: A
 
 
 def _draw(figure: "Figure", loop: Loop) -> None:
-    family_of(loop).plot_analysis(figure, loop.analysed)
+    family_of(loop).plot_analysis(figure, analysed(loop))

@@ -12,6 +12,7 @@ from quietloop.files import Kind, check_outputs, replacing
 from quietloop.loopfile.reading import LoopOrPath, as_loop
 from quietloop.reports.simulation import draw_run
 from quietloop.verification import simulator
+from quietloop.verification.loops.loop import with_seed
 from quietloop.verification.loops.numerics import within_floating_point
 from quietloop.verification.loops.progress import Progress
 from quietloop.verification.loops.run import Block
@@ -32,7 +33,7 @@ def simulate(
     With `trace=True`, the result's `trace` maps each column of that file to an array. `seed`
     picks the noise and the link's losses, as in `verify`.
     """
-    loop = as_loop(loop).with_seed(seed)
+    loop = with_seed(as_loop(loop), seed)
     csv_path, plot_path = (None if path is None else Path(path) for path in (csv, plot))
     check_outputs([loop.name], {Kind.TRACE: csv, Kind.PLOT: plot})
     recorder = Recorder(loop)

@@ -20,6 +20,8 @@ from quietloop.loopfile.reading import LoopOrPath, as_loop
 from quietloop.verification.analysis.result import Result
 from quietloop.verification.conformance.agreement import generate_scripts
 from quietloop.verification.conformance.corrections import REASON, Case, corrected
+from quietloop.verification.loops.loop import analysed
+from quietloop.verification.loops.running import rig_blocks_of
 
 FORMAT = 1
 _MAX_BYTES = 100 * 10**6
@@ -64,7 +66,7 @@ def vectors(
     check_outputs([loop.name], {Kind.VECTORS: out})
     rig, target = loop.firmware.rig, CTarget()
     run = [rig.configure(loop.firmware.config)]
-    for block in loop.analysed.rig_blocks(target):
+    for block in rig_blocks_of(analysed(loop), target):
         if block.start >= ticks:
             break
         run.append(rig.steps(np.column_stack(block.inputs))[: ticks - block.start])

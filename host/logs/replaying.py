@@ -139,7 +139,11 @@ class _Player:
         counts = np.clip(np.floor((values - lows) / steps + 0.5), 0, tops).astype(np.int32)
         pins = dict(zip(ports.measured, counts, strict=True))
         outputs = self._node.run(*(pins.get(i, word) for i, word in enumerate(ports.inputs)))
-        sampled, held = self._loop.sampled_and_held(values, lows + counts * steps, outputs)
+        if own_way := self._loop.jobs.sampled_and_held:
+            sampled, held = own_way(self._loop, values, outputs)
+        else:
+            latest = np.maximum.accumulate(np.arange(values.shape[1]) * (outputs["event"] != 0))
+            sampled, held = values, (lows + counts * steps)[:, latest]
         fired = np.flatnonzero(outputs["event"])
         if self._last_sent is not None:
             held[:, : fired[0] if len(fired) else None] = self._last_sent

@@ -21,6 +21,7 @@ from quietloop.tables import node, safety
 from quietloop.tables.schema import choose, suggest, variants
 from quietloop.verification.loops.loop import Loop
 from quietloop.verification.loops.numerics import within_floating_point
+from quietloop.verification.loops.validating import validate
 
 FORMAT = 1
 MAX_BYTES = 1 << 20
@@ -83,7 +84,7 @@ def make_loop(tables: Mapping[str, Any], name: str = "loop") -> Loop:
         ):
             loop = node.attach(family.build(variant, label), variant)
             loops.append(replace(loop, tables=None if loops else _to_keep(tables)))
-            loops[-1].validate()
+            validate(loops[-1])
             safety.refuse_invalid_setpoints(loops[-1])
     first = loops[0]
     return replace(first, others=tuple(loops[1:])) if loops[1:] else first

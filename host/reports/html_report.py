@@ -19,7 +19,7 @@ from quietloop.reports.simulation import draw_run
 from quietloop.reports.spread import draw_spread, variation, worst_seed
 from quietloop.reports.verification import node_tables, tally
 from quietloop.verification.loops.checks import Check
-from quietloop.verification.loops.loop import Loop
+from quietloop.verification.loops.loop import Loop, with_seed
 from quietloop.verification.verifier import Verification
 
 _STYLE = """
@@ -72,7 +72,7 @@ def _pictures(loop: Loop, result: Verification) -> str:
     caption = f"The closed-loop run of {whose}" + (
         f", with its worst seed, {seed}" if seeds else ""
     )
-    run = _picture(partial(draw_run, loop=loop.with_seed(seed), firmware=result.firmware), caption)
+    run = _picture(partial(draw_run, loop=with_seed(loop, seed), firmware=result.firmware), caption)
     if len(seeds) < 2:
         return run
     return run + _picture(partial(draw_spread, loop=loop, seeds=seeds), "The spread over the seeds")

@@ -21,6 +21,7 @@ from quietloop.reports.verification import verification
 from quietloop.sweeps.sweeping import Sweep
 from quietloop.tuning.search import Tuning
 from quietloop.verification.analysis.result import Result
+from quietloop.verification.loops.loop import predict
 from quietloop.verification.simulator import Simulation
 from quietloop.verification.verifier import Verification
 
@@ -49,7 +50,7 @@ def _parts(result: Result) -> Iterable[Part]:
             return monitored(watched)
         case NodeSet() as changed, _:
             return node_set(changed)
-        case _, [loop] if isinstance(result, type(loop.analysed.predict())):
+        case _, [loop] if isinstance(result, type(predict(loop))):
             return analysis(loop)
     rows = [[name, str(value)] for name, value in vars(result).items() if name[0] != "_"]
     return [render.table(type(result).__name__, None, rows)]

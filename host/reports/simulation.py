@@ -12,7 +12,7 @@ from quietloop.reports.battery import battery_tables, without_empty_battery
 from quietloop.reports.faults import actuation_row, fault_table, safe_table
 from quietloop.reports.loops import heading, setting, traffic_table
 from quietloop.verification import own
-from quietloop.verification.loops.loop import Loop
+from quietloop.verification.loops.loop import Loop, controller_alone
 from quietloop.verification.simulator import Simulation, simulate
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def simulation(loop: Loop, result: Simulation) -> Iterator[Part]:
 
 def draw_run(figure: "Figure", loop: Loop, firmware: str | None = None) -> None:
     """Runs the loop again, which gives the same run, so that no result has to keep its signals."""
-    loop = loop.controller_alone if firmware else loop
+    loop = controller_alone(loop) if firmware else loop
     trace = Trace(loop)
     if firmware:
         own.rerun(loop, firmware, [trace])

@@ -13,7 +13,7 @@ from quietloop.reports.checks import STATUS, check_tables
 from quietloop.reports.faults import actuation_row, fault_table, relay_table
 from quietloop.reports.loops import heading, setting, traffic_table
 from quietloop.reports.spread import variation
-from quietloop.verification.loops.loop import Loop
+from quietloop.verification.loops.loop import Loop, controller_alone
 from quietloop.verification.verifier import Verification
 
 
@@ -41,8 +41,8 @@ def verification(loops: Sequence[Loop], result: Verification) -> Iterator[Part]:
 
 
 def node_tables(loop: Loop, result: Verification) -> Iterator[Part]:
-    """The user's own controller has no link, guards or relay."""
-    loop = replace(loop.controller_alone, network=None) if result.firmware else loop
+    """The user's own controller has no link, protections or relay."""
+    loop = replace(controller_alone(loop), network=None) if result.firmware else loop
     yield from fault_table(loop, result.faults.get(loop.name, ()), result.seed)
     yield from relay_table(loop)
     yield traffic_table(loop, result.traffic[loop.name], result.seed)

@@ -5,6 +5,7 @@ from typing import Any
 
 from quietloop.bindings.errors import InputError
 from quietloop.loopfile.reading import make_loop
+from quietloop.verification.loops.loop import predict
 from quietloop.verification.loops.numerics import within_floating_point
 from quietloop.verification.simulator import simulate
 from quietloop.verification.verifier import verify
@@ -32,7 +33,7 @@ def evaluate(tables: Tables, values: tuple[float, ...]) -> Point:
         with within_floating_point():
             loop = make_loop(tables)
             result, run = verify(loop, targets=["c"]), simulate(loop)
-            prediction = loop.analysed.predict()
+            prediction = predict(loop)
     except InputError as error:
         return Point(values, "invalid", str(error))
     packets = run.events + run.traffic.repeats + (run.traffic.heartbeats if loop.network else 0)

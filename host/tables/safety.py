@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from quietloop.bindings.errors import InputError
+from quietloop.bindings.simulation.nodes import InjectedFault
 from quietloop.tables.schema import Interval, NotNegative, Number, Positive, Table, read
 from quietloop.verification.loops.loop import Loop
-from quietloop.verification.loops.node import Fault
 
 _MAX_FAULTS = 100
 
@@ -63,7 +63,7 @@ def refuse_invalid_setpoints(loop: Loop) -> None:
                 )
 
 
-def faults_of(loop: Loop, scenario: Mapping[str, Any]) -> tuple[Fault, ...]:
+def faults_of(loop: Loop, scenario: Mapping[str, Any]) -> tuple[InjectedFault, ...]:
     found = []
     for number, table in enumerate(
         read(_Faults, {"faults": scenario.get("faults", [])}, "scenario").faults, 1
@@ -74,5 +74,15 @@ def faults_of(loop: Loop, scenario: Mapping[str, Any]) -> tuple[Fault, ...]:
             raise InputError(f"{name}: value and sensor are for a probe that is open or stuck")
         if fault.sensor > len(loop.ports.sensors):
             raise InputError(f"{name}.sensor: the loop measures {len(loop.ports.sensors)} signals")
-        found.append(Fault(fault.at, fault.kind, fault.duration, fault.value, fault.sensor - 1))
+        found.append(
+            InjectedFault(
+                fault.at,
+                fault.kind,
+                fault.duration,
+                fault.value,
+                fault.sensor - 1,
+                loop.ports.sensors[fault.sensor - 1],
+                loop.tick,
+            )
+        )
     return tuple(sorted(found, key=lambda fault: fault.at))

@@ -18,7 +18,8 @@ from hypothesis.stateful import (
 from quietloop import FirmwareError, Node, open_target
 from quietloop.bindings.families.sod_pi import RIG
 from quietloop.bindings.rig import Firmware
-from quietloop.verification.conformance.strategies import counts, sod_pi_configs
+from quietloop.verification.conformance.strategies import counts
+from quietloop.verification.families.sod_pi.strategies import sod_pi_configs
 from support.sod_words import Config
 
 HALF = Fraction(1, 2)

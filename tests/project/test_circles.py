@@ -12,6 +12,11 @@ from support import FIRMWARE, ROOT
 # Each set of folders is searched as one. Beside a folder is the package that it is imported as.
 PYTHON = {
     "firmware": {"firmware/micropython/quietnode": "quietnode", "firmware/boards": ""},
+    "desktop": {
+        "host": "quietloop",
+        "verification": "quietloop.verification",
+        "bindings": "quietloop.bindings",
+    },
 }
 
 IMPORTERS = ("__import__", "import_module")

@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, rule, run_state_machine_as_test
 
 from quietloop.bindings import frames
-from quietloop.bindings.frames import Action, Fault, Flag, Outcome
+from quietloop.bindings.frames import Action, Flag, Outcome
+from quietloop.bindings.spec.faults import Fault
 from support.node_world import RADIO, SERIAL, UNSAFE, NodeWorld
 
 SHARES = st.sampled_from([0.0, 0.2, 0.45, 0.5, 0.55, 0.8, 1.0]) | st.floats(0, 1)

@@ -4,7 +4,8 @@ The checks are what the manual promises, and know nothing of how a node keeps th
 """
 
 from quietloop.bindings import frames
-from quietloop.bindings.frames import Fault, Flag
+from quietloop.bindings.frames import Flag
+from quietloop.bindings.spec.faults import Fault
 from support.twins import KEY
 
 ROLES = ("sensor", "actuator", "combined")

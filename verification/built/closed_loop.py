@@ -17,7 +17,8 @@ from quietloop.bindings.simulation.nodes import NodesTarget
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.built.nodes import Nodes
 from quietloop.verification.loops.checks import Check, not_applicable
-from quietloop.verification.loops.loop import Loop
+from quietloop.verification.loops.loop import Loop, analysed
+from quietloop.verification.loops.running import blocks_of, rig_blocks_of
 
 NAME = "built, closed loop"
 _DOING = "in the closed loop"
@@ -33,11 +34,11 @@ class Leg(NamedTuple):
 
 def _legs(loop: Loop, linked: bool, reference: CTarget, most_ticks: int) -> Iterator[Leg]:
     """The rig has no guides, so a loop that needs them runs on simulated nodes."""
-    ideal, ports = loop.analysed, loop.ports
-    blocks = ideal.rig_blocks(reference.twin())
+    ideal, ports = analysed(loop), loop.ports
+    blocks = rig_blocks_of(ideal, reference.twin())
     if ideal.node_config.guides:
-        blocks = ideal.blocks(
-            NodesTarget(reference, ideal.node_config, Network() if linked else None)
+        blocks = blocks_of(
+            ideal, NodesTarget(reference, ideal.node_config, Network() if linked else None)
         )
     for block in blocks:
         if block.start >= most_ticks:
@@ -88,5 +89,5 @@ def in_closed_loop(loop: Loop, nodes: Nodes, reference: CTarget) -> Check:
         )
         wanted, found = (scale.value(int(outputs[at])) for outputs in (expected, measured))
         return Check(NAME, "fail", wanted, found, reason=reason)
-    whole = loop.analysed.timeline.ticks
+    whole = analysed(loop).timeline.ticks
     return Check(NAME, "pass", f"{whole} ticks", f"{'first ' * (ticks < whole)}{ticks} ticks")

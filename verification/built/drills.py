@@ -12,7 +12,8 @@ import numpy as np
 
 from quietloop.bindings import frames
 from quietloop.bindings.bench.script import SIGNALS, Op, Records
-from quietloop.bindings.frames import Action, Fault, Flag, Outcome
+from quietloop.bindings.frames import Action, Flag, Outcome
+from quietloop.bindings.spec.faults import Fault
 from quietloop.verification.built.nodes import Nodes
 from quietloop.verification.loops.loop import Loop
 

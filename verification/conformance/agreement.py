@@ -91,7 +91,7 @@ def generate_scripts(loop: Loop, seed: int, examples: int = EXAMPLES) -> list[Wo
     drawn: list[Words] = []
 
     @hypothesis.settings(database=None, deadline=None)
-    @hypothesis.given(scripts(loop.firmware))
+    @hypothesis.given(scripts(loop))
     def collect(rows: Words) -> None:
         drawn.append(rows)
 

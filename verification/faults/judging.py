@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from quietloop.bindings.simulation.nodes import Cause
-from quietloop.verification.faults.outcomes import Episode, Guard, episodes, in_words
+from quietloop.bindings.spec.faults import Fault
+from quietloop.verification.faults.outcomes import Episode, Protection, episodes, in_words
 from quietloop.verification.loops import checks
 from quietloop.verification.loops.checks import Check
 from quietloop.verification.loops.loop import Loop
@@ -18,7 +18,7 @@ _SUBJECTS = {
     "sensor-reboot": "a sensor's reboot",
     "actuator-reboot": "an actuator's reboot",
 }
-_TRIPS = Cause.RANGE | Cause.READ | Cause.STALL
+_TRIPS = Fault.RANGE | Fault.READ | Fault.STALL
 
 
 def fault_checks(loop: Loop, run: Run, traffic: Traffic) -> Iterator[Check]:
@@ -26,23 +26,23 @@ def fault_checks(loop: Loop, run: Run, traffic: Traffic) -> Iterator[Check]:
     found = episodes(loop, run, traffic)
     for each in found:
         for check in _of_one_fault(each, found, run.timeline.ticks):
-            where = f"the fault at {each.upset.start * loop.tick:g}"
+            where = f"the fault at {each.injected.start * loop.tick:g}"
             yield replace(check, reason=f"{where}: {check.reason}") if check.reason else check
     if loop.valid or loop.node.stall_time:
         yield false_trips(loop, run, found)
     if loop.line:
         remedy = "the actuator went safe where no fault explains it. Lengthen node.timeout"
-        yield checks.at_most("link timeouts", 0, len(_unexplained(run, Cause.LINK, found)), remedy)
+        yield checks.at_most("link timeouts", 0, len(_unexplained(run, Fault.LINK, found)), remedy)
 
 
 def _of_one_fault(fault: Episode, everything: list[Episode], ticks: int) -> Iterator[Check]:
-    kind, others = fault.upset.kind, [each for each in everything if each is not fault]
+    kind, others = fault.injected.kind, [each for each in everything if each is not fault]
     if kind != "actuator-reboot":
         title = f"Safe in time after {_SUBJECTS[kind]}"
         yield _goes_safe(fault, f"time to safe, {kind}", others).titled(title)
     if fault.stalled_at is not None:
         yield _latches(fault, fault.stalled_at, ticks)
-    elif fault.upset.stop < ticks and (fault.guard or not fault.upset.of_probe):
+    elif fault.injected.stop < ticks and (fault.protection or not fault.injected.of_probe):
         check = _recovers(fault, f"time to recover, {kind}", others, ticks)
         yield check.titled(f"Recovers in time from {_SUBJECTS[kind]}")
         if fault.resumed_at is not None and not _is_a_start(fault, fault.resumed_at):
@@ -51,8 +51,8 @@ def _of_one_fault(fault: Episode, everything: list[Episode], ticks: int) -> Iter
 
 def _goes_safe(fault: Episode, name: str, others: list[Episode]) -> Check:
     tick, limit, taken = fault.loop.tick, fault.safe_limit, fault.safe_after
-    if fault.guard is None:
-        return checks.holds(name, False, "a guard", "none", _advice(fault))
+    if fault.protection is None:
+        return checks.holds(name, False, "a protection", "none", _advice(fault))
     if fault.was_safe:
         return checks.not_applicable(name, "the output was safe already")
     if limit is None:
@@ -63,12 +63,12 @@ def _goes_safe(fault: Episode, name: str, others: list[Episode]) -> Check:
             "or give it a value further from the set-point"
         )
         return checks.not_applicable(name, reason)
-    if any(_hinders(other, fault, fault.upset.start + limit) for other in others):
+    if any(_hinders(other, fault, fault.injected.start + limit) for other in others):
         return checks.not_applicable(name, "another fault overlaps it, so its limit does not hold")
-    if fault.stop - fault.upset.start <= limit and (taken is None or taken > limit):
-        reason = f"it was over before {fault.guard} had to act"
+    if fault.stop - fault.injected.start <= limit and (taken is None or taken > limit):
+        reason = f"it was over before {fault.protection} had to act"
         return checks.not_applicable(name, reason, limit * tick)
-    late = f"{fault.guard} did not make the output safe in time"
+    late = f"{fault.protection} did not make the output safe in time"
     if taken is None:
         return Check(name, "fail", limit * tick, "never", relation="<=", reason=late)
     period = fault.safe_period
@@ -81,17 +81,17 @@ def _goes_safe(fault: Episode, name: str, others: list[Episode]) -> Check:
 
 def _hinders(other: Episode, fault: Episode, until: int) -> bool:
     """Whether it may keep a fault from being noticed, or news of that from the actuator."""
-    if fault.guard == Guard.TIMEOUT and other.upset.kind != "actuator-reboot":
+    if fault.protection == Protection.TIMEOUT and other.injected.kind != "actuator-reboot":
         return False
-    over = other.ends if other.upset.kind == "sensor-reboot" else other.stop
-    return other.upset.start <= until and over >= fault.upset.start
+    over = other.ends if other.injected.kind == "sensor-reboot" else other.stop
+    return other.injected.start <= until and over >= fault.injected.start
 
 
 def _advice(fault: Episode) -> str:
-    loop, upset = fault.loop, fault.upset
-    reading = loop.ports.sensors[upset.sensor].value(fault.reading)
+    loop, injected = fault.loop, fault.injected
+    reading = loop.ports.sensors[injected.sensor].value(fault.reading)
     said = f"the probe reads {reading:.4g}, and the controller goes on acting on that"
-    if upset.kind == "stuck":
+    if injected.kind == "stuck":
         return f"{said}. Set node.stall_time, to longer than the plant needs to start moving"
     if loop.valid:
         return f"{said}, since it lies inside signals.valid. Narrow that, or set node.stall_time"
@@ -101,7 +101,7 @@ def _advice(fault: Episode) -> str:
 def _recovers(fault: Episode, name: str, others: list[Episode], ticks: int) -> Check:
     tick, limit, resumed = fault.loop.tick, fault.recovery_limit, fault.resumed_at
     if fault.safe_period is None:
-        if fault.upset.kind == "actuator-reboot":
+        if fault.injected.kind == "actuator-reboot":
             return checks.at_most(name, limit * tick, 0.0)
         return checks.not_applicable(name, "the output never went safe")
     if resumed is not None and resumed <= fault.ends:
@@ -112,14 +112,14 @@ def _recovers(fault: Episode, name: str, others: list[Episode], ticks: int) -> C
         return checks.not_applicable(name, "another fault keeps the output safe", limit * tick)
     causes = fault.log.causes.at(fault.ends)
     reason = f"the output is still safe, because of {in_words(causes)}"
-    if causes & Cause.RANGE:
+    if causes & Fault.RANGE:
         reason += ". If the safe output takes the plant there, widen signals.valid"
     taken = "never" if resumed is None else (resumed - fault.stop) * tick
     return Check(name, "fail", limit * tick, taken, relation="<=", reason=reason)
 
 
 def _holds_safe(fault: Episode, tick: int) -> bool:
-    return fault.upset.start <= tick and (tick <= fault.ends or fault.stalled_at is not None)
+    return fault.injected.start <= tick and (tick <= fault.ends or fault.stalled_at is not None)
 
 
 def _latches(fault: Episode, stalled_at: int, ticks: int) -> Check:
@@ -133,8 +133,8 @@ def _latches(fault: Episode, stalled_at: int, ticks: int) -> Check:
 
 def _is_a_start(fault: Episode, tick: int) -> bool:
     """A node that has just booted goes straight to its controller's output."""
-    boots = (each.stop for each in fault.loop.upsets if each.kind == "actuator-reboot")
-    return tick in boots or fault.log.causes.at(tick - 1) == Cause.WAITING
+    boots = (each.stop for each in fault.loop.faults if each.kind == "actuator-reboot")
+    return tick in boots or fault.log.causes.at(tick - 1) == Fault.WAITING
 
 
 def _returns_gently(fault: Episode, resumed_at: int) -> Check:
@@ -159,9 +159,9 @@ def _unexplained(run: Run, causes: int, faults: list[Episode]) -> list[tuple[int
 
 
 def _explains(fault: Episode, tick: int, causes: int) -> bool:
-    if causes & Cause.STALL and fault.stalled_at is not None:
+    if causes & Fault.STALL and fault.stalled_at is not None:
         return fault.stalled_at <= tick
-    return fault.upset.start <= tick <= fault.ends
+    return fault.injected.start <= tick <= fault.ends
 
 
 def false_trips(loop: Loop, run: Run, faults: list[Episode]) -> Check:
@@ -169,9 +169,9 @@ def false_trips(loop: Loop, run: Run, faults: list[Episode]) -> Check:
     if trips:
         tick, causes = trips[0]
         remedy = (
-            f"Lengthen {Guard.STALL}, or bring the set-point within the actuator's reach"
-            if causes & Cause.STALL
-            else f"Widen {Guard.VALID}"
+            f"Lengthen {Protection.STALL}, or bring the set-point within the actuator's reach"
+            if causes & Fault.STALL
+            else f"Widen {Protection.VALID}"
         )
         reason = (
             f"at {tick * loop.tick:g}, with nothing broken, {in_words(causes)} made the output "

@@ -7,24 +7,24 @@ import math
 from dataclasses import dataclass
 from enum import StrEnum
 
-from quietloop.bindings.simulation.nodes import FOR_EVER, Cause, Upset
-from quietloop.verification.loops.loop import Loop
+from quietloop.bindings.simulation.nodes import FOR_EVER, OFF, InjectedFault
+from quietloop.bindings.spec.faults import Fault
+from quietloop.verification.loops.loop import NODE_TICKS, Loop
 from quietloop.verification.loops.node_log import NodeLog, Period
 from quietloop.verification.loops.run import Run
 from quietloop.verification.loops.traffic import Traffic
-from quietloop.verification.loops.upsets import NODE_TICKS
 
 CAUSES = {
-    Cause.RANGE: "a reading outside signals.valid",
-    Cause.READ: "a failed read",
-    Cause.STALL: "a stall",
-    Cause.LINK: "a timeout of the link",
-    Cause.WAITING: "waiting for a first frame",
-    Cause.OFF: "no power",
+    Fault.RANGE: "a reading outside signals.valid",
+    Fault.READ: "a failed read",
+    Fault.STALL: "a stall",
+    Fault.LINK: "a timeout of the link",
+    Fault.WAITING: "waiting for a first frame",
+    OFF: "no power",
 }
 
 
-class Guard(StrEnum):
+class Protection(StrEnum):
     """The key that should make the output safe."""
 
     VALID = "signals.valid"
@@ -40,7 +40,7 @@ class FaultOutcome:
     start: float
     stop: float | None
     guard: str | None
-    """None if nothing guards against it, or if it is the actuator's own reboot."""
+    """The protection that answers it. None if there is none, or for the actuator's reboot."""
     safe_after: float | None
     """From its start until the output was the safe one."""
     recovered_after: float | None
@@ -67,7 +67,9 @@ def safe_periods(run: Run) -> tuple[SafePeriod, ...]:
 
 
 def episodes(loop: Loop, run: Run, traffic: Traffic) -> list["Episode"]:
-    return [Episode(loop, upset, run, run.nodes, traffic) for upset in loop.upsets if run.nodes]
+    return [
+        Episode(loop, injected, run, run.nodes, traffic) for injected in loop.faults if run.nodes
+    ]
 
 
 def outcomes(loop: Loop, run: Run, traffic: Traffic) -> tuple[FaultOutcome, ...]:
@@ -77,10 +79,12 @@ def outcomes(loop: Loop, run: Run, traffic: Traffic) -> tuple[FaultOutcome, ...]
 class Episode:
     """One fault in one run. All is in ticks: going safe from its start, recovery from its stop."""
 
-    def __init__(self, loop: Loop, upset: Upset, run: Run, log: NodeLog, traffic: Traffic) -> None:
-        self.loop, self.upset, self.log = loop, upset, log
+    def __init__(
+        self, loop: Loop, injected: InjectedFault, run: Run, log: NodeLog, traffic: Traffic
+    ) -> None:
+        self.loop, self.injected, self.log = loop, injected, log
         self._node, self._run, line = loop.node_config, run, loop.line
-        self.stop = min(upset.stop, run.timeline.ticks)
+        self.stop = min(injected.stop, run.timeline.ticks)
         self._losses = traffic.longest_loss_run
         waiting = math.floor(line.frame_ticks + 0.5) if line else 0
         self._latency = line.delay + line.jitter + waiting if line else 0
@@ -88,18 +92,20 @@ class Episode:
     @property
     def reading(self) -> int:
         """What a broken probe reads, in counts."""
-        given = self.upset.reading
-        return self.log.readings[self.upset.start][self.upset.sensor] if given is None else given
+        given = self.injected.reading
+        return (
+            self.log.readings[self.injected.start][self.injected.sensor] if given is None else given
+        )
 
     @property
-    def guard(self) -> Guard | None:
-        upset, node = self.upset, self._node
-        if not upset.of_probe:
-            return None if upset.kind == "actuator-reboot" else Guard.TIMEOUT
-        low, high = node.valid[upset.sensor] if node.valid else (0, math.inf)
+    def protection(self) -> Protection | None:
+        injected, node = self.injected, self._node
+        if not injected.of_probe:
+            return None if injected.kind == "actuator-reboot" else Protection.TIMEOUT
+        low, high = node.valid[injected.sensor] if node.valid else (0, math.inf)
         if not low <= self.reading <= high:
-            return Guard.VALID
-        return Guard.STALL if node.stall else None
+            return Protection.VALID
+        return Protection.STALL if node.stall else None
 
     @property
     def _to_be_heard(self) -> int:
@@ -111,19 +117,19 @@ class Episode:
         """None if nothing is bound to make the output safe."""
         node = self._node
         by_timeout = NODE_TICKS + self._latency + node.timeout
-        match self.guard:
-            case Guard.TIMEOUT:
+        match self.protection:
+            case Protection.TIMEOUT:
                 return by_timeout
-            case Guard.VALID:
+            case Protection.VALID:
                 gaps = (min(2 ** max(lost - 1, 0), node.heartbeat) for lost in range(self._losses))
                 return min(NODE_TICKS + self._latency + sum(gaps), by_timeout)
-            case Guard.STALL:
+            case Protection.STALL:
                 return self._stall_limit()
         return None
 
     def _stall_limit(self) -> int | None:
         """The stall time counts from when the output has reached a limit, to stay there."""
-        start, allowed = self.upset.start, self._node.stall + self._to_be_heard
+        start, allowed = self.injected.start, self._node.stall + self._to_be_heard
         went_safe = self.safe_period.start if self.safe_period else None
         for push in self.log.pushing:
             first = max(push.start, start)
@@ -134,13 +140,13 @@ class Episode:
 
     @property
     def recovery_limit(self) -> int:
-        upset, node = self.upset, self._node
-        if not self.loop.line or upset.of_probe:
+        injected, node = self.injected, self._node
+        if not self.loop.line or injected.of_probe:
             return self._to_be_heard
-        if upset.kind != "sensor-reboot":  # the sensor does not know, and keeps to its heartbeat
+        if injected.kind != "sensor-reboot":  # the sensor does not know, and keeps to its heartbeat
             return self._to_be_heard + node.heartbeat
         # Until it has timed out, the actuator may take a rebooted sensor's frames for old ones.
-        deaf = upset.stop - upset.start <= node.timeout + self._latency
+        deaf = injected.stop - injected.start <= node.timeout + self._latency
         return self._to_be_heard + (node.timeout + node.heartbeat) * deaf
 
     @property
@@ -151,10 +157,10 @@ class Episode:
     @property
     def _safe_periods(self) -> list[Period]:
         """Those that it may have caused: up to its recovery, but none that a later fault did."""
-        start = self.upset.start
+        start = self.injected.start
         later = [
             each.start
-            for each in self.loop.upsets
+            for each in self.loop.faults
             if each.start >= self.stop and each.start > start
         ]
         until = min([self.ends + 1, *later])
@@ -167,11 +173,11 @@ class Episode:
     @property
     def was_safe(self) -> bool:
         """Whether the output was safe already, for some other reason."""
-        return bool(self.safe_period and self.safe_period.start < self.upset.start)
+        return bool(self.safe_period and self.safe_period.start < self.injected.start)
 
     @property
     def safe_after(self) -> int | None:
-        return max(self.safe_period.start - self.upset.start, 0) if self.safe_period else None
+        return max(self.safe_period.start - self.injected.start, 0) if self.safe_period else None
 
     @property
     def resumed_at(self) -> int | None:
@@ -182,23 +188,23 @@ class Episode:
     @property
     def stalled_at(self) -> int | None:
         """When the stall that should catch it did."""
-        if self.guard != Guard.STALL:
+        if self.protection != Protection.STALL:
             return None
-        stalls = (each.start for each in self.log.causes if each.value & Cause.STALL)
-        return next((tick for tick in stalls if self.upset.start <= tick <= self.ends), None)
+        stalls = (each.start for each in self.log.causes if each.value & Fault.STALL)
+        return next((tick for tick in stalls if self.injected.start <= tick <= self.ends), None)
 
     def outcome(self) -> FaultOutcome:
-        upset, tick, resumed = self.upset, self.loop.tick, self.resumed_at
+        injected, tick, resumed = self.injected, self.loop.tick, self.resumed_at
         until = self._run.at(min(self.stop, self._run.timeline.ticks - 1)).stretch.stop
-        errors = (error for at, error in self.log.errors.items() if upset.start <= at < until)
-        recovered = resumed is not None and upset.stop < self._run.timeline.ticks
+        errors = (error for at, error in self.log.errors.items() if injected.start <= at < until)
+        recovered = resumed is not None and injected.stop < self._run.timeline.ticks
         return FaultOutcome(
-            kind=upset.kind,
-            start=upset.start * tick,
-            stop=None if upset.stop == FOR_EVER else upset.stop * tick,
-            guard=self.guard and self.guard.value,
+            kind=injected.kind,
+            start=injected.start * tick,
+            stop=None if injected.stop == FOR_EVER else injected.stop * tick,
+            guard=self.protection and self.protection.value,
             safe_after=None if self.safe_after is None else self.safe_after * tick,
-            recovered_after=max((resumed or 0) - upset.stop, 0) * tick if recovered else None,
+            recovered_after=max((resumed or 0) - injected.stop, 0) * tick if recovered else None,
             latched=self.stalled_at is not None,
             largest_error=max(errors),
         )

@@ -42,7 +42,7 @@ def relay_effect(loop: Loop) -> RelayEffect | None:
     return RelayEffect(
         window=relay.window * loop.tick,
         delay=loop.relay_delay * loop.tick,
-        delay_is_counted=loop.with_latency(0) is not None,
+        delay_is_counted=loop.jobs.with_latency(loop, 0) is not None,
         ripple=_ripple(loop, relay.window) if isinstance(loop, LinearLoop) else None,
         switchings_per_day=2 * _DAY / (relay.window * seconds) if seconds else None,
         shortest_duty=relay.min_on / relay.window,

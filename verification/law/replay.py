@@ -10,6 +10,7 @@ from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.law.fit import MOST_TICKS
 from quietloop.verification.loops.loop import Loop
+from quietloop.verification.loops.running import rig_blocks_of
 
 
 class Recording(NamedTuple):
@@ -20,7 +21,7 @@ class Recording(NamedTuple):
 
 def closed_loop(loop: Loop, target: CTarget, most_ticks: int = MOST_TICKS) -> Recording:
     inputs, outputs = [], []
-    for block in loop.rig_blocks(target):
+    for block in rig_blocks_of(loop, target):
         inputs.append(np.array(block.inputs, float))
         outputs.append(block.outputs.astype(float))
         if block.start + len(block.y) >= most_ticks:

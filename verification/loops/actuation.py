@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from quietloop.bindings.rig import Words
-from quietloop.bindings.simulation.nodes import Cause, NodeRows
+from quietloop.bindings.simulation.nodes import OFF, NodeRows
 from quietloop.bindings.spec.node import NodeConfig
 
 
@@ -53,7 +53,7 @@ class RelayLog:
         edges = (np.flatnonzero(np.diff(rows.causes)) + 1).tolist()
         for first, last in pairwise([0, *edges, len(output)]):
             before, self._causes = self._causes, int(rows.causes[first])
-            if (self._causes and not before) or (self._causes | before) & Cause.OFF:
+            if (self._causes and not before) or (self._causes | before) & OFF:
                 self._start_afresh()
             self._add_part(start + first, rows.drive[first:last], output[first:last])
 

@@ -1,15 +1,11 @@
 """What a loop's link, noise or relay does to its predictions, in words."""
 
-from typing import TYPE_CHECKING
-
 from quietloop.bindings.simulation.network import frame_seconds
+from quietloop.verification.loops.loop import Loop, linearised
 from quietloop.verification.loops.traffic import Traffic
 
-if TYPE_CHECKING:
-    from quietloop.verification.loops.loop import Loop
 
-
-def caveat(loop: "Loop") -> str | None:
+def caveat(loop: Loop) -> str | None:
     network = loop.network
     if loop.node.relay:
         return (
@@ -29,14 +25,14 @@ def caveat(loop: "Loop") -> str | None:
             "a frame takes more than a tick, so it may have to wait for the line, which the "
             "predictions leave out. Only [require] judges this link"
         )
-    if network and network.delay and not loop.with_latency(network.delay):
+    if network and network.delay and not loop.jobs.with_latency(loop, network.delay):
         return "this analysis has no dead time, so latency voids its bounds and its band"
-    if loop.linearised() is not loop:
+    if linearised(loop) is not loop:
         return "the predictions are for the linearised plant. Only [require] judges the real one"
     return None
 
 
-def overflow(loop: "Loop", traffic: Traffic) -> str:
+def overflow(loop: Loop, traffic: Traffic) -> str:
     """Why frames overflowed, and what to do about it."""
     frame, frames = frame_seconds(loop.node, len(loop.ports.sensors)), traffic.packets
     remedy = "Raise node.baud, or send" if loop.node.link == "uart" else "Send"

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,7 @@ from quietloop.verification.analysis.scenario import Ranges, Scenario, Schedule
 from quietloop.verification.loops.loop import Loop
 from quietloop.verification.loops.numerics import TOO_EXTREME
 from quietloop.verification.loops.run import Block
+from quietloop.verification.loops.running import spans
 
 MAX_DELAY_TICKS = 10**6
 
@@ -36,9 +37,6 @@ class LinearLoop(Loop):
     @property
     def paths(self) -> tuple[LinearPlant, ...]:
         return self.echo.paths(self.plant) if self.echo else (self.plant,)
-
-    def linearised(self) -> Loop:
-        return self if self.bilinear is None else replace(self, bilinear=None)
 
     @abstractmethod
     def sensible_step(self) -> float:
@@ -70,6 +68,10 @@ class LinearLoop(Loop):
         )
 
     @property
+    def written_limits(self) -> tuple[float, float] | None:
+        return self.signals.output_limits
+
+    @property
     def first_output(self) -> float:
         """Where the controller starts: the operating input, or the limit nearest to it."""
         return self.signals.limits.nearest(self.plant.rest[0])
@@ -78,9 +80,6 @@ class LinearLoop(Loop):
     @abstractmethod
     def integrates(self) -> bool:
         """Whether the controller has an integral, which in time forgets where it started."""
-
-    def with_latency(self, ticks: int) -> Self:
-        return replace(self, plant=replace(self.plant, delay=self.plant.delay + ticks * self.tick))
 
     @property
     def ranges(self) -> Ranges:
@@ -118,61 +117,6 @@ class LinearLoop(Loop):
         rounded = stated.map(float, lambda value: sensor.value(sensor.counts(value)))
         return Scenario(self.on_ticks(rounded), self.rounded_load)
 
-    def validate(self) -> None:
-        sensor, actuator = self.signals.measurement, self.signals.output
-        values = [
-            ("plant.operating_point.input", self.plant.rest[0], "output", actuator),
-            ("plant.operating_point.output", self.plant.rest[1], "measurement", sensor),
-        ]
-        steps = self.setpoint.steps if self.setpoint else ()
-        values += [("scenario.setpoint", value, "measurement", sensor) for _, value in steps]
-        for key, value, signal, scale in values:
-            if not scale.holds(value):
-                raise InputError(
-                    f"{key} = {value:g} is outside signals.{signal} = "
-                    f"[{scale.low:g}, {scale.high:g}]. Set it within that range, or widen the range"
-                )
-        self._validate_limits()
-        if self.paths[-1].delay / self.tick > MAX_DELAY_TICKS:
-            raise InputError(
-                f"plant.delay comes to {self.plant.delay / self.tick:.3g} ticks, and the limit is "
-                f"{MAX_DELAY_TICKS:,}. Lengthen the tick"
-            )
-        if float(self.plant.poles.real.max()) * self.tick > 20:
-            raise InputError("the plant grows more than e^20 times in one tick. Shorten the tick")
-        if not all(np.isfinite(path.sampled(self.tick).phi).all() for path in self.paths):
-            raise InputError(TOO_EXTREME)
-        super().validate()
-
-    def _validate_limits(self) -> None:
-        drive = self.plant.rest[0]
-        low, high = self.signals.output_limits or (drive, drive)
-        if self.first_output != drive and not low <= drive <= high and not self.integrates:
-            raise InputError(
-                f"plant.operating_point.input = {drive:g} is outside signals.output_limits = "
-                f"[{low:g}, {high:g}], and a controller with no integral works about that input "
-                "for ever. Move the operating point within the limits, or set controller.ki"
-            )
-
-    def blocks(self, target: CTarget) -> Iterator[Block]:
-        paths = [path.sampled(self.tick) for path in self.paths]
-        closed = LinearClosedLoop(
-            target, self.firmware, self.signals, self.rounded_rest, paths, self.seeded_noise
-        )
-        if self.bilinear is not None:
-            closed.integrate(self.plant.a, self.plant.b, self.bilinear, self.tick)
-        setpoints = self.on_ticks(self.scenario.setpoint)
-        disturbances = self.on_ticks(self.scenario.disturbance)
-        for start, ticks in self.spans():
-            setpoint = setpoints.at(start * self.tick)
-            disturbance = disturbances.at(start * self.tick)
-            counts = self.signals.measurement.counts(setpoint)
-            y, measured, outputs = closed.run(ticks, counts, disturbance)
-            inputs = np.broadcast_to(np.int32(counts), ticks), measured
-            yield Block(
-                start, y, setpoint, inputs, outputs, np.broadcast_to(disturbance, (1, ticks))
-            )
-
     def step_within_ranges(self, sizes: Iterable[float], control_per_unit: float) -> float:
         """The first of `sizes`, up or down, that would leave as much room again. Otherwise 0."""
         (drive, output), signals = self.plant.rest, self.signals
@@ -183,18 +127,85 @@ class LinearLoop(Loop):
                 return step
         return 0.0
 
-    def limited(self, block: Block) -> NDArray[np.bool_]:
-        """For the sensor. A family adds its actuator."""
-        measured = block.inputs[1]
-        return np.asarray((measured == 0) | (measured == self.signals.measurement.top))
 
-    def traces(self, block: Block) -> dict[str, Floats]:
-        sensor, actuator = self.signals.measurement, self.signals.output
-        noisy = {"measurement": sensor.low + block.inputs[1] * sensor.step} if self.noise else {}
-        return {
-            "setpoint": np.full(len(block.y), block.setpoint),
-            "output": block.y,
-            "control": actuator.low + block.outputs[0] * actuator.step,
-            "disturbance": block.extra[0],
-            **noisy,
-        }
+AnyLinearLoop = TypeVar("AnyLinearLoop", bound=LinearLoop)
+
+
+def without_bilinear(loop: AnyLinearLoop) -> AnyLinearLoop:
+    return loop if loop.bilinear is None else replace(loop, bilinear=None)
+
+
+def with_latency(loop: AnyLinearLoop, ticks: int) -> AnyLinearLoop:
+    return replace(loop, plant=replace(loop.plant, delay=loop.plant.delay + ticks * loop.tick))
+
+
+def validate_linear(loop: LinearLoop) -> None:
+    sensor, actuator = loop.signals.measurement, loop.signals.output
+    values = [
+        ("plant.operating_point.input", loop.plant.rest[0], "output", actuator),
+        ("plant.operating_point.output", loop.plant.rest[1], "measurement", sensor),
+    ]
+    steps = loop.setpoint.steps if loop.setpoint else ()
+    values += [("scenario.setpoint", value, "measurement", sensor) for _, value in steps]
+    for key, value, signal, scale in values:
+        if not scale.holds(value):
+            raise InputError(
+                f"{key} = {value:g} is outside signals.{signal} = "
+                f"[{scale.low:g}, {scale.high:g}]. Set it within that range, or widen the range"
+            )
+    _validate_limits(loop)
+    if loop.paths[-1].delay / loop.tick > MAX_DELAY_TICKS:
+        raise InputError(
+            f"plant.delay comes to {loop.plant.delay / loop.tick:.3g} ticks, and the limit is "
+            f"{MAX_DELAY_TICKS:,}. Lengthen the tick"
+        )
+    if float(loop.plant.poles.real.max()) * loop.tick > 20:
+        raise InputError("the plant grows more than e^20 times in one tick. Shorten the tick")
+    if not all(np.isfinite(path.sampled(loop.tick).phi).all() for path in loop.paths):
+        raise InputError(TOO_EXTREME)
+
+
+def _validate_limits(loop: LinearLoop) -> None:
+    drive = loop.plant.rest[0]
+    low, high = loop.signals.output_limits or (drive, drive)
+    if loop.first_output != drive and not low <= drive <= high and not loop.integrates:
+        raise InputError(
+            f"plant.operating_point.input = {drive:g} is outside signals.output_limits = "
+            f"[{low:g}, {high:g}], and a controller with no integral works about that input "
+            "for ever. Move the operating point within the limits, or set controller.ki"
+        )
+
+
+def blocks(loop: LinearLoop, target: CTarget) -> Iterator[Block]:
+    paths = [path.sampled(loop.tick) for path in loop.paths]
+    closed = LinearClosedLoop(
+        target, loop.firmware, loop.signals, loop.rounded_rest, paths, loop.seeded_noise
+    )
+    if loop.bilinear is not None:
+        closed.integrate(loop.plant.a, loop.plant.b, loop.bilinear, loop.tick)
+    setpoints = loop.on_ticks(loop.scenario.setpoint)
+    disturbances = loop.on_ticks(loop.scenario.disturbance)
+    for start, ticks in spans(loop):
+        setpoint = setpoints.at(start * loop.tick)
+        disturbance = disturbances.at(start * loop.tick)
+        counts = loop.signals.measurement.counts(setpoint)
+        y, measured, outputs = closed.run(ticks, counts, disturbance)
+        inputs = np.broadcast_to(np.int32(counts), ticks), measured
+        yield Block(start, y, setpoint, inputs, outputs, np.broadcast_to(disturbance, (1, ticks)))
+
+
+def sensor_limited(loop: LinearLoop, block: Block) -> NDArray[np.bool_]:
+    measured = block.inputs[1]
+    return np.asarray((measured == 0) | (measured == loop.signals.measurement.top))
+
+
+def traces(loop: LinearLoop, block: Block) -> dict[str, Floats]:
+    sensor, actuator = loop.signals.measurement, loop.signals.output
+    noisy = {"measurement": sensor.low + block.inputs[1] * sensor.step} if loop.noise else {}
+    return {
+        "setpoint": np.full(len(block.y), block.setpoint),
+        "output": block.y,
+        "control": actuator.low + block.outputs[0] * actuator.step,
+        "disturbance": block.extra[0],
+        **noisy,
+    }

@@ -1,33 +1,33 @@
-"""A control loop, as the verifier sees it. Each controller family has a subclass."""
+"""A control loop as data, the table of its family's jobs, and the simpler loops made from it.
+
+A `Loop` holds what its file says and the values that follow from that. What is done with one is a
+function: see `running`, `stretches` and `validating`. Where families differ, such a function looks
+in `loop.jobs`, so nothing outside a family's folder needs to know which families there are.
+"""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from itertools import pairwise
-from typing import Any, Self, TypeVar
+from functools import cached_property, wraps
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from quietloop.bindings.errors import InputError
 from quietloop.bindings.rig import Firmware, Words
 from quietloop.bindings.scaling import Ports, first_tick
 from quietloop.bindings.simulation.closed_loop import Noise
 from quietloop.bindings.simulation.network import Network, frame_seconds
-from quietloop.bindings.simulation.nodes import Cause, Upset
+from quietloop.bindings.simulation.nodes import FOR_EVER, InjectedFault
 from quietloop.bindings.spec.node import Guide, NodeConfig, NodeSettings, node_config
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.scenario import Scenario, Schedule
-from quietloop.verification.loops import caveats, upsets
 from quietloop.verification.loops.checks import Check, Require
-from quietloop.verification.loops.node import Fault
 from quietloop.verification.loops.power import Power
 from quietloop.verification.loops.run import (
-    BLOCK,
     Block,
     MeasuredCycle,
     Run,
@@ -36,16 +36,68 @@ from quietloop.verification.loops.run import (
     Timeline,
 )
 from quietloop.verification.loops.traffic import Traffic
-from quietloop.verification.loops.watching import watch
 
 MAX_TICKS = 10**8
+NODE_TICKS = 3
+"""That the nodes may take to act on what they have read or heard."""
 _MAX_CHOSEN_TICKS = 5 * 10**6
 
 AnyLoop = TypeVar("AnyLoop", bound="Loop")
+_Found = TypeVar("_Found")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Jobs(Generic[AnyLoop]):
+    """What a controller family does in its own way. Each job is a named function, to pickle."""
+
+    validate: Callable[[AnyLoop], None]
+    """Raises InputError for what only this family cannot use."""
+
+    # The analysis, which runs no firmware.
+    predict: Callable[[AnyLoop], Any]
+    """From the parameters as written."""
+    time_to_settle: Callable[[AnyLoop], float]
+    """After the last step: long enough that the second half is settled."""
+    can_settle: Callable[[AnyLoop, Stretch], bool]
+    """Whether the stretch is long enough for its second half to count."""
+    with_latency: Callable[[AnyLoop, int], AnyLoop | None]
+    """With so many ticks as dead time. None if the analysis has no place for them."""
+    linearised: Callable[[AnyLoop], AnyLoop] | None = None
+    """With the plant that the analysis takes, if that may not be the real one."""
+
+    # Running.
+    blocks: Callable[[AnyLoop, CTarget], Iterator[Block]]
+    """The closed-loop run of the C firmware."""
+    rig_blocks: Callable[[AnyLoop, CTarget], Iterator[Block]] | None = None
+    """A run whose inputs, given to the rig, give its outputs, if `blocks` may not be one."""
+    limited: Callable[[AnyLoop, Block], NDArray[np.bool_]]
+    """The ticks at which the actuator or a sensor is at an end of its range."""
+    traces: Callable[[AnyLoop, Block], dict[str, Floats]]
+    """A block's signals by name, in engineering units."""
+    cycle: Callable[[AnyLoop, StretchRun], MeasuredCycle | None] | None = None
+    """The limit cycle that a stretch ended in."""
+    sampled_and_held: (
+        Callable[[AnyLoop, Floats, dict[str, Words]], tuple[Floats, Floats]] | None
+    ) = None
+    """For a replay: what the trigger watches and what was last sent, if not the measurement."""
+
+    # Judging. The target made the run, and is free for any further ones.
+    judge: Callable[[AnyLoop, Run, CTarget], Iterator[Check]]
+    """Holds an ideal run to what the analysis predicts for the parameters as rounded."""
+    judge_as_built: Callable[[AnyLoop, Run, Traffic, CTarget], Iterator[Check]]
+    """Holds one seed's run, with its noise and its link, to the bounds that cover those."""
+    law: Callable[[AnyLoop, CTarget], Iterator[Check]]
+    """Holds the firmware to the control law as written."""
+    strategies: str
+    """The module whose `CONFIGS` draws configurations for each rig. Named, since Hypothesis is slow
+    to import."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Loop(ABC):
+    """Each family has a subclass, which adds its plant and its controller."""
+
+    jobs: Jobs[Any] = field(repr=False)
     name: str = "loop"
     digest: str | None = None
     """The SHA-256 of its file's text."""
@@ -63,7 +115,7 @@ class Loop(ABC):
     """The standard deviation of each measurement's noise, or () for none."""
     valid: tuple[tuple[float, float], ...] = ()
     """The range of each measurement outside which its probe is broken, or () for none."""
-    faults: tuple[Fault, ...] = ()
+    faults: tuple[InjectedFault, ...] = ()
     seed: int = 0
     """Of its noise and its link. It is added to `network.seed`."""
     stands_for: "Loop | None" = None
@@ -88,78 +140,14 @@ class Loop(ABC):
     @abstractmethod
     def firmware(self) -> Firmware: ...
 
-    @abstractmethod
-    def predict(self) -> Any:  # noqa: ANN401 - each family has its own dataclass
-        """From the parameters as written. Runs no firmware."""
-
-    @abstractmethod
-    def blocks(self, target: CTarget) -> Iterator[Block]:
-        """The closed-loop run of the C firmware."""
-
-    def rig_blocks(self, target: CTarget) -> Iterator[Block]:
-        """A closed-loop run whose inputs, given to the rig, give its outputs."""
-        return self.blocks(target)
-
-    @abstractmethod
-    def limited(self, block: Block) -> NDArray[np.bool_]:
-        """The ticks at which the actuator or a sensor is at an end of its range."""
-
-    @abstractmethod
-    def traces(self, block: Block) -> dict[str, Floats]:
-        """A block's signals by name, in engineering units."""
-
-    @abstractmethod
-    def judge(self, run: Run, target: CTarget) -> Iterator[Check]:
-        """Hold a run to what the analysis predicts for the parameters as rounded.
-
-        `target` made the run, and is free for any further ones.
-        """
-
-    def judge_as_built(self, run: Run, traffic: Traffic, target: CTarget) -> Iterator[Check]:
-        """Hold one seed's run, with its noise and its link, to the bounds that cover those.
-
-        `target` is free for further runs, as one node.
-        """
-        yield from ()
-
-    def can_settle(self, stretch: Stretch) -> bool:
-        """Whether the model says that the stretch is long enough for its second half to count."""
-        return True
-
-    @cached_property
-    def long_enough(self) -> frozenset[Stretch]:
-        """The stretches that are judged. A chosen duration was chosen to let the last one be."""
-        stretches = self.timeline.stretches
-        chosen = () if self.given_duration else stretches[-1:]
-        if not self.faults:
-            return frozenset(
-                each for each in stretches if each in chosen or self.analysed.can_settle(each)
-            )
-        needed = self.first_tick(self._time_allowed)
-        return frozenset(
-            each for each in stretches if each in chosen or upsets.can_settle(self, each, needed)
-        )
-
-    def judged_stretches(self, run: Run) -> list[StretchRun]:
-        return [each for each in self.undisturbed(run) if each.stretch in self.long_enough]
-
-    def undisturbed(self, run: Run) -> list[StretchRun]:
-        """The stretches in which no fault lasts, nor a stall that one has latched."""
-        causes = run.nodes.causes if run.nodes and self.faults else ()
-        latched = min((each.start for each in causes if each.value & Cause.STALL), default=math.inf)
-        return [
-            each
-            for each in run.stretches
-            if each.stretch.stop <= latched and not upsets.during(self, each.stretch)
-        ]
-
-    @abstractmethod
-    def time_to_settle(self) -> float:
-        """After the last step: long enough that the second half is settled."""
-
     @property
     @abstractmethod
     def ports(self) -> Ports: ...
+
+    @property
+    @abstractmethod
+    def written_limits(self) -> tuple[float, float] | None:
+        """`signals.output_limits`, in engineering units."""
 
     @property
     def guides(self) -> tuple[Guide, ...]:
@@ -171,45 +159,9 @@ class Loop(ABC):
         """How a built node would differ from what `verify` runs, each with its remedy."""
         return []
 
-    def with_latency(self, ticks: int) -> "Loop | None":
-        """The loop with that latency as dead time. None if its analysis has no place for any."""
-        return None
-
-    @cached_property
-    def analysed(self) -> "Loop":
-        """The loop that predictions are about: with no noise, faults or guards. Its link is perfect
-        but for a constant latency, and its relay is only a delay."""
-        if self.faults:
-            return self.without_faults.analysed
-        ideal = self.linearised()
-        if ideal is self and not (self.network or self.noise or self.is_watched):
-            return self
-        alone = replace(ideal.controller_alone, network=None, noise=(), stands_for=self)
-        latency = (self.network.delay if self.network else 0) + self.relay_delay
-        return (latency and alone.with_latency(latency)) or alone
-
-    @property
-    def controller_alone(self) -> Self:
-        """Without what only a whole node has: faults, guards against them, a relay and repeats."""
-        node = replace(self.node, stall_time=None, relay=None, repeats=())
-        return (
-            self
-            if (node, self.is_watched) == (self.node, False)
-            else replace(self, faults=(), valid=(), node=node)
-        )
-
-    @cached_property
-    def without_faults(self) -> "Loop":
-        return replace(self, faults=()) if self.faults else self
-
-    @cached_property
-    def upsets(self) -> tuple[Upset, ...]:
-        """The faults in ticks and counts."""
-        return tuple(upsets.in_ticks(self, fault) for fault in self.faults)
-
     @property
     def is_watched(self) -> bool:
-        """Whether it has faults, guards against them or a relay. Its blocks then have `node`."""
+        """Whether it has faults, protections or a relay. Its blocks then have `node`."""
         return bool(self.faults or self.valid or self.node.stall_time or self.node.relay)
 
     @property
@@ -227,6 +179,18 @@ class Loop(ABC):
         return relay.window // 2 if relay else 0
 
     @property
+    def ticks_to_notice(self) -> int:
+        """Enough for the nodes to notice a fault, or its end, and to slew back."""
+        node, line = self.node_config, self.line
+        link = node.timeout + node.heartbeat + line.delay + line.jitter if line else 0
+        return NODE_TICKS + link + node.output_top // node.slew
+
+    @property
+    def fault_edges(self) -> set[int]:
+        """The ticks at which an injected fault starts or stops."""
+        return {tick for each in self.faults for tick in (each.start, each.stop)} - {FOR_EVER}
+
+    @property
     def as_built(self) -> "Loop":
         return self.stands_for or self
 
@@ -238,21 +202,6 @@ class Loop(ABC):
     @property
     def seeded_noise(self) -> Noise:
         return Noise(self.noise, self.seed + (self.network.seed if self.network else 0))
-
-    def with_seed(self, seed: int) -> Self:
-        """The same loop, with all that it has worked out so far: none of it depends on the seed."""
-        seeded = copy(self)
-        object.__setattr__(seeded, "seed", seed)
-        return seeded
-
-    def linearised(self) -> "Loop":
-        """With the plant that the analysis takes."""
-        return self
-
-    @property
-    def caveat(self) -> str | None:
-        """Why the predictions are not guarantees for the loop as it runs."""
-        return caveats.caveat(self)
 
     @cached_property
     def node_config(self) -> NodeConfig:
@@ -266,63 +215,15 @@ class Loop(ABC):
         seconds = self.node.seconds(self.tick, self.time_unit)
         return frame_seconds(self.node, len(self.ports.sensors)) / seconds if seconds else 0.0
 
-    def run(self, target: CTarget, observers: Iterable[Callable[[Block], None]] = ()) -> Run:
-        words = len(self.firmware.rig.outputs)
-        run = Run(self.timeline, words)
-        for block in self.blocks(target):
-            if len(block.outputs) > words:
-                block = watch(self, run, block)
-            run.add(block)
-            if block.start >= (current := run.at(block.start)).stretch.settled_from:
-                current.limited_ticks += int(self.limited(block).sum())
-            for observer in observers:
-                observer(block)
-        return run
-
-    def sampled_and_held(
-        self, values: Floats, rounded: Floats, outputs: dict[str, Words]
-    ) -> tuple[Floats, Floats]:
-        """For a replayed measurement: what the trigger watches, and what was last sent of it."""
-        ticks = np.arange(values.shape[1])
-        return values, rounded[:, np.maximum.accumulate(ticks * (outputs["event"] != 0))]
-
-    def cycle(self, run: Run) -> MeasuredCycle | None:
-        return None
-
-    def validate(self) -> None:
-        """Raise InputError for anything that no run or analysis could use."""
-        duration = self.given_duration
-        last = self.scenario.times[-1]
-        if max(duration or 0, last) / self.tick > MAX_TICKS:
-            raise InputError(
-                f"scenario.duration comes to {max(duration or 0, last) / self.tick:.3g} ticks, "
-                f"and the limit is {MAX_TICKS:,}. Shorten it, or lengthen the tick"
-            )
-        if duration and self.first_tick(duration) < self.first_tick(last) + 2:
-            raise InputError(
-                f"scenario.duration = {duration:g} must run at least two ticks of {self.tick:g} "
-                f"past the last step, at {last:g}"
-            )
-        upsets.validate(self, MAX_TICKS)
-        _ = self.node_config
-        if self.analysed is not self:
-            self.analysed.validate()
-        _ = self.firmware
-
-    @cached_property
-    def _time_allowed(self) -> float:
-        """To settle, after a step or a fault."""
-        wanted = max(self.analysed.time_to_settle(), 100 * self.tick)
-        return min(wanted, _MAX_CHOSEN_TICKS * self.tick)
-
     @cached_property
     def duration(self) -> float:
         if self.given_duration:
             return self.given_duration
         last = self.scenario.times[-1]
         if self.faults:
-            last = max(last, min(upsets.last_tick(self), MAX_TICKS) * self.tick)
-        total = last + self._time_allowed
+            dealt_with = max(self.fault_edges) + 2 * self.ticks_to_notice + self.node_config.stall
+            last = max(last, min(dealt_with, MAX_TICKS) * self.tick)
+        total = last + time_allowed(self)
         unit = 10.0 ** (math.floor(math.log10(total)) - 1)
         return math.ceil(total / unit) * unit
 
@@ -346,15 +247,71 @@ class Loop(ABC):
         return Timeline(
             tick=self.tick,
             ticks=ticks,
-            changes=tuple(sorted(changes | {edge for edge in upsets.edges(self) if edge < ticks})),
+            changes=tuple(sorted(changes | {edge for edge in self.fault_edges if edge < ticks})),
             steps=tuple((self.first_tick(time), size) for time, size in setpoint.changes),
             settling_band=self.require.settling_band_percent / 100,
         )
 
-    def spans(self) -> Iterator[tuple[int, int]]:
-        """(first tick, ticks) of each block. The scenario is constant within one."""
-        line = self.timeline
-        edges = sorted({*line.changes, *(each.settled_from for each in line.stretches), line.ticks})
-        for first, last in pairwise(edges):
-            for start in range(first, last, BLOCK):
-                yield start, min(BLOCK, last - start)
+
+def remembered(job: Callable[[AnyLoop], _Found]) -> Callable[[AnyLoop], _Found]:
+    """Keep a job's result on the loop, as `cached_property` does. It is pickled with the loop, and
+    `replace` starts without it."""
+    key = f"{job.__module__}.{job.__name__}"
+
+    @wraps(job)
+    def recall(loop: AnyLoop) -> _Found:
+        known: dict[str, _Found] = vars(loop)
+        if key not in known:
+            known[key] = job(loop)
+        return known[key]
+
+    return recall
+
+
+def linearised(loop: Loop) -> Loop:
+    return loop.jobs.linearised(loop) if loop.jobs.linearised else loop
+
+
+@remembered
+def analysed(loop: Loop) -> Loop:
+    """The loop that predictions are about: with no noise, faults or protections. Its link is
+    perfect but for a constant latency, and its relay is only a delay."""
+    if loop.faults:
+        return analysed(without_faults(loop))
+    ideal = linearised(loop)
+    if ideal is loop and not (loop.network or loop.noise or loop.is_watched):
+        return loop
+    alone = replace(controller_alone(ideal), network=None, noise=(), stands_for=loop)
+    latency = (loop.network.delay if loop.network else 0) + loop.relay_delay
+    return (latency and alone.jobs.with_latency(alone, latency)) or alone
+
+
+def controller_alone(loop: AnyLoop) -> AnyLoop:
+    """Without what only a whole node has: faults, protections, a relay and repeats."""
+    node = replace(loop.node, stall_time=None, relay=None, repeats=())
+    if node == loop.node and not loop.is_watched:
+        return loop
+    return replace(loop, faults=(), valid=(), node=node)
+
+
+@remembered
+def without_faults(loop: Loop) -> Loop:
+    return replace(loop, faults=()) if loop.faults else loop
+
+
+def with_seed(loop: AnyLoop, seed: int) -> AnyLoop:
+    """The same loop, with all that it has worked out so far: none of it depends on the seed."""
+    seeded = copy(loop)
+    object.__setattr__(seeded, "seed", seed)
+    return seeded
+
+
+@remembered
+def time_allowed(loop: Loop) -> float:
+    """To settle, after a step or a fault."""
+    wanted = max(loop.jobs.time_to_settle(analysed(loop)), 100 * loop.tick)
+    return min(wanted, _MAX_CHOSEN_TICKS * loop.tick)
+
+
+def predict(loop: Loop) -> Any:  # noqa: ANN401 - each family has its own dataclass
+    return loop.jobs.predict(analysed(loop))

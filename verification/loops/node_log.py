@@ -44,7 +44,7 @@ class NodeLog:
     def __init__(self, node: NodeConfig, faulted: bool) -> None:
         self._node, self._faulted = node, faulted
         self.causes = Periods()
-        """The actuator's own reasons for being safe, as `Cause` bits."""
+        """The actuator's own reasons for being safe, as `Fault` bits."""
         self.safe = Periods()
         """In which it had a reason, and the output was in fact the safe one."""
         self.pushing = Periods()

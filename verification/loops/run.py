@@ -34,7 +34,7 @@ class Block:
     extra: Floats
     """Rows that only the family reads."""
     node: NodeRows | None = None
-    """If the loop has faults, guards against them, or a relay."""
+    """If the loop has faults, protections, or a relay."""
 
 
 @dataclass(frozen=True)

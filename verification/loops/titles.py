@@ -16,7 +16,7 @@ TITLES = {
     "link capacity": "The link has room for every frame",
     "link timeouts": "The actuator never times out on the link",
     # Faults and relays
-    "false trips": "No guard trips while nothing is broken",
+    "false trips": "No protection trips while nothing is broken",
     "stall latches": "A stall keeps the output safe",
     "bump on return": "The output comes back without a bump",
     "settles after faults": "The plant has time to settle after a fault",

@@ -8,10 +8,12 @@ from typing import ClassVar
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.analysis.scenario import Scenario
 from quietloop.verification.analysis.sod.prediction import SodPi
-from quietloop.verification.families.pid.checks import PidLoop
-from quietloop.verification.families.sod_pi.checks import SodPiLoop
+from quietloop.verification.families.pid.checks import settling_checks
+from quietloop.verification.families.pid.loop import PidLoop
+from quietloop.verification.families.sod_pi.loop import SodPiLoop
 from quietloop.verification.loops.checks import Check
 from quietloop.verification.loops.run import Run
+from quietloop.verification.loops.stretches import judged_stretches
 
 OF_THE_MODEL = (
     "linear loop",
@@ -65,9 +67,11 @@ class FloatPiLoop(SodPiLoop):
 def pid_checks(loop: PidLoop, run: Run, target: CTarget) -> Iterator[Check]:
     """The family's further runs start from mid-range with the firmware's own integration rule,
     which a user's code need not share. So those are made with the firmware, and dropped."""
-    yield from (c for c in loop.judge(run, CTarget()) if c.name in OF_THE_MODEL + _OF_THE_RUN)
+    yield from (
+        c for c in loop.jobs.judge(loop, run, CTarget()) if c.name in OF_THE_MODEL + _OF_THE_RUN
+    )
     if loop.rounded_margins().stable:
-        yield from loop.settling_checks(loop.as_built.judged_stretches(run), target)
+        yield from settling_checks(loop, judged_stretches(loop.as_built, run), target)
 
 
 def about_the_model(check: Check, file: str, follows_the_law: bool) -> Check:

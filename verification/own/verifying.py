@@ -6,12 +6,23 @@ from pathlib import Path
 
 from quietloop.bindings.own.program import Program
 from quietloop.bindings.targets.c import CTarget
-from quietloop.verification.families.sod_pi.checks import SodPiLoop
+from quietloop.verification.families.sod_pi.checks import judge_run
+from quietloop.verification.families.sod_pi.loop import SodPiLoop
 from quietloop.verification.loops import checks
+from quietloop.verification.loops.caveats import caveat
 from quietloop.verification.loops.checks import Check
-from quietloop.verification.loops.loop import Loop
+from quietloop.verification.loops.linear import with_latency
+from quietloop.verification.loops.loop import (
+    Loop,
+    analysed,
+    controller_alone,
+    linearised,
+    without_faults,
+)
 from quietloop.verification.loops.progress import Progress, quiet
 from quietloop.verification.loops.run import Block, Run
+from quietloop.verification.loops.running import run_once
+from quietloop.verification.loops.stretches import judged_stretches
 from quietloop.verification.loops.traffic import Traffic
 from quietloop.verification.own import gains, predictions
 from quietloop.verification.own.bench import Bench
@@ -59,7 +70,7 @@ def verify(
                 rows.append(replace(check, title="The real link is covered", target=program.name))
             if whole.is_watched:
                 check = checks.not_applicable("the node", _NO_NODE)
-                title = "Faults, guards and the relay are covered"
+                title = "Faults, protections and the relay are covered"
                 rows.append(replace(check, title=title, target=program.name))
             if days := whole.require.min_battery_days:
                 check = checks.not_applicable("require.min_battery_days", _NO_BATTERY, days)
@@ -77,25 +88,25 @@ def verify(
 
 
 def rerun(loop: Loop, path: str | Path, observers: Sequence[Callable[[Block], None]]) -> Run:
-    """The run that `verify` judged with `loop.seed`, for a plot. `loop.traces` reads its blocks."""
+    """The run that `verify` judged with `loop.seed`, for a plot. `traces_of` reads its blocks."""
     alone = _without_link(loop)
     with Program(path) as program:
         bench = Bench(program, alone)
         habits = gains.measure(bench).habits if bench.on_sensor else Habits()
         with ClosedLoopTarget(bench, habits) as target:
-            return alone.run(target, observers)
+            return run_once(alone, target, observers)
 
 
 def _without_link(loop: Loop) -> SingleInputLoop:
     """With its latency as dead time, and with the same noise and duration. What only quietloop's
     node has is left out."""
-    loop = loop.without_faults
-    alone, network = single_input(loop).controller_alone, loop.network
+    loop = without_faults(loop)
+    alone, network = controller_alone(single_input(loop)), loop.network
     if isinstance(alone, SodPiLoop):
         alone = FloatPiLoop.of(alone)
     if network:
         alone = replace(alone, network=None, given_duration=loop.duration)
-        alone = alone.with_latency(network.delay)
+        alone = with_latency(alone, network.delay)
     return alone
 
 
@@ -140,16 +151,16 @@ class _Trial:
     def _predicted(self) -> list[Check]:
         """On a run with no noise, and on the plant that the analysis takes."""
         self._progress(f"{self._loop.name}: analysis", 0.0)
-        ideal = single_input(self._loop.analysed)
+        ideal = single_input(analysed(self._loop))
         if not isinstance(ideal, SodPiLoop):
             with self._target() as target:
-                found = list(predictions.pid_checks(ideal, ideal.run(target), target))
+                found = list(predictions.pid_checks(ideal, run_once(ideal, target), target))
         elif self._off_by and not self._bench.law.per_tick:
             reason = f"{self._its_start}, and the law has no integral to make that up"
             found = [checks.holds("settles", False, "as predicted", "offset", reason)]
         else:
             with self._target(warm=True) as target:
-                found = list(ideal.judge_run(ideal.run(target)))
+                found = list(judge_run(ideal, run_once(ideal, target)))
             if self._off_by:
                 reason = (
                     f"{self._its_start}. Bounds and cycles assume a start at rest, so for them "
@@ -157,7 +168,7 @@ class _Trial:
                 )
                 start = checks.not_applicable("start", reason)
                 found.append(start.titled("Predictions cover its start-up"))
-        if self._loop.linearised() is not self._loop:
+        if linearised(self._loop) is not self._loop:
             found.append(checks.not_applicable("the above, as it runs", _ONLY_LINEAR))
         return found
 
@@ -166,16 +177,18 @@ class _Trial:
         if not (self._bench.sod and self._loop.noise and self._off_by and self._bench.law.per_tick):
             return []
         with self._target(warm=True) as target:
-            found = self._over_seeds(target, lambda loop, *ran: loop.judge_as_built(*ran))
+            found = self._over_seeds(
+                target, lambda loop, *ran: loop.jobs.judge_as_built(loop, *ran)
+            )
         return found.checks[1:]  # the first, that some stretch is judged, comes with the real runs
 
     def _as_built(self, loop: Loop, run: Run, traffic: Traffic, target: CTarget) -> Iterator[Check]:
-        judged = loop.judged_stretches(run)
-        if loop.caveat or self._off_by:
+        judged = judged_stretches(loop, run)
+        if caveat(loop) or self._off_by:
             name = "ticks at a limit, as it runs"
             yield from checks.over_stretches((s, checks.within_limits(s, name)) for s in judged)
         if self._bench.sod and loop.noise and not self._off_by:
-            yield from loop.judge_as_built(run, traffic, target)
+            yield from loop.jobs.judge_as_built(loop, run, traffic, target)
         for check in checks.requirements(loop.require, run, judged):
             blame = check.status == "fail" and self._off_by
             notes = check.reason, f"the cause may be that {self._its_start}"

@@ -14,7 +14,7 @@ from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.sod.prediction import SodPi
 from quietloop.verification.families.pid.filtered import FilteredPidLoop
 from quietloop.verification.families.pid.multirate import MultiratePidLoop
-from quietloop.verification.families.sod_pi.checks import SodPiLoop
+from quietloop.verification.families.sod_pi.loop import SodPiLoop
 from quietloop.verification.families.sod_pi.written import low_pass, smoothing_share
 from quietloop.verification.loops.loop import Loop
 

@@ -12,7 +12,8 @@ from quietloop.families.event_smc.plots import plot_run
 from quietloop.families.event_smc.table import build_loop
 from quietloop.families.family import Family, Proposals
 from quietloop.verification.analysis.smc.prediction import Bounds, SmcPrediction
-from quietloop.verification.families.event_smc.checks import EventSmcLoop
+from quietloop.verification.families.event_smc.loop import EventSmcLoop
+from quietloop.verification.families.event_smc.prediction import prediction_of
 from quietloop.verification.loops.progress import Progress
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ class EventSmcFamily(Family[EventSmcLoop]):
         return build_loop(tables, name)
 
     def describe(self, loop: EventSmcLoop) -> Iterator[Part]:
-        found = loop.predict()
+        found = prediction_of(loop)
         yield render.table(
             "Equilibria with no input",
             None,

@@ -4,14 +4,15 @@ from typing import TYPE_CHECKING
 
 from quietloop.display import plots
 from quietloop.display.trace import Trace
-from quietloop.verification.families.event_smc.checks import EventSmcLoop
+from quietloop.verification.families.event_smc.loop import EventSmcLoop
+from quietloop.verification.families.event_smc.prediction import prediction_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 def plot_run(figure: "Figure", loop: EventSmcLoop, trace: Trace) -> None:
-    predicted = loop.predict()
+    predicted = prediction_of(loop)
     found = predicted.with_noise or predicted
     states, sigma, control, gaps = plots.stack(figure, loop, [3, 1.6, 1.6, 2])
     colours = plots.BLUE, plots.GREEN, plots.RED, plots.ORANGE

@@ -27,7 +27,8 @@ from quietloop.tables.schema import (
 )
 from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.smc.prediction import Course, EventSmc
-from quietloop.verification.families.event_smc.checks import EventSmcLoop
+from quietloop.verification.families.event_smc.jobs import EVENT_SMC
+from quietloop.verification.families.event_smc.loop import EventSmcLoop
 from quietloop.verification.loops.checks import Require
 
 
@@ -111,6 +112,7 @@ def build_loop(tables: Mapping[str, Any], name: str) -> EventSmcLoop:
     given = scenario.noise
     noise = per_state("scenario.noise", given if isinstance(given, list) else [given] * len(box))
     return EventSmcLoop(
+        jobs=EVENT_SMC,
         name=name,
         time_unit=file.time_unit,
         require=Require(**dict(file.require or {})),

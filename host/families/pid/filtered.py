@@ -27,6 +27,8 @@ from quietloop.verification.analysis.multirate.filtered_pid import FilteredPid
 from quietloop.verification.analysis.multirate.resonance import Filter, Mode
 from quietloop.verification.analysis.plants.special import Echo
 from quietloop.verification.families.pid.filtered import FilteredPidLoop
+from quietloop.verification.families.pid.jobs import FILTERED_PID
+from quietloop.verification.families.pid.prediction import prediction_of
 from quietloop.verification.loops.progress import Progress
 
 if TYPE_CHECKING:
@@ -81,12 +83,12 @@ class FilteredPidFamily(Family[FilteredPidLoop]):
             shape.direct, shape.integral, tuple(Mode(**dict(m)) for m in shape.modes or ())
         )
         pid = FilteredPid(filter=after, **keys.model_dump(exclude={"kind", "filter"}))
-        return FilteredPidLoop(name=name, controller=pid, **file.arguments())
+        return FilteredPidLoop(jobs=FILTERED_PID, name=name, controller=pid, **file.arguments())
 
     def describe(self, loop: FilteredPidLoop) -> Iterator[Part]:
-        yield margins_table(loop.predict().margins, "tick")
+        yield margins_table(prediction_of(loop).margins, "tick")
         yield from scenario_notes(loop)
-        yield render.notes(loop.predict().notes)
+        yield render.notes(prediction_of(loop).notes)
 
     def plot_run(self, figure: "Figure", loop: FilteredPidLoop, trace: Trace) -> None:
         plot_output_and_control(figure, loop, trace)

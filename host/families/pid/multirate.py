@@ -14,6 +14,7 @@ from quietloop.families.pid.table import build_loop
 from quietloop.families.pid.tuning import tune
 from quietloop.verification.analysis.multirate.model import Rates
 from quietloop.verification.families.pid.multirate import MultiratePidLoop
+from quietloop.verification.families.pid.prediction import prediction_of
 from quietloop.verification.loops.progress import Progress
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ class MultiratePidFamily(Family[MultiratePidLoop]):
         return build_loop(tables, name)
 
     def describe(self, loop: MultiratePidLoop) -> Iterator[Part]:
-        prediction, pid = loop.predict(), loop.controller
+        prediction, pid = prediction_of(loop), loop.controller
         yield margins_table(prediction.margins, "metaperiod")
         yield render.table(
             "Tasks",

@@ -8,13 +8,14 @@ from quietloop.display import plots
 from quietloop.display.render import number
 from quietloop.verification.analysis.multirate.lifted import Loci
 from quietloop.verification.families.pid.multirate import MultiratePidLoop
+from quietloop.verification.families.pid.prediction import prediction_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 def plot_analysis(figure: "Figure", loop: MultiratePidLoop) -> None:
-    loci, found = Loci.of(loop.plant, loop.controller), loop.predict().margins
+    loci, found = Loci.of(loop.plant, loop.controller), prediction_of(loop).margins
     pieces = np.stack([loci.values[:-1], loci.following, np.nan * loci.following], -1).ravel()
     circle = np.exp(1j * np.linspace(0, 2 * np.pi, 200))
     cut = 10 ** (-(found.gain_db or 0) / 20)

@@ -13,7 +13,8 @@ from quietloop.tables.schema import (
     RequireTable,
 )
 from quietloop.verification.analysis.multirate.prediction import Margins
-from quietloop.verification.families.pid.checks import PidLoop
+from quietloop.verification.families.pid.loop import PidLoop
+from quietloop.verification.families.pid.prediction import prediction_of
 from quietloop.verification.loops.loop import Loop
 
 if TYPE_CHECKING:
@@ -38,7 +39,7 @@ def margins_table(found: Margins, period: str) -> Part:
 
 def scenario_notes(loop: PidLoop) -> Iterator[Part]:
     """What the loop sends, and which set-points it cannot hold."""
-    found, limits = loop.predict(), loop.signals.limits
+    found, limits = prediction_of(loop), loop.signals.limits
     if found.packets_per_hour is None:
         yield "Give node.tick_seconds to see the packets per hour."
     else:

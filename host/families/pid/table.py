@@ -18,6 +18,7 @@ from quietloop.tables.schema import (
 )
 from quietloop.verification.analysis.multirate.model import MAX_RATE, MultiratePid, Rates
 from quietloop.verification.analysis.multirate.tuning import Structure
+from quietloop.verification.families.pid.jobs import MULTIRATE_PID
 from quietloop.verification.families.pid.multirate import MultiratePidLoop
 
 _Rate = Annotated[int, Field(ge=1, le=MAX_RATE)]
@@ -65,7 +66,7 @@ class File(LinearLoopTable):
     def loop(self, name: str) -> MultiratePidLoop:
         keys = self.controller.model_dump(exclude={"kind"})
         pid = MultiratePid(rates=Rates(**keys.pop("rates")), **keys)
-        return MultiratePidLoop(name=name, controller=pid, **self.arguments())
+        return MultiratePidLoop(jobs=MULTIRATE_PID, name=name, controller=pid, **self.arguments())
 
 
 def build_loop(tables: Mapping[str, Any], name: str) -> MultiratePidLoop:

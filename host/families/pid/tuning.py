@@ -25,6 +25,7 @@ from quietloop.verification.analysis.multirate.tuning import Tuner
 from quietloop.verification.families.pid.multirate import MultiratePidLoop
 from quietloop.verification.families.pid.tuning import Gains, GainSearch, with_all_latency
 from quietloop.verification.loops.progress import Progress
+from quietloop.verification.loops.validating import validate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,7 +42,7 @@ def tune(tables: Mapping[str, Any], name: str, progress: Progress) -> Proposals:
     for label, variant in variants(tables, name).items():
         file = read(File, variant)
         loop, how = node.attach(file.loop(label), variant), file.tune or TuneTable()
-        loop.validate()
+        validate(loop)
         built = loop
         loops.append(loop := with_all_latency(loop))
     if "plants" in tables:

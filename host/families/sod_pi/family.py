@@ -14,7 +14,8 @@ from quietloop.families.sod_pi.table import build_loop
 from quietloop.families.sod_pi.tuning import tune
 from quietloop.verification.analysis.sod.prediction import LimitCycle, Outlook, SodPrediction
 from quietloop.verification.families.sod_pi.bounds import survival
-from quietloop.verification.families.sod_pi.checks import SodPiLoop
+from quietloop.verification.families.sod_pi.loop import SodPiLoop
+from quietloop.verification.families.sod_pi.prediction import prediction_of
 from quietloop.verification.loops.progress import Progress
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ class SodPiFamily(Family[SodPiLoop]):
         return build_loop(tables, name)
 
     def describe(self, loop: SodPiLoop) -> Iterator[Part]:
-        prediction, unit = loop.predict(), loop.time_unit
+        prediction, unit = prediction_of(loop), loop.time_unit
         if prediction.limit_cycles:
             yield render.table(
                 "Limit cycles",

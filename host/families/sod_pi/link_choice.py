@@ -5,9 +5,10 @@ from typing import Any
 
 from quietloop.display.render import number
 from quietloop.verification.families.sod_pi import bounds
-from quietloop.verification.families.sod_pi.checks import SodPiLoop
+from quietloop.verification.families.sod_pi.loop import SodPiLoop
 from quietloop.verification.families.sod_pi.tuning import link
 from quietloop.verification.families.sod_pi.tuning.trial import Trial
+from quietloop.verification.loops.loop import analysed
 
 _DAY = 86_400
 
@@ -39,7 +40,7 @@ def sentences(winner: Trial, before: Trial) -> Iterator[str]:
             f"{before.loop.node_config.heartbeat * loop.tick:g} {unit} "
             f"and {len(before.loop.node.repeats) or 'no'} repeats."
         )
-    model = loop.analysed
+    model = analysed(loop)
     assert isinstance(model, SodPiLoop)
     loss = bounds.under_loss(model.bounded, loop)
     if loss and loss.losses_in_a_row and not loop.node.relay:

@@ -6,7 +6,7 @@ import numpy as np
 
 from quietloop.display import plots
 from quietloop.display.trace import Trace
-from quietloop.verification.families.sod_pi.checks import SodPiLoop
+from quietloop.verification.families.sod_pi.loop import SodPiLoop
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,7 +9,8 @@ from quietloop.bindings.errors import InputError
 from quietloop.tables.linear import LinearLoopTable
 from quietloop.tables.schema import NotNegative, Number, Positive, Table, read
 from quietloop.verification.analysis.sod.prediction import DEFAULT_LEVELS, SodPi
-from quietloop.verification.families.sod_pi.checks import SodPiLoop
+from quietloop.verification.families.sod_pi.jobs import SOD_PI
+from quietloop.verification.families.sod_pi.loop import SodPiLoop
 
 
 class _Controller(Table):
@@ -44,4 +45,6 @@ def build_loop(tables: Mapping[str, Any], name: str) -> SodPiLoop:
     if not (controller.kp or controller.ki):
         raise InputError("controller.kp and controller.ki are both 0, so there is no loop")
     levels = (file.analysis or _Analysis()).max_levels
-    return SodPiLoop(name=name, controller=controller, max_levels=levels, **file.arguments())
+    return SodPiLoop(
+        jobs=SOD_PI, name=name, controller=controller, max_levels=levels, **file.arguments()
+    )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from quietloop.display import plots
-from quietloop.verification.families.sod_pi.checks import SodPiLoop
+from quietloop.verification.families.sod_pi.loop import SodPiLoop
 from quietloop.verification.families.sod_pi.tuning.ranking import ENOUGH_SLACK, beats, cost
 from quietloop.verification.families.sod_pi.tuning.search import Search
 from quietloop.verification.families.sod_pi.tuning.trial import Figures, Trial

@@ -3,8 +3,9 @@
 import math
 from dataclasses import dataclass, replace
 
-from quietloop.bindings.frames import Fault, Flag, Status
+from quietloop.bindings.frames import Flag, Status
 from quietloop.bindings.scaling import Scale
+from quietloop.bindings.spec.faults import Fault
 from quietloop.nodes.operating.built import BuiltNode
 
 FAULTS = {

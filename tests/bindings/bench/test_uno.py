@@ -10,6 +10,7 @@ from quietloop.bindings import frames
 from quietloop.bindings.bench.script import NO_PIN, Op, Wires, call, sent, ticks, with_bytes
 from quietloop.bindings.bench.uno import UnoBench, as_read, key_in_image
 from quietloop.nodes.keys import keygen, read_key
+from quietloop.verification.loops.running import blocks_of
 from support import available, example_with, need
 
 pytestmark = pytest.mark.slow
@@ -152,7 +153,7 @@ def test_sliding_mode_reads_each_state_and_disturbance_from_its_own_pin(tmp_path
     pins = [3, 1, *[NO_PIN] * 6]
     pins[4 + state] = 5
     bench = bench_of(loop, tmp_path, inputs=pins)
-    inputs = np.hstack([block.inputs for block in loop.blocks(open_target("c"))])[:, :500]
+    inputs = np.hstack([block.inputs for block in blocks_of(loop, open_target("c"))])[:, :500]
     expected = on_the_desktop(loop, *inputs)["drive"]
     records = bench.apply(ticks(np.vstack([inputs[:4], inputs[12:] >> 6]).T))
     assert records["drive"].tolist() == expected.tolist() and len(set(expected)) > 10

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from quietloop import open_target, simulate
+from quietloop.verification.loops.running import blocks_of, traces_of
 from support import INTEGRATOR, sod_loop
 
 
@@ -15,7 +16,7 @@ def test_the_plant_in_c_follows_python_control_on_a_finer_grid(delay):
     loop = sod_loop(
         {"num": num, "den": den, "delay": delay}, 0.3, 0.4, tick=tick, scenario=scenario
     )
-    blocks = [loop.traces(block) for block in loop.blocks(open_target("c"))]
+    blocks = [traces_of(loop, block) for block in blocks_of(loop, open_target("c"))]
     y, u, d = (
         np.concatenate([b[key] for b in blocks]) for key in ("output", "control", "disturbance")
     )

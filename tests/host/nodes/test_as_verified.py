@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from quietloop import InputError, build, open_target, simulate, verify
+from quietloop.verification.loops.running import blocks_of
 from support import available, example_with
 from support.uno import Uno
 
@@ -57,7 +58,7 @@ def servo(**changes):
 )
 def test_the_built_node_gives_the_verified_runs_outputs(tmp_path, loop):
     loop = loop()
-    blocks = list(loop.blocks(open_target("c")))
+    blocks = list(blocks_of(loop, open_target("c")))
     inputs = np.hstack([block.inputs for block in blocks])
     goals = loop.course.goals(np.arange(inputs.shape[1]) * loop.tick)
     wanted = [[s.counts(x) for x in row] for s, row in zip(loop.sensors, goals, strict=True)]

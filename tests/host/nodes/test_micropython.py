@@ -13,7 +13,8 @@ import pytest
 
 from quietloop import build, keygen
 from quietloop.bindings import frames
-from quietloop.bindings.frames import Action, Address, Command, Fault, Outcome
+from quietloop.bindings.frames import Action, Address, Command, Outcome
+from quietloop.bindings.spec.faults import Fault
 from quietloop.nodes.keys import read_key
 from support import FIRMWARE, ROOT, example_with, need, run_micropython
 

@@ -1,4 +1,4 @@
-"""The keys that guard a node: their ticks and counts, their refusals, and build's warnings."""
+"""The keys that protect a node: their ticks and counts, their refusals, and build's warnings."""
 
 import re
 import stat

@@ -7,6 +7,7 @@ import tomlkit
 
 from quietloop import load_loop, simulate, tune, verify
 from quietloop.verification.families.sod_pi.tuning import link
+from quietloop.verification.loops.loop import predict
 from support import example_with
 
 pytestmark = pytest.mark.slow
@@ -60,7 +61,7 @@ def test_repeats_take_the_place_of_a_fast_heartbeat(tmp_path):
     result, given, out = tuned(tmp_path, node=node, network={"loss": 0.1})
     loop = load_loop(out)
     assert tomllib.loads(out.read_text("utf-8"))["node"] == result.node | {"timeout": 900.0}
-    assert loop.node.repeats and loop.predict().with_loss.losses_in_a_row >= 1
+    assert loop.node.repeats and predict(loop).with_loss.losses_in_a_row >= 1
     assert link.false_timeouts(loop) <= link.RARE
     assert packets(out) < packets(given) / 5
     assert "of its packets" in result.message and "time-out stays at 900 s" in result.message

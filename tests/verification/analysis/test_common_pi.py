@@ -9,6 +9,7 @@ from scipy.signal import ss2tf
 from quietloop import make_loop, open_target, simulate, tune, verify
 from quietloop.verification.analysis.multirate.common_pi import Model, Specification, search, slacks
 from quietloop.verification.analysis.plants.special import DiscretePlant, evaporator
+from quietloop.verification.loops.running import blocks_of, traces_of
 from support import EXAMPLES, cli
 
 TEXT = (EXAMPLES / "evaporator.toml").read_text("utf-8")
@@ -59,7 +60,7 @@ def test_reference_figures_in_the_model_and_on_the_firmware():
         (first, *first.others), overshoots, (30, 25, 22), strict=False
     ):
         rounding = (
-            100 * (loop._rounding[0] + loop.signals.measurement.step / 2) / loop.sensible_step()
+            100 * (loop.rounding[0] + loop.signals.measurement.step / 2) / loop.sensible_step()
         )
         assert simulate(loop).overshoot_percent == pytest.approx(overshoot, abs=rounding)
         assert simulate(loop).settling_time == samples * 10
@@ -71,14 +72,14 @@ def test_the_firmware_takes_the_nonlinear_evaporator_there_and_back(start, goal,
     loop = with_first_controller(
         plants=[{"kind": "evaporator", "input": start, "setpoint": setpoint}]
     )
-    rounding = 100 * (loop._rounding[0] + loop.signals.measurement.step / 2) / 0.0167
+    rounding = 100 * (loop.rounding[0] + loop.signals.measurement.step / 2) / 0.0167
     assert simulate(loop).overshoot_percent == pytest.approx(overshoot, abs=rounding + 5e-4)
 
     def slope(_, x, u):
         first = 0.010526 * 2.525 * (0.04 - x[0]) + 0.008510 * x[0] * u
         return first, 0.009524 * 2.525 * (x[0] - x[1]) + (-0.0077 * x[0] + 0.010306 * x[1]) * u
 
-    run = loop.traces(next(loop.blocks(open_target("c"))))
+    run = traces_of(loop, next(blocks_of(loop, open_target("c"))))
     x = solve_ivp(slope, (0, 1e4), [0.04, 0.04], args=(start,), rtol=1e-12, atol=1e-15).y[:, -1]
     for y, u in zip(
         run["output"][:40], run["control"] + start - loop.rounded_plant.rest[0], strict=False

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 from quietloop import InputError, analyze, simulate
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification import law
-from quietloop.verification.families.event_smc import loop as smc_running
+from quietloop.verification.families.event_smc.loop import EventSmcLoop
 from support import blocks, example_with
 
 EVERY_FUNCTION = (
@@ -92,7 +92,7 @@ def test_a_node_that_holds_other_equations_breaks_the_written_law(monkeypatch):
 
     assert not failures()
     linearised = example_with("pendulum", plant={"f": ["x2", "19.6*x1 - 0.2*x2"]}).firmware
-    monkeypatch.setattr(smc_running.RunningSmcLoop, "firmware", linearised)
+    monkeypatch.setattr(EventSmcLoop, "firmware", linearised)
     assert failures()
 
 

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 from quietloop import InputError, analyze, open_target, simulate
+from quietloop.verification.loops.running import blocks_of, traces_of
 from support import checks_of, example_with, failed
 from support.mutants import c_mutant
 
@@ -21,7 +22,8 @@ def reactor(x, u=0.0, d=(0.0, 0.0), da=0.072):
 
 def trace(loop):
     blocks = [
-        loop.traces(block) | {"event": block.outputs[1]} for block in loop.blocks(open_target("c"))
+        traces_of(loop, block) | {"event": block.outputs[1]}
+        for block in blocks_of(loop, open_target("c"))
     ]
     return {key: np.concatenate([block[key] for block in blocks]) for key in blocks[0]}
 

@@ -11,6 +11,7 @@ from quietloop.verification.analysis.multirate.filtered_pid import FilteredPid
 from quietloop.verification.analysis.multirate.resonance import Filter, Mode, design, imc
 from quietloop.verification.analysis.plants.linear import LinearPlant
 from quietloop.verification.analysis.plants.special import Echo
+from quietloop.verification.loops.running import blocks_of
 from support import EXAMPLES, ROOT, checks_of, example_with, failed
 
 MID = 32768
@@ -50,7 +51,7 @@ def test_tune_gives_the_example(tmp_path):
 
 
 def distance_from_ideal(loop):
-    y = np.concatenate([block.y for block in loop.blocks(open_target("c"))]) - 252
+    y = np.concatenate([block.y for block in blocks_of(loop, open_target("c"))]) - 252
     return np.abs(y - 1 + np.exp(-np.arange(len(y)) * loop.tick / 50)).sum() * loop.tick
 
 

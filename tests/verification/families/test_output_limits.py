@@ -7,6 +7,8 @@ import quietloop
 from quietloop.bindings.scaling import Limits, Scale
 from quietloop.bindings.target import Node
 from quietloop.bindings.targets.c import CTarget
+from quietloop.verification.loops.loop import predict
+from quietloop.verification.loops.running import blocks_of
 from support import checks_of, example_with, failed
 from support.own_code import judged, pi, pid
 
@@ -42,7 +44,7 @@ def room(name, limits=(15.0, 80.0), rest=40.0, setpoint=24.0, **keys):
 
 
 def drive_of(loop):
-    return np.concatenate([block.outputs[0] for block in loop.blocks(CTarget())])
+    return np.concatenate([block.outputs[0] for block in blocks_of(loop, CTarget())])
 
 
 @pytest.mark.parametrize(
@@ -117,8 +119,8 @@ def test_a_set_point_beyond_the_limits_fails_though_the_scale_would_reach_it(nam
 
 
 def test_the_prediction_knows_what_is_out_of_reach():
-    assert room("sod", setpoint=30.0).predict().setpoints[-1].motion == "out of reach"
-    (beyond,) = room("multirate", setpoint=30.0).predict().out_of_reach
+    assert predict(room("sod", setpoint=30.0)).setpoints[-1].motion == "out of reach"
+    (beyond,) = predict(room("multirate", setpoint=30.0)).out_of_reach
     assert beyond.control == pytest.approx(90.0, abs=0.2)
 
 

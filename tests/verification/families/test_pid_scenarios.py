@@ -6,6 +6,7 @@ import pytest
 from quietloop import analyze
 from quietloop.verification.analysis.multirate.model import Metaperiod
 from quietloop.verification.families.pid.multirate import MultiratePidLoop
+from quietloop.verification.loops.stretches import long_enough
 from support import RESONANT, checks_of, example_with, failed, multirate_loop
 
 HEATER = {"num": [0.5], "den": [100.0, 1.0], "operating_point": {"input": 0.0, "output": 20.0}}
@@ -21,7 +22,7 @@ def heater(setpoint, duration, kp=4.0, noise=0.0, **tables):
 
 
 def judged(loop):
-    return sorted(stretch.start for stretch in loop.long_enough)
+    return sorted(stretch.start for stretch in long_enough(loop))
 
 
 def test_a_stretch_is_judged_once_its_first_half_holds_the_transient():
@@ -69,9 +70,9 @@ NOISY = {"output under noise", "control under noise"}
 def test_noisy_runs_keep_to_the_bound_and_miss_one_that_leaves_the_noise_out(monkeypatch):
     checks = checks_of(heater(35, 1200, noise=0.4))
     assert {checks[name].status for name in NOISY} == {"pass"} and not failed(checks)
-    bound = MultiratePidLoop._worst_error
+    bound = MultiratePidLoop.worst_error
     monkeypatch.setattr(
-        MultiratePidLoop, "_worst_error", lambda loop, _, roundings: bound(loop, 0.1, roundings)
+        MultiratePidLoop, "worst_error", lambda loop, _, roundings: bound(loop, 0.1, roundings)
     )
     assert "control under noise" in failed(checks_of(heater(35, 1200, noise=0.4)))
 

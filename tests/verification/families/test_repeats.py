@@ -8,6 +8,7 @@ import pytest
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.analysis.resending import Losses, Resending, losses_tolerated
 from quietloop.verification.families.sod_pi import bounds as sod_bounds
+from quietloop.verification.loops.loop import predict
 from quietloop.verification.loops.progress import quiet
 from quietloop.verification.simulator import run_as_built
 from support import checks_of, example_with, failed
@@ -50,7 +51,7 @@ def test_frames_between_two_events(interval, frames):
 
 def test_repeats_tighten_the_bound_but_do_not_put_off_the_time_out():
     def proved(**node):
-        return example_with("two-nodes", node={"heartbeat": 40.0} | node).predict().with_loss
+        return predict(example_with("two-nodes", node={"heartbeat": 40.0} | node)).with_loss
 
     assert proved(repeats=None, timeout=400.0).losses_in_a_row == 0
     assert proved(repeats=[0.5, 1.5, 3.5], timeout=400.0).losses_in_a_row == 3

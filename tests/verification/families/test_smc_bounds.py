@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from quietloop import analyze, make_loop, open_target
 from quietloop.verification.analysis.smc.tube import QUICK, Tube
+from quietloop.verification.loops.running import run_once
 from quietloop.verification.simulator import run_as_built
 from support import example_with
 
@@ -174,7 +175,7 @@ def test_a_set_that_leaves_a_cause_out_is_caught(changes, forgotten):
 @pytest.mark.parametrize("name", ["cstr", "servo"])
 def test_the_bounds_are_within_four_of_the_shortest_gap_and_two_once_settled(name):
     loop = example_with(name)
-    found, run = analyze(loop), loop.run(open_target("c"))
+    found, run = analyze(loop), run_once(loop, open_target("c"))
     assert run.min_gap / 4 <= found.inter_event_bound <= run.min_gap
     assert run.settled_min_gap / 2 <= found.steady_inter_event_bound <= run.settled_min_gap
     assert found.reaching_condition and run.settled_error <= found.error_bound

@@ -6,6 +6,7 @@ import pytest
 
 from quietloop import InputError, analyze
 from quietloop.verification.analysis.smc.prediction import Rounding
+from quietloop.verification.loops.stretches import long_enough
 from support import checks_of, example_with, failed
 
 
@@ -39,4 +40,4 @@ def test_noisy_runs_keep_to_the_bounds_and_miss_those_that_leave_the_noise_out(m
 
 
 def test_a_run_that_ends_while_the_state_slides_is_not_judged():
-    assert servo(0).long_enough and not servo(0, duration=1.0).long_enough
+    assert long_enough(servo(0)) and not long_enough(servo(0, duration=1.0))

@@ -34,7 +34,7 @@ def lossy(heartbeat=0.04, **network):
 
 def judge(loop, run_by=None, seed=0):
     run, traffic = run_as_built(run_by or loop, CTarget(), (), lambda *_: None, seed)
-    return {check.name: check for check in loop.judge_as_built(run, traffic, CTarget())}
+    return {check.name: check for check in loop.jobs.judge_as_built(loop, run, traffic, CTarget())}
 
 
 def test_noise_bounds_have_their_closed_form():

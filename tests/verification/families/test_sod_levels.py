@@ -11,7 +11,9 @@ from hypothesis import strategies as st
 import quietloop
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.families.sod_pi import bounds
+from quietloop.verification.loops.loop import analysed, predict
 from quietloop.verification.loops.progress import quiet
+from quietloop.verification.loops.running import run_once
 from quietloop.verification.simulator import run_as_built
 from support import failed, sod_loop
 
@@ -22,7 +24,7 @@ def test_a_relay_cycle_has_its_closed_form():
     """The loop is k exp(-s L) / s with k = 0.8 and L = 0.5. On the levels +-delta / 2 the output
     moves at k delta / 2, so it takes 2 / k to cross and overshoots by k L delta / 2."""
     loop = sod_loop(LAG, 0.8, 0.8, scenario={"setpoint": 0.3})
-    found, settled = loop.predict().on_levels, loop.run(CTarget()).stretches[-1]
+    found, settled = predict(loop).on_levels, run_once(loop, CTarget()).stretches[-1]
     assert found.levels == 2
     assert found.inter_event_bound == pytest.approx(2 / 0.8, rel=0.02)
     assert found.amplitude_bound == pytest.approx(0.1 * (1 + 0.8 * 0.5), rel=0.01)
@@ -44,7 +46,7 @@ def test_readings_and_unstable_plants_have_no_such_bounds():
     loop = sod_loop(LAG, 0.8, 0.8)
     readings = replace(loop, controller=replace(loop.controller, sends="reading"))
     unstable = sod_loop({"num": [1.0], "den": [1.0, -1.0]}, 4.0, 1.0)
-    assert readings.predict().on_levels is unstable.predict().on_levels is None
+    assert predict(readings).on_levels is predict(unstable).on_levels is None
 
 
 def between(low, high):
@@ -87,7 +89,7 @@ def search_for_a_broken_bound(examples):
     @settings(max_examples=examples)
     @given(loops())
     def holds(loop):
-        bounded = replace(loop.analysed.bounded, noise=bounds.noise_bound(loop))
+        bounded = replace(analysed(loop).bounded, noise=bounds.noise_bound(loop))
         run = run_as_built(loop, CTarget(), (), quiet)[0]
         for each in run.stretches:
             time = each.stretch.settled_from * loop.tick

@@ -8,6 +8,7 @@ import pytest
 import quietloop
 from quietloop.bindings.families import sod_pi as binding
 from quietloop.bindings.targets.c import CTarget
+from quietloop.verification.loops.running import run_once
 from support import INTEGRATOR, ROOT, failed, sod_loop
 
 ORDINARY = runpy.run_path(ROOT / "evidence/ordinary.py")["ordinary_loops"](60, seed=0)
@@ -16,7 +17,7 @@ ORDINARY = runpy.run_path(ROOT / "evidence/ordinary.py")["ordinary_loops"](60, s
 def judge(loop):
     """The family's own checks, so that no other can catch a fault for them."""
     target = CTarget()
-    return {check.name: check for check in loop.judge(loop.run(target), target)}
+    return {check.name: check for check in loop.jobs.judge(loop, run_once(loop, target), target)}
 
 
 def example(plant=INTEGRATOR, sampler="process", **keys):

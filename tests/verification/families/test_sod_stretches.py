@@ -4,6 +4,7 @@ import pytest
 
 import quietloop
 from quietloop.verification.analysis.sod import settled
+from quietloop.verification.loops.stretches import long_enough
 from support import INTEGRATOR, checks_of, failed, sod_loop
 
 HOUR = 3600.0
@@ -33,7 +34,7 @@ def room(setpoints, hours, gain=0.2, delta=0.5, rest=30.0, controller=(), **tabl
 
 
 def judged(loop):
-    return [each in loop.long_enough for each in loop.timeline.stretches]
+    return [each in long_enough(loop) for each in loop.timeline.stretches]
 
 
 def test_a_run_that_ends_soon_after_a_step_is_judged_by_its_other_stretches():

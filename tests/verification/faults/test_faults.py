@@ -75,9 +75,9 @@ def family(name, kind=None):
 
 @pytest.mark.parametrize("name", FAMILIES)
 def test_a_whole_node_that_never_trips_gives_the_trace_of_its_controller(name):
-    plain, guarded = (simulate(loop, trace=True).trace for loop in family(name))
-    assert set(guarded) - set(plain) == {"safe"} and not guarded["safe"].any()
-    assert all(np.array_equal(plain[column], guarded[column]) for column in plain)
+    plain, protected = (simulate(loop, trace=True).trace for loop in family(name))
+    assert set(protected) - set(plain) == {"safe"} and not protected["safe"].any()
+    assert all(np.array_equal(plain[column], protected[column]) for column in plain)
 
 
 @pytest.mark.parametrize("kind", ["open", "link-down", "sensor-reboot", "actuator-reboot"])

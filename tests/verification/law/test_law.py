@@ -11,6 +11,7 @@ import quietloop
 from quietloop.bindings.scaling import Scale
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification import law
+from quietloop.verification.loops.loop import analysed
 from support import ROOT
 
 
@@ -21,7 +22,7 @@ def example(name, **controller):
 
 
 def judged(tables, built_from=None):
-    loop = quietloop.make_loop(tables).analysed
+    loop = analysed(quietloop.make_loop(tables))
     if built_from:
         built = quietloop.make_loop(built_from)
         firmware = property(lambda _: built.firmware)

@@ -19,7 +19,7 @@ def outputs(loop):
         ("second-order", {}),
         ("multirate", {}),
         ("cstr", {"scenario": {"reference_lag": None}}),
-        # A guard makes the one node a whole one too, which works out its own lagged reference.
+        # A protection makes the one node a whole one too, which works out its own lagged reference.
         ("cstr", {"node": {"stall_time": 1000.0}}),
     ],
 )

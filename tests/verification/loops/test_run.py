@@ -4,17 +4,18 @@ import numpy as np
 import pytest
 
 from quietloop import open_target, simulate
-from quietloop.verification.loops import loop as loop_module
+from quietloop.verification.loops import running
+from quietloop.verification.loops.running import blocks_of
 from support import SECOND_ORDER, sod_loop
 
 
 @pytest.mark.parametrize("block", [97, 1 << 14])
 def test_figures_do_not_depend_on_the_blocks(monkeypatch, block):
-    monkeypatch.setattr(loop_module, "BLOCK", block)
+    monkeypatch.setattr(running, "BLOCK", block)
     scenario = {"duration": 90.0, "setpoint": [[1, 0.2], [15, -1.0]]}
     tables = {"scenario": scenario, "require": {"settling_band_percent": 10.0}}
     loop = sod_loop(SECOND_ORDER, 1.2, 1.6, tick=0.01, **tables)
-    blocks = list(loop.blocks(open_target("c")))
+    blocks = list(blocks_of(loop, open_target("c")))
     y = np.concatenate([b.y for b in blocks])
     fired = np.flatnonzero(np.concatenate([b.outputs[1] for b in blocks]))
     error = y - np.repeat([0, 0.2, -1.0], [100, 1400, 7500])

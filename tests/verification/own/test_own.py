@@ -9,6 +9,7 @@ import pytest
 
 import quietloop
 from quietloop.verification import own
+from quietloop.verification.loops.running import traces_of
 from support import EXAMPLES, blocks, example_with, failed, shell
 from support.own_code import judged, pi, pid
 
@@ -119,7 +120,7 @@ def test_noise_is_tried_over_seeds_and_a_link_is_only_its_latency(tmp_path):
 
 def test_the_trace_for_a_plot_holds_the_level_between_events():
     loop, traces = heater(), []
-    own.rerun(loop, SHIPPED / "pi.c", [lambda block: traces.append(loop.traces(block))])
+    own.rerun(loop, SHIPPED / "pi.c", [lambda block: traces.append(traces_of(loop, block))])
     assert set(traces[-1]["level"].round(6)) == {44.8, 45.2}
 
 

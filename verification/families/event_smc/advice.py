@@ -2,15 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from quietloop.bindings.errors import InputError
 from quietloop.verification.analysis.smc.prediction import Bounds
-
-if TYPE_CHECKING:
-    from quietloop.verification.families.event_smc.checks import EventSmcLoop
+from quietloop.verification.families.event_smc.loop import EventSmcLoop
 
 _ROUNDS = 6
 _CAUSES = {
@@ -28,7 +26,7 @@ _CAUSES = {
 
 
 class _Trial(NamedTuple):
-    loop: "EventSmcLoop"
+    loop: EventSmcLoop
     keys: dict[str, object]
     """How its file differs from the user's."""
 
@@ -37,8 +35,8 @@ def _short(value: float) -> float:
     return float(f"{value:.3g}")
 
 
-def _scaled(name: str, factor: float) -> Callable[["EventSmcLoop"], _Trial]:
-    def remedy(loop: "EventSmcLoop") -> _Trial:
+def _scaled(name: str, factor: float) -> Callable[[EventSmcLoop], _Trial]:
+    def remedy(loop: EventSmcLoop) -> _Trial:
         value = _short(getattr(loop.controller, name) * factor)
         smc = replace(loop.controller, **{name: value})  # type: ignore[arg-type]
         return _Trial(replace(loop, controller=smc), {f"controller.{name}": value})
@@ -46,14 +44,14 @@ def _scaled(name: str, factor: float) -> Callable[["EventSmcLoop"], _Trial]:
     return remedy
 
 
-def _lower_threshold(loop: "EventSmcLoop") -> _Trial:
+def _lower_threshold(loop: EventSmcLoop) -> _Trial:
     smc = loop.controller
     smc = replace(smc, floor=_short(smc.floor / 2), extra=_short(smc.extra / 2))
     table = {"psi": 1.0, "m1": smc.floor, "m2": smc.extra, "decay": smc.decay}
     return _Trial(replace(loop, controller=smc), {"controller.threshold": table})
 
 
-def _wider_output(loop: "EventSmcLoop") -> _Trial:
+def _wider_output(loop: EventSmcLoop) -> _Trial:
     half = (loop.limits.high - loop.limits.low) / 2
     ends = [_short(loop.limits.low - half), _short(loop.limits.high + half)]
     keys: dict[str, object] = {"signals.output": ends}
@@ -63,14 +61,14 @@ def _wider_output(loop: "EventSmcLoop") -> _Trial:
     return _Trial(replace(loop, actuator=actuator, output_limits=None), keys)
 
 
-def _shorter_latency(loop: "EventSmcLoop") -> _Trial:
+def _shorter_latency(loop: EventSmcLoop) -> _Trial:
     on_the_line = min(round(loop.frame_ticks), loop.latency)
     delay = (loop.latency - on_the_line) // 2
     sooner = replace(loop, network=None, dead_time=on_the_line + delay)
     return _Trial(sooner, {"network.delay": float(f"{delay * loop.tick:.12g}")})
 
 
-def _shorter_tick(loop: "EventSmcLoop") -> _Trial:
+def _shorter_tick(loop: EventSmcLoop) -> _Trial:
     if loop.latency or loop.course.changes:  # which are counted in ticks
         return _scaled("reaching_gain", 0.5)(loop)
     return _scaled("tick", 0.5)(loop)
@@ -86,7 +84,7 @@ _REMEDIES = {
 }
 
 
-def _tried(trial: _Trial, remedy: Callable[["EventSmcLoop"], _Trial]) -> _Trial | None:
+def _tried(trial: _Trial, remedy: Callable[[EventSmcLoop], _Trial]) -> _Trial | None:
     """None if the firmware cannot hold the result, or it gives up the gap between events."""
     loop, keys = remedy(trial.loop)
     try:
@@ -101,7 +99,7 @@ def _shortfall(trial: _Trial) -> float:
     return sum(terms.values()) / trial.loop.controller.reaching_gain
 
 
-def _for_reaching(loop: "EventSmcLoop") -> dict[str, object]:
+def _for_reaching(loop: EventSmcLoop) -> dict[str, object]:
     """Halve or double what bears on the largest term, round by round, until the proof holds."""
     best, found = _Trial(loop, {}), loop.bounds()
     for _ in range(_ROUNDS):
@@ -130,7 +128,7 @@ def blocked_by(found: Bounds) -> str:
     return f"its largest term is {_CAUSES[cause]} ({found.blocking_terms.get(cause, 0):.3g})"
 
 
-def _about_the_box(loop: "EventSmcLoop", found: Bounds) -> str:
+def _about_the_box(loop: EventSmcLoop, found: Bounds) -> str:
     if found.stays_in_box:
         return "The bounds are for the scenario's start and goals, and hold for all time."
     note = "The bounds hold while the state stays in the box, which `verify` checks."
@@ -141,7 +139,7 @@ def _about_the_box(loop: "EventSmcLoop", found: Bounds) -> str:
     return note
 
 
-def notes(loop: "EventSmcLoop") -> tuple[tuple[str, ...], dict[str, object]]:
+def notes(loop: EventSmcLoop) -> tuple[tuple[str, ...], dict[str, object]]:
     """What `analyze` remarks on, and the changes to the file with which reaching is proved."""
     smc, problem, found = loop.controller, loop.problem, loop.bounds()
     said = [_about_the_box(loop, found)]

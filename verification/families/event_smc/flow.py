@@ -1,7 +1,6 @@
 """A sliding-mode loop's plant in the C loop, which integrates it by Runge-Kutta."""
 
 import math
-from typing import TYPE_CHECKING
 
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.simulation.closed_loop import FlowClosedLoop
@@ -9,20 +8,18 @@ from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.analysis.plants.equations.plant import EquationsPlant
 from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.plants.state import StatePlant
-
-if TYPE_CHECKING:
-    from quietloop.verification.families.event_smc.loop import RunningSmcLoop
+from quietloop.verification.families.event_smc.written import WrittenSmcLoop
 
 _STEP_SIZE = 0.02  # L times a Runge-Kutta step, whose error then is about 1e-11 of the state
 _MOST_SUBSTEPS = 1000
 
 
-def _substeps(loop: "RunningSmcLoop") -> int:
+def _substeps(loop: WrittenSmcLoop) -> int:
     fastest = max(loop.plant.lipschitz(loop.controller.box), loop.course.frequency)
     return max(1, math.ceil(fastest * loop.tick / _STEP_SIZE))
 
 
-def validate(loop: "RunningSmcLoop") -> None:
+def validate(loop: WrittenSmcLoop) -> None:
     if _substeps(loop) > _MOST_SUBSTEPS:
         raise InputError(
             "controller.tick is far too long for how fast the plant is somewhere in "
@@ -30,7 +27,7 @@ def validate(loop: "RunningSmcLoop") -> None:
         )
 
 
-def closed_loop(loop: "RunningSmcLoop", target: CTarget) -> FlowClosedLoop:
+def closed_loop(loop: WrittenSmcLoop, target: CTarget) -> FlowClosedLoop:
     plant, course = loop.plant, loop.course
     fields: dict[str, Floats | float] = {
         "b": plant.b,

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,9 +12,7 @@ from quietloop.bindings.scaling import nearest_gain
 from quietloop.bindings.spec.node import Guide
 from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.smc.prediction import Rounding
-
-if TYPE_CHECKING:
-    from quietloop.verification.families.event_smc.loop import RunningSmcLoop
+from quietloop.verification.families.event_smc.written import WrittenSmcLoop
 
 _WHOLE_SHARE = 2**28
 _LEAST_SHARE = 512
@@ -25,21 +22,21 @@ _NEWS = 0.1  # a disturbance has changed once it takes this share of the reachin
 _DEVIATIONS = 3  # at which noise is cut off
 
 
-def _shares(loop: "RunningSmcLoop") -> Floats:
+def _shares(loop: WrittenSmcLoop) -> Floats:
     """Of the way to its goal that each reference goes in a tick. 0 where there is no lag."""
     return np.array([-math.expm1(-loop.tick / lag) if lag else 0.0 for lag in loop.course.lags])
 
 
-def _too_slow(loop: "RunningSmcLoop") -> bool:
+def _too_slow(loop: WrittenSmcLoop) -> bool:
     shares = _shares(loop)
     return bool(np.any((shares > 0) & (shares * _WHOLE_SHARE < _LEAST_SHARE)))
 
 
-def _steps(loop: "RunningSmcLoop") -> Floats:
+def _steps(loop: WrittenSmcLoop) -> Floats:
     return np.array([sensor.step for sensor in loop.sensors])
 
 
-def _motion_gains(loop: "RunningSmcLoop") -> Floats:
+def _motion_gains(loop: WrittenSmcLoop) -> Floats:
     """Counts of motion for each count that is left to go."""
     spans, lags = loop.spans_of_inputs[0], loop.course.lags
     return _steps(loop) / np.where(spans > 0, lags, np.inf) / binding.signed_steps(spans)
@@ -49,7 +46,7 @@ def _counts(wanted: float) -> int:
     return min(max(round(wanted), 1), 0xFFFF)
 
 
-def guides(loop: "RunningSmcLoop") -> tuple[Guide, ...]:
+def guides(loop: WrittenSmcLoop) -> tuple[Guide, ...]:
     """None for a loop that has no lag, no schedule and nothing to watch, which needs none."""
     smc, course = loop.controller, loop.course
     if _too_slow(loop) or not (course.lags.any() or course.changes or smc.fires_on):
@@ -72,18 +69,18 @@ def guides(loop: "RunningSmcLoop") -> tuple[Guide, ...]:
     )
 
 
-def _lost_bits(loop: "RunningSmcLoop") -> int:
+def _lost_bits(loop: WrittenSmcLoop) -> int:
     return 16 - loop.bits if loop.node.disturbance_pins else 0
 
 
-def disturbance_counts(loop: "RunningSmcLoop", times: Floats) -> Words:
+def disturbance_counts(loop: WrittenSmcLoop, times: Floats) -> Words:
     """Through the converter, if the node has pins for them."""
     seen = loop.course.disturbances(times) * loop.course.measured
     counts, step = binding.signed_counts(seen, loop.spans_of_inputs[1]), 1 << _lost_bits(loop)
     return (counts + step // 2) // step * step
 
 
-def with_guides(loop: "RunningSmcLoop", rounding: Rounding) -> Rounding:
+def with_guides(loop: WrittenSmcLoop, rounding: Rounding) -> Rounding:
     """`rounding` allows for half a count in each input. This adds what a node has beyond that."""
     smc, course, steps = loop.controller, loop.course, _steps(loop)
     weights = np.abs(smc.surface)
@@ -108,7 +105,7 @@ def with_guides(loop: "RunningSmcLoop", rounding: Rounding) -> Rounding:
     )
 
 
-def differences(loop: "RunningSmcLoop") -> Iterator[str]:
+def differences(loop: WrittenSmcLoop) -> Iterator[str]:
     course = loop.course
     if loop.ports.disturbances and not loop.node.disturbance_pins:
         yield (

@@ -1,7 +1,6 @@
 """A sliding-mode loop's firmware, and the most that its rounding can be off."""
 
 import math
-from typing import TYPE_CHECKING
 
 from quietloop.bindings.families import event_smc as binding
 from quietloop.bindings.rig import Firmware, Floats
@@ -11,12 +10,10 @@ from quietloop.verification.analysis.smc.prediction import (
     Rounding,
 )
 from quietloop.verification.families.event_smc import formula
-
-if TYPE_CHECKING:
-    from quietloop.verification.families.event_smc.loop import RunningSmcLoop
+from quietloop.verification.families.event_smc.written import WrittenSmcLoop
 
 
-def _model(loop: "RunningSmcLoop", per_rate: Floats) -> formula.Model:
+def _model(loop: WrittenSmcLoop, per_rate: Floats) -> formula.Model:
     model, sensors = loop.model, loop.sensors
     if isinstance(model, EquationsPlant):
         return formula.model(model, per_rate, sensors, loop.actuator)
@@ -25,7 +22,7 @@ def _model(loop: "RunningSmcLoop", per_rate: Floats) -> formula.Model:
     return formula.Model(0.0, per_rate @ model.a, table, binding.RIG)
 
 
-def integers(loop: "RunningSmcLoop") -> tuple[Firmware, Rounding]:
+def integers(loop: WrittenSmcLoop) -> tuple[Firmware, Rounding]:
     smc, model, sensors = loop.controller, loop.model, loop.sensors
     per_rate = -smc.surface / (smc.surface @ model.b)
     tracking = (smc.zeta, smc.xi) if smc.trigger == "tracking" else None

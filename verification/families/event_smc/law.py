@@ -9,7 +9,7 @@ from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.plants.state import StatePlant
 from quietloop.verification.families.event_smc import trigger_law
-from quietloop.verification.families.event_smc.checks import EventSmcLoop
+from quietloop.verification.families.event_smc.loop import EventSmcLoop
 from quietloop.verification.families.event_smc.states import MOST_STATES, STILL, States
 from quietloop.verification.law.counts import Converter
 from quietloop.verification.law.fit import (

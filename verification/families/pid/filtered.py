@@ -14,7 +14,8 @@ from quietloop.verification.analysis.multirate.filtered_pid import (
 )
 from quietloop.verification.analysis.multirate.prediction import Margins
 from quietloop.verification.analysis.plants.linear import Floats
-from quietloop.verification.families.pid.checks import HALVINGS, PidLoop
+from quietloop.verification.families.pid.loop import HALVINGS, PidLoop
+from quietloop.verification.loops import linear
 
 _READING = 1.5  # counts: a resonator is rounded, and then read one count toward rest
 
@@ -30,14 +31,6 @@ class FilteredPidLoop(PidLoop):
     @property
     def integrates(self) -> bool:
         return bool(self.controller.ki or self.controller.filter.integral)
-
-    def validate(self) -> None:
-        if self.paths[-1].delay > MAX_DELAY_TICKS * self.tick:
-            raise InputError(
-                f"plant.delay and plant.theta come to more than the limit of {MAX_DELAY_TICKS} "
-                "ticks. Lengthen controller.tick"
-            )
-        super().validate()
 
     @cached_property
     def _integers(self) -> tuple[Firmware, float]:
@@ -56,7 +49,7 @@ class FilteredPidLoop(PidLoop):
     def firmware(self) -> Firmware:
         return self._integers[0]
 
-    def _margins_as_written(self) -> Margins:
+    def margins_as_written(self) -> Margins:
         return margins(self.paths, self.controller, self.controller.resonators())
 
     def sensible_step(self) -> float:
@@ -72,13 +65,13 @@ class FilteredPidLoop(PidLoop):
         return FilteredPid(kp, ki, kd, lag, self.tick, after), resonators
 
     @cached_property
-    def _model(self) -> Tick:
+    def model(self) -> Tick:
         return Tick(self.paths, *self._rounded)
 
     def rounded_margins(self) -> Margins:
         return margins(self.paths, *self._rounded)
 
-    def _worst_error(self, reading: float, roundings: int) -> Floats:
+    def worst_error(self, reading: float, roundings: int) -> Floats:
         (pid, resonators), unit = self._rounded, self._integers[1]
         half = self.signals.measurement.step / 2
         between = sum(map(bool, (pid.kp, pid.ki, pid.kd))) * unit / 2
@@ -86,4 +79,13 @@ class FilteredPidLoop(PidLoop):
         output += sum(abs(weight) for _, _, weight in resonators) * unit / 2
         readings = [_READING * unit] * 2 * len(resonators)
         errors = half * bool(pid.derivative_filter), between, output, *readings
-        return self._model.worst_error([reading, *(roundings * each for each in errors)])
+        return self.model.worst_error([reading, *(roundings * each for each in errors)])
+
+
+def validate(loop: FilteredPidLoop) -> None:
+    if loop.paths[-1].delay > MAX_DELAY_TICKS * loop.tick:
+        raise InputError(
+            f"plant.delay and plant.theta come to more than the limit of {MAX_DELAY_TICKS} "
+            "ticks. Lengthen controller.tick"
+        )
+    linear.validate_linear(loop)

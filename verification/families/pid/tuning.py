@@ -21,7 +21,12 @@ from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.families.pid.multirate import MultiratePidLoop
 from quietloop.verification.loops import checks
 from quietloop.verification.loops.checks import Check
+from quietloop.verification.loops.linear import with_latency
+from quietloop.verification.loops.loop import without_faults
 from quietloop.verification.loops.progress import quiet
+from quietloop.verification.loops.running import run_once
+from quietloop.verification.loops.stretches import judged_stretches
+from quietloop.verification.loops.validating import validate
 from quietloop.verification.simulator import run_as_built
 from quietloop.verification.verifier import verify
 
@@ -42,7 +47,7 @@ class _FoundError(Exception):
 def with_all_latency(loop: MultiratePidLoop) -> MultiratePidLoop:
     """With the delays of its link and its relay as dead time, for the design rules."""
     ticks = (loop.network.delay if loop.network else 0) + loop.relay_delay
-    return loop.with_latency(ticks) if ticks else loop
+    return with_latency(loop, ticks) if ticks else loop
 
 
 class GainSearch:
@@ -64,7 +69,7 @@ class GainSearch:
         """Whether the verifier passes these gains on the C."""
         with suppress(InputError):
             if any(gains) and self._radius(gains) < 1:
-                (loop := self._with(gains)).validate()
+                validate(loop := self._with(gains))
                 return verify(loop, targets=["c"]).verdict == "pass"
         return False
 
@@ -128,7 +133,7 @@ class GainSearch:
 
     def _shortfall(self, loop: MultiratePidLoop) -> float:
         """0 only if the verifier passes it. The cheaper tests come first."""
-        loop.validate()
+        validate(loop)
         found, require = margins(self._plant, loop.rounded), loop.require
         if not found.stable:
             return _UNUSABLE
@@ -140,11 +145,13 @@ class GainSearch:
             return _MISSES_MARGINS + short
         if not loop.given_duration and loop.timeline.ticks > _MOST_TICKS:
             return _MISSES_MARGINS
-        calm = loop.without_faults
+        calm = without_faults(loop)
         run = (
-            run_as_built(calm, CTarget(), (), quiet)[0] if loop.node.relay else calm.run(CTarget())
+            run_as_built(calm, CTarget(), (), quiet)[0]
+            if loop.node.relay
+            else run_once(calm, CTarget())
         )
-        judged = calm.judged_stretches(run)
+        judged = judged_stretches(calm, run)
         quick = [*checks.requirements(require, run, judged), *map(checks.within_limits, judged)]
         if short := sum(map(_missed_by, quick)):
             return min(1 + short, _MISSES_MARGINS)

@@ -11,6 +11,7 @@ from quietloop.verification.loops import checks
 from quietloop.verification.loops.checks import Check
 from quietloop.verification.loops.loop import Loop
 from quietloop.verification.loops.run import Run, StretchRun
+from quietloop.verification.loops.stretches import judged_stretches
 from quietloop.verification.loops.traffic import Traffic
 
 _CUT_OFF = 3  # standard deviations
@@ -120,7 +121,7 @@ def as_built_checks(ideal: Bounded, loop: Loop, run: Run, traffic: Traffic) -> I
             by = "Repeats" if loop.node.repeats else "Heartbeats"
             yield check.titled(f"{by} make good each lost frame in time")
     bounded = replace(ideal, noise=noise_bound(loop), stale=stale * loop.tick)
-    for check in ideal_checks(bounded, run, loop.judged_stretches(run), allowed * loop.tick):
+    for check in ideal_checks(bounded, run, judged_stretches(loop, run), allowed * loop.tick):
         name, void = check.name, None
         if broken:
             void = "the link timed out or overflowed, which no bound covers"

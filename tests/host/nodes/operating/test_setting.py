@@ -64,7 +64,7 @@ def test_a_recorded_answer_is_no_read_back(node, relay_to):
 
 @pytest.mark.parametrize("mend_the_crc", [False, True])
 def test_an_altered_answer_is_no_answer(make_node, relay_to, mend_the_crc):
-    """The CRC guards a plain frame, and the tag one whose CRC is right."""
+    """The CRC covers a plain frame, and the tag one whose CRC is right."""
     node = make_node(role="actuator", keyed=mend_the_crc).start()
 
     def alter(answer):

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from quietloop.verification.analysis.plants.linear import Floats
-from quietloop.verification.families.event_smc.checks import EventSmcLoop
+from quietloop.verification.families.event_smc.loop import EventSmcLoop
 
 DIMENSIONS = 4
 """How fast it slides, how hard it pushes, its threshold, and its boundary layer."""

@@ -14,7 +14,7 @@ import numpy as np
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.analysis.plants.linear import Floats
-from quietloop.verification.families.event_smc.checks import EventSmcLoop
+from quietloop.verification.families.event_smc.loop import EventSmcLoop
 from quietloop.verification.families.event_smc.tuning.designs import (
     DIMENSIONS,
     Designs,
@@ -27,6 +27,7 @@ from quietloop.verification.families.event_smc.tuning.trial import (
     proved,
 )
 from quietloop.verification.loops.progress import Progress
+from quietloop.verification.loops.validating import validate
 from quietloop.verification.runs import DEFAULT_RUNS
 
 ENOUGH_SLACK = 0.1
@@ -119,7 +120,7 @@ def _refuse_if_unusable(designs: Designs, drawn: Floats) -> None:
     errors = []
     for point in drawn[:_SAMPLED]:
         try:
-            return designs.at(point).validate()
+            return validate(designs.at(point))
         except InputError as error:
             errors.append(error)
     raise errors[0]

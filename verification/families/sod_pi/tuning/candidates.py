@@ -10,7 +10,7 @@ import numpy as np
 
 from quietloop.verification.analysis.linear_pi import LinearPi
 from quietloop.verification.analysis.sod.settled import Settled, SodPi, held_at
-from quietloop.verification.families.sod_pi.checks import SodPiLoop
+from quietloop.verification.families.sod_pi.loop import SodPiLoop
 
 _MOST_SENSITIVITY = 2.0  # the peak of 1 / (1 + PC), so at least 6 dB and 29 degrees
 _FEWEST_COUNTS = 2

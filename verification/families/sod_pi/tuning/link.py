@@ -7,9 +7,10 @@ from dataclasses import replace
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.analysis.resending import Losses
 from quietloop.verification.families.sod_pi import bounds
-from quietloop.verification.families.sod_pi.checks import SodPiLoop
+from quietloop.verification.families.sod_pi.loop import SodPiLoop
 from quietloop.verification.families.sod_pi.tuning.ranking import ENOUGH_SLACK, cost, no_worse
 from quietloop.verification.families.sod_pi.tuning.trial import Course, Figures, Trial, measure
+from quietloop.verification.loops.loop import analysed
 from quietloop.verification.runs import DEFAULT_RUNS
 
 RARE = 1e-4  # false time-outs, in the length of one time-out
@@ -72,7 +73,7 @@ def better_links(
 ) -> list[Trial]:
     """`start`'s controller on the links that rank above its own, best first. `given` is of the
     passing loop that none may be worse than."""
-    model = start.loop.analysed
+    model = analysed(start.loop)
     assert isinstance(model, SodPiLoop)
     bounded, worth = model.bounded, _losses_worth_covering(start.loop)
 

@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.targets.c import CTarget
-from quietloop.verification.families.sod_pi.checks import SodPiLoop
+from quietloop.verification.families.sod_pi.loop import SodPiLoop
 from quietloop.verification.families.sod_pi.tuning import candidates, link
 from quietloop.verification.families.sod_pi.tuning.ranking import beats, cost, rank
 from quietloop.verification.families.sod_pi.tuning.trial import Course, Trial, measure
-from quietloop.verification.loops.loop import Loop
+from quietloop.verification.loops.loop import Loop, analysed, without_faults
 from quietloop.verification.loops.progress import Progress
+from quietloop.verification.loops.stretches import long_enough
+from quietloop.verification.loops.validating import validate
 from quietloop.verification.runs import DEFAULT_RUNS
 from quietloop.verification.verifier import verify
 
@@ -68,7 +70,7 @@ def _search_on(
     progress: Progress,
 ) -> Search:
     """`error_to_beat` is the settled error of `given`, if that sets a standard."""
-    model, target = blank.analysed, CTarget()
+    model, target = analysed(blank), CTarget()
     assert isinstance(model, SodPiLoop)
     own = given.controller if given else None
     gains = candidates.robust_gains(model, own)
@@ -81,7 +83,7 @@ def _search_on(
     ]
     to_beat = error_to_beat is not None
     if given and to_beat:
-        course = Course(given.without_faults.duration, _judged(given.without_faults))
+        course = Course(without_faults(given).duration, _judged(without_faults(given)))
     elif loops:
         course = _course(model, gains, spacings[-1])
     else:
@@ -131,7 +133,7 @@ def _first_to_hold_up(
 def _verified_error(loop: SodPiLoop) -> float | None:
     """The settled error that `verify` finds, or None if the loop does not pass."""
     try:
-        loop.validate()
+        validate(loop)
         result = verify(loop, targets=["c"])
     except InputError:
         return None
@@ -165,4 +167,4 @@ def _course(model: SodPiLoop, gains: list[candidates.Gains], spacing: int) -> Co
 
 
 def _judged(loop: Loop) -> tuple[int, ...]:
-    return tuple(i for i, each in enumerate(loop.timeline.stretches) if each in loop.long_enough)
+    return tuple(i for i, each in enumerate(loop.timeline.stretches) if each in long_enough(loop))

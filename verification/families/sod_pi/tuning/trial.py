@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.battery import battery, battery_checks
-from quietloop.verification.families.sod_pi.checks import SodPiLoop
+from quietloop.verification.families.sod_pi.loop import SodPiLoop
 from quietloop.verification.faults.judging import false_trips
 from quietloop.verification.loops import checks
 from quietloop.verification.loops.checks import Check

@@ -1,0 +1,66 @@
+"""One closed-loop run of a loop, block by block."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from quietloop.bindings.simulation.nodes import NodeRows
+from quietloop.bindings.targets.c import CTarget
+from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.loops.actuation import RelayLog
+from quietloop.verification.loops.loop import Loop
+from quietloop.verification.loops.node_log import NodeLog
+from quietloop.verification.loops.run import BLOCK, Block, Run
+
+
+def run_once(loop: Loop, target: CTarget, observers: Iterable[Callable[[Block], None]] = ()) -> Run:
+    words = len(loop.firmware.rig.outputs)
+    run = Run(loop.timeline, words)
+    for block in blocks_of(loop, target):
+        if len(block.outputs) > words:
+            block = _watch(loop, run, block)
+        run.add(block)
+        if block.start >= (current := run.at(block.start)).stretch.settled_from:
+            current.limited_ticks += int(loop.jobs.limited(loop, block).sum())
+        for observer in observers:
+            observer(block)
+    return run
+
+
+def spans(loop: Loop) -> Iterator[tuple[int, int]]:
+    """(first tick, ticks) of each block. The scenario is constant within one."""
+    line = loop.timeline
+    edges = sorted({*line.changes, *(each.settled_from for each in line.stretches), line.ticks})
+    for first, last in pairwise(edges):
+        for start in range(first, last, BLOCK):
+            yield start, min(BLOCK, last - start)
+
+
+def blocks_of(loop: Loop, target: CTarget) -> Iterator[Block]:
+    return loop.jobs.blocks(loop, target)
+
+
+def rig_blocks_of(loop: Loop, target: CTarget) -> Iterator[Block]:
+    """A closed-loop run whose inputs, given to the rig, give its outputs."""
+    return (loop.jobs.rig_blocks or loop.jobs.blocks)(loop, target)
+
+
+def traces_of(loop: Loop, block: Block) -> dict[str, Floats]:
+    return loop.jobs.traces(loop, block)
+
+
+def _watch(loop: Loop, run: Run, block: Block) -> Block:
+    """Log the rows that watched nodes add to a block, and move them from `outputs` to `node`."""
+    names = loop.firmware.rig.outputs
+    outputs, rows = block.outputs[: len(names)], NodeRows(*block.outputs[len(names) :])
+    asked = outputs[names.index("command") if "command" in names else 0]
+    error = float(np.abs(block.y - block.setpoint).max())
+    run.nodes = run.nodes or NodeLog(loop.node_config, bool(loop.faults))
+    run.nodes.add(block.start, rows, outputs[0], asked, error)
+    run.nodes.readings[block.start] = [int(block.inputs[i][0]) for i in loop.ports.measured]
+    if loop.node.relay:
+        run.relay = run.relay or RelayLog(loop.node_config)
+        run.relay.add(block.start, rows, outputs[0])
+    return replace(block, outputs=outputs, node=rows)

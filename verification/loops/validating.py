@@ -1,0 +1,45 @@
+"""Refusing a loop before anything is run or predicted."""
+
+from quietloop.bindings.errors import InputError
+from quietloop.verification.loops.loop import MAX_TICKS, Loop, analysed
+
+
+def validate(loop: Loop) -> None:
+    """Raise InputError for anything that no run or analysis could use."""
+    loop.jobs.validate(loop)
+    duration = loop.given_duration
+    last = loop.scenario.times[-1]
+    if max(duration or 0, last) / loop.tick > MAX_TICKS:
+        raise InputError(
+            f"scenario.duration comes to {max(duration or 0, last) / loop.tick:.3g} ticks, "
+            f"and the limit is {MAX_TICKS:,}. Shorten it, or lengthen the tick"
+        )
+    if duration and loop.first_tick(duration) < loop.first_tick(last) + 2:
+        raise InputError(
+            f"scenario.duration = {duration:g} must run at least two ticks of {loop.tick:g} "
+            f"past the last step, at {last:g}"
+        )
+    _validate_faults(loop)
+    _ = loop.node_config
+    if analysed(loop) is not loop:
+        validate(analysed(loop))
+    _ = loop.firmware
+
+
+def _validate_faults(loop: Loop) -> None:
+    given = loop.given_duration
+    ticks = loop.first_tick(given) if given else MAX_TICKS
+    for fault in loop.faults:
+        said = f"scenario.faults: the {fault.kind} fault at {fault.at:g}"
+        if (fault.stop if fault.duration and not given else fault.start) + 2 > ticks:
+            remedy = "lengthen scenario.duration" if given else "lengthen the tick"
+            raise InputError(
+                f"{said} does not fit in a run that ends at {ticks * loop.tick:g}. "
+                f"Move it, or {remedy}"
+            )
+        sensor = fault.converter
+        if fault.value is not None and not sensor.holds(fault.value):
+            raise InputError(
+                f"{said} has value = {fault.value:g}, but the converter reads only from "
+                f"{sensor.low:g} to {sensor.high:g}"
+            )
