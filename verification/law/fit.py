@@ -42,18 +42,20 @@ class Estimate:
     def resolved(self) -> bool:
         return self.tolerance <= RESOLVED * abs(self.written)
 
-    def check(self, rounded_by: float = 0.0) -> Check:
+    def check(self, rounded_by: float = 0.0, hints: Sequence[str] = ()) -> Check:
         """`rounded_by` is how far the parameter may really be from the written one. It widens the
-        tolerance, but says nothing against the measurement."""
+        tolerance, but says nothing against the measurement. `hints` are added to a failure."""
         name, title = f"law.{self.key.replace(' ', '_')}", f"Measured {self.key} is as written"
         tolerance = self.tolerance + rounded_by
         found = Check(name, "pass", self.written, self.measured, tolerance, title=title)
         if abs(self.measured - self.written) > tolerance * _FLOAT_SLACK:
+            off = self.measured / self.written - 1
+            how = f"{100 * abs(off):.1f} % too {'high' if off > 0 else 'low'}"
             reason = (
-                f"the firmware seems to have {self.key} = {self.measured:.4g}, which is "
-                f"{self.measured / self.written - 1:+.1%} from the {self.written:g} written"
+                f"the firmware seems to have {self.key} = {self.measured:.4g} where the loop file "
+                f"has {self.written:g}: {'the wrong sign' if off < -1.01 else how}"
             )
-            return replace(found, status="fail", reason=reason)
+            return replace(found, status="fail", reason=". ".join([reason, *hints]))
         if not self.resolved:
             reason = f"within these ranges, counts and ticks it cannot be told to {RESOLVED:.0%}"
             return not_applicable(name, reason, self.written).titled(title)
@@ -116,7 +118,7 @@ class Fit:
             return {key: unmeasured(key, self.written[key]) for key in keys}
         held = (self.slack_of(k) * np.abs(e) for k, e in self.effects.items() if k not in keys)
         rounding = sum(held, np.zeros(len(self.observed)) + self.rounding)[rows]
-        weights = _inverse(np.column_stack([column[rows] / rounding for column in columns]))
+        weights = inverse(np.column_stack([column[rows] / rounding for column in columns]))
         shares = weights @ ((self.observed - self.expected)[rows] / rounding)
         spreads = np.abs(weights).sum(axis=1)
         return {
@@ -153,7 +155,7 @@ class Fit:
         return worst(name, half_range(self.observed - self.expected) * count, allowed * count)
 
 
-def _inverse(matrix: Floats) -> Floats:
+def inverse(matrix: Floats) -> Floats:
     """A pseudo-inverse that is huge, rather than 0, in each direction that the data leave open."""
     sizes = np.maximum(np.linalg.norm(matrix, axis=0), 1e-100)
     left, values, right = np.linalg.svd(matrix / sizes, full_matrices=False)

@@ -54,7 +54,7 @@ class Bench:
     """What the experiments on one controller and one loop file have in common."""
 
     def __init__(self, program: Program, loop: SingleInputLoop) -> None:
-        self.program, self.loop, self.law = program, loop, LinearLaw.of(loop)
+        self.program, self.loop, self.law = program, loop, LinearLaw(loop)
         self.sensor, self.actuator = loop.signals.measurement, loop.signals.output
         self.limits = loop.signals.limits
         self.span = self.limits.high - self.limits.low

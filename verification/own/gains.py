@@ -13,6 +13,7 @@ from itertools import product
 import numpy as np
 
 from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.law.fit import OPEN_LOOP, TITLES, Estimate, inverse
 from quietloop.verification.loops import checks
 from quietloop.verification.loops.checks import Check
 from quietloop.verification.own.bench import Bench, Recording
@@ -27,11 +28,10 @@ _SLACKS = (5e-3, 1e-3, 2e-4, 2e-5)
 _PULSES = 24
 _MOST_PULSES = 100  # with those that end at a limit, as when an integral starts far outside it
 _PULSE_TICKS = (240, 6000)
-_FOLLOWS = "The output follows the written law"
 
 
 @dataclass(frozen=True)
-class Fit:
+class Gains:
     gains: Floats
     uncertainty: Floats
     """Three standard errors of each gain."""
@@ -62,8 +62,8 @@ def measure(bench: Bench) -> Measured:
             "pulses of error hardly move its output, or do not bring it off its limits, so no "
             "gain can be measured. It must return the output in the unit of signals.output"
         )
-        stuck = checks.holds("law, open loop", False, "follows", "does not respond", reason)
-        return Measured([stuck.titled(_FOLLOWS)], first, Habits())
+        stuck = checks.holds(OPEN_LOOP, False, "follows", "does not respond", reason)
+        return Measured([stuck.titled(TITLES[OPEN_LOOP])], first, Habits())
 
     second = _pulses(bench, scale, through_measurement=True)
     for slack in _SLACKS if bench.on_sensor else _SLACKS[:1]:
@@ -77,8 +77,8 @@ def measure(bench: Bench) -> Measured:
 
 
 def _best_habits(
-    bench: Bench, recording: Recording, known: Fit, slack: float
-) -> tuple[Habits, Fit | None]:
+    bench: Bench, recording: Recording, known: Gains, slack: float
+) -> tuple[Habits, Gains | None]:
     choices = (False, True) if bench.on_sensor else (False,)
     possible = [Habits(renews, rounds, slack) for renews, rounds in product(choices, repeat=2)]
     fits = [
@@ -88,7 +88,7 @@ def _best_habits(
     return min(fits, key=lambda pair: pair[1].misfit if pair[1] else np.inf)
 
 
-def _through_the_setpoint(bench: Bench) -> tuple[float, Recording, Fit | None]:
+def _through_the_setpoint(bench: Bench) -> tuple[float, Recording, Gains | None]:
     """Pulses that keep it at its limits, or that fit badly, are tried again: the other way about,
     for gains of the wrong sign, and smaller, for gains far too high."""
     tried = []
@@ -103,27 +103,22 @@ def _through_the_setpoint(bench: Bench) -> tuple[float, Recording, Fit | None]:
     return min(tried, key=lambda each: each[0])[1]
 
 
-def _gain_checks(bench: Bench, fit: Fit) -> Iterator[Check]:
+def _gain_checks(bench: Bench, fit: Gains) -> Iterator[Check]:
     for (name, written), seen, doubt in zip(
         bench.law.gains.items(), fit.gains.tolist(), fit.uncertainty.tolist(), strict=True
     ):
-        ratio = seen / written
-        how = f"{abs(ratio - 1):.1%} too {'high' if ratio > 1 else 'low'}".replace("%", " %")
-        how = "the wrong sign" if ratio < -GAIN_TOLERANCE else how
-        reason = f"it seems to have {name} = {seen:.4g} where the loop file has {written:g}: {how}"
-        if name == "ki" and abs(ratio * bench.law.tick - 1) < GAIN_TOLERANCE:
-            reason += f". Multiply by the tick, {bench.law.tick:g}, when integrating"
-        unseen = abs(bench.law.gains.get("ki", 0.0)) * bench.law.tick * bench.law.periods[2]
+        law, hints = bench.law, []
+        if name == "ki" and abs(seen / written * law.tick - 1) < GAIN_TOLERANCE:
+            hints.append(f"Multiply by the tick, {law.tick:g}, when integrating")
+        unseen = abs(law.gains.get("ki", 0.0)) * law.tick * law.periods.i
         if name == "kp" and unseen > GAIN_TOLERANCE * abs(written):
-            reason += f". Under another Euler rule, that would differ by up to {unseen:.3g}"
+            hints.append(f"Under another Euler rule, that would differ by up to {unseen:.3g}")
         if fit.roughness > 1:
-            reason += ". That is rough, since no gains explain its output well"
-        tolerance = GAIN_TOLERANCE * abs(written) + doubt
-        check = checks.close(f"law.{name}", written, seen, tolerance, reason)
-        yield check.titled(f"The measured {name} is the written one")
+            hints.append("That is rough, since no gains explain its output well")
+        yield Estimate(name, written, seen, doubt).check(GAIN_TOLERANCE * abs(written), hints)
 
 
-def _follows(bench: Bench, by_setpoint: Fit, by_measurement: Fit | None) -> Check:
+def _follows(bench: Bench, by_setpoint: Gains, by_measurement: Gains | None) -> Check:
     causes = {
         "as the set-point moves, no gains explain its output. Look for another term, a filter, "
         f"a dead band, or limits other than {bench.loop.signals.limits_key}": by_setpoint,
@@ -135,12 +130,12 @@ def _follows(bench: Bench, by_setpoint: Fit, by_measurement: Fit | None) -> Chec
     for cause, fit in causes.items():
         if fit is None:
             reason = "moving the measurement holds its output at a limit"
-            return checks.not_applicable("law, open loop", reason).titled(_FOLLOWS)
+            return checks.not_applicable(OPEN_LOOP, reason).titled(TITLES[OPEN_LOOP])
         limit = GAIN_TOLERANCE * fit.swing / 2 + bench.actuator.step / 2 + bench.grain
-        check = checks.at_most("law, open loop", limit + _reading_error(bench), fit.misfit, cause)
+        check = checks.at_most(OPEN_LOOP, limit + _reading_error(bench), fit.misfit, cause)
         if check.status == "fail":
             break
-    return replace(check, title=_FOLLOWS)
+    return replace(check, title=TITLES[OPEN_LOOP])
 
 
 def _reading_error(bench: Bench) -> float:
@@ -199,7 +194,7 @@ def _fit(
     error: Floats,
     gains: Floats | None = None,
     drifts: bool = False,
-) -> Fit | None:
+) -> Gains | None:
     """Under the integration rule that suits it best. With `gains`, only the misfit is found.
 
     `drifts` allows for a constant in the error. None if too little of the output can be used.
@@ -233,17 +228,16 @@ def _fit(
         columns = centred(terms)
         if gains is not None:
             misfit = float(np.quantile(np.abs(target - columns @ gains), 0.95))
-            fits.append(Fit(gains, 0 * gains, misfit, swing))
+            fits.append(Gains(gains, 0 * gains, misfit, swing))
             continue
         if drifts and bench.on_sensor and law.per_tick:
             columns = np.column_stack([columns, centred(np.arange(len(output), dtype=float))])
-        norms = np.linalg.norm(columns, axis=0) + 1e-300
-        solver = np.linalg.pinv(columns / norms) / norms[:, None]
+        solver = inverse(columns)
         found = solver @ target
         left = target - columns @ found
         # Neighbouring ticks err alike, so each pulse counts as no more than eight samples.
         alike = max(len(left) / (8 * _PULSES), 1.0)
         doubt = 3 * left.std() * np.sqrt(alike) * np.linalg.norm(solver, axis=1)
         misfit = float(np.quantile(np.abs(left), 0.95))
-        fits.append(Fit(found[: len(written)], doubt[: len(written)], misfit, swing))
+        fits.append(Gains(found[: len(written)], doubt[: len(written)], misfit, swing))
     return min(fits, key=lambda fit: np.abs(fit.gains / written - 1).max() + fit.misfit / swing)

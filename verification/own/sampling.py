@@ -8,6 +8,7 @@ import numpy as np
 
 from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.sod.prediction import SodPi
+from quietloop.verification.law.fit import Estimate
 from quietloop.verification.loops import checks
 from quietloop.verification.loops.checks import Check
 from quietloop.verification.own.bench import Bench, Flags, Recording
@@ -123,14 +124,7 @@ def _on_control(bench: Bench, written: SodPi, pulses: Recording, beats: Floats) 
 
 
 def _delta(written: SodPi, seen: float, tolerance: float) -> Check:
-    reason = f"it seems to have delta = {seen:.4g} where the loop file has {written.delta:g}"
-    tolerance += 0.005 * written.delta
-    passed = abs(seen - written.delta) <= tolerance
-    status: checks.Status = "pass" if passed else "fail"
-    check = Check(
-        "law.delta", status, written.delta, seen, tolerance, "", None if passed else reason
-    )
-    return check.titled("The measured delta is the written one")
+    return Estimate("delta", written.delta, seen, 0.0).check(tolerance + 0.005 * written.delta)
 
 
 def _offset(written: SodPi, values: Floats, tolerance: float) -> Check:

@@ -1,21 +1,23 @@
 """The control law as the loop file writes it, in floating point and with no limits."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # its signal module takes half a second to load, so that waits until it is used
 
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.scaling import Scale
+from quietloop.verification.analysis.multirate.filtered_pid import FilteredPid
+from quietloop.verification.analysis.multirate.model import MultiratePid
 from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.sod.prediction import SodPi
 from quietloop.verification.families.pid.filtered import FilteredPidLoop
 from quietloop.verification.families.pid.multirate import MultiratePidLoop
+from quietloop.verification.families.pid.written_filter import DIRECT, INTEGRAL, WrittenFilter
 from quietloop.verification.families.sod_pi.loop import SodPiLoop
 from quietloop.verification.families.sod_pi.written import low_pass, smoothing_share
+from quietloop.verification.law.pid import Periods, WrittenPid, written_gains
 from quietloop.verification.loops.loop import Loop
 
 SingleInputLoop = SodPiLoop | MultiratePidLoop | FilteredPidLoop
@@ -33,81 +35,35 @@ def single_input(loop: Loop) -> SingleInputLoop:
     return loop
 
 
-@dataclass(frozen=True)
 class LinearLaw:
-    """u = filter(kp e + ki integral(e) + kd e'), with each task on its own period."""
+    """u = filter(pid(e)): the laws that our own firmware is held to, under any integration rule."""
 
-    tick: float
-    gains: dict[str, float]
-    """Those of kp, ki and kd that are not 0."""
-    derivative_filter: float = 0.0
-    periods: tuple[int, ...] = (1, 1, 1, 1, 1)
-    """Of the error, P, I, D and the output, in ticks."""
-    direct: float = 1.0
-    filter_integral: float = 0.0
-    resonators: tuple[tuple[float, float, float], ...] = ()
-
-    @classmethod
-    def of(cls, loop: SingleInputLoop) -> "LinearLaw":
-        named = {name: getattr(loop.controller, name, 0.0) for name in ("kp", "ki", "kd")}
-        gains = {name: gain for name, gain in named.items() if gain}
-        if isinstance(loop, SodPiLoop):
-            return cls(loop.tick, gains)
-        lag = loop.controller.derivative_filter
-        if isinstance(loop, MultiratePidLoop):
-            return cls(loop.tick, gains, lag, tuple(loop.controller.periods))
-        after = loop.controller.filter
-        return cls(
-            loop.tick,
-            gains,
-            lag,
-            direct=after.direct,
-            filter_integral=after.integral,
-            resonators=tuple(loop.controller.resonators()),
-        )
-
-    @cached_property
-    def proportional(self) -> float:
-        return self.direct * self.gains.get("kp", 0.0)
-
-    @cached_property
-    def per_tick(self) -> float:
+    def __init__(self, loop: SingleInputLoop) -> None:
+        given, self.tick = loop.controller, loop.tick
+        keys = "kp", "ki", "kd", "derivative_filter"
+        written = written_gains(*(getattr(given, key, 0.0) for key in keys))
+        self.gains = {key: written[key] for key in keys[:3] if written[key]}
+        self.periods = Periods(*given.periods) if isinstance(given, MultiratePid) else Periods()
+        self._pid = WrittenPid(written, self.tick, self.periods)
+        self._filter = WrittenFilter(given) if isinstance(given, FilteredPid) else None
+        after = self._filter.written if self._filter else {DIRECT: 1.0, INTEGRAL: 0.0}
+        self.filter_integral = after[INTEGRAL]
+        self.integrates_twice = bool(after[INTEGRAL] and given.ki)
+        self.proportional = after[DIRECT] * given.kp
+        self.per_tick = (after[DIRECT] * given.ki + after[INTEGRAL] * given.kp) * self.tick
         """What a steady error of 1 adds to the output on each tick, at first."""
-        kp, ki = self.gains.get("kp", 0.0), self.gains.get("ki", 0.0)
-        return (self.direct * ki + self.filter_integral * kp) * self.tick
-
-    @property
-    def integrates_twice(self) -> bool:
-        return bool(self.filter_integral and "ki" in self.gains)
 
     def terms(self, error: Floats, rule: float = 1.0, filter_rule: float = 0.0) -> Floats:
         """A column for each of `gains`: its share of the output, if it were 1."""
-        every_error, every_p, every_i, every_d, every_output = self.periods
-
-        def held(values: Floats, period: int) -> Floats:
-            return np.repeat(values, period)[: len(error)]
-
-        seen = held(error[::every_error], every_error)
-        summed, lag = seen[::every_i], every_d * self.tick + self.derivative_filter
-        derivative = scipy.signal.lfilter([1, -1], [lag, -self.derivative_filter], seen[::every_d])
-        parts = {
-            "kp": held(seen[::every_p], every_p),
-            "ki": held((np.cumsum(summed) - (1 - rule) * summed) * every_i * self.tick, every_i),
-            "kd": held(derivative, every_d),
-        }
-        outputs = (held(parts[name][::every_output], every_output) for name in self.gains)
-        return np.column_stack([self._filtered(each, filter_rule) for each in outputs])
+        pid, after = replace(self._pid, rule=rule), self._filter
+        none = {**pid.written, "kp": 0.0, "ki": 0.0, "kd": 0.0}
+        columns = [pid.output(none | {key: 1.0}, error) for key in self.gains]
+        if after:
+            columns = [after.output(after.written, each, filter_rule) for each in columns]
+        return np.column_stack(columns)
 
     def response(self, error: Floats) -> Floats:
         return np.asarray(self.terms(error) @ np.array(list(self.gains.values())))
-
-    def _filtered(self, values: Floats, rule: float) -> Floats:
-        integral = (np.cumsum(values) - (1 - rule) * values) * self.tick
-        total = self.direct * values + self.filter_integral * integral
-        for turn, damping, weight in self.resonators:
-            poles = [1, turn**2 + damping - 2, 1 - damping]
-            total = total + weight * scipy.signal.lfilter([turn, -turn], poles, values)
-        return total
 
 
 class Habits(NamedTuple):

@@ -1,9 +1,7 @@
 """A PID and then the resonance filter, against their law. The output is in counts throughout."""
 
-import cmath
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 import scipy  # its signal module takes half a second to load, so that waits until it is used
@@ -11,58 +9,19 @@ import scipy  # its signal module takes half a second to load, so that waits unt
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.families.pid.filtered import FilteredPidLoop
-from quietloop.verification.families.pid.multirate_law import Periods, WrittenPid, written_gains
+from quietloop.verification.families.pid.written_filter import DIRECT, INTEGRAL, WrittenFilter
 from quietloop.verification.law.counts import Converter, nearest
 from quietloop.verification.law.fit import CLOSED_LOOP, OPEN_LOOP, Fit, Mask, Parameters
+from quietloop.verification.law.pid import Periods, WrittenPid, written_gains
 from quietloop.verification.law.replay import Recording, closed_loop, inputs_for, open_loop
 from quietloop.verification.loops.checks import Check
 
 _MOST_TICKS = 1 << 13  # in closed loop: the law is worked out for each of up to 18 parameters
 _LONGEST_SHAPE = 1 << 10
 _FULL_SCALE = 32767  # counts, either side of 0, of the signals inside the filter
-_READING = 1.5  # counts: a resonator is rounded, and then read one count toward rest
 _CLEAR = 0.95  # the share of a range that a test input uses
-_DIRECT, _INTEGRAL = "filter.direct", "filter.integral"
 # Of a peak, the turn, the damping and a weight that depends on both are each rounded.
 _SLACK = (("frequency", 2e-3), ("width", 2e-3), ("weight", 4e-3))
-
-
-class _Peak(NamedTuple):
-    """weight s / (s^2 + width s + frequency^2), with its poles and its height kept exactly."""
-
-    poles: tuple[float, float, float]
-    """The denominator, in 1/z."""
-    turn: float
-    damping: float
-    height: float
-
-    @classmethod
-    def of(cls, written: Parameters, mode: str, tick: float) -> "_Peak":
-        frequency, width, weight = (
-            written[f"{mode}.{k}"] for k in ("frequency", "width", "weight")
-        )
-        spread = cmath.sqrt(width**2 / 4 - frequency**2)
-        first, second = (cmath.exp((sign * spread - width / 2) * tick) for sign in (1, -1))
-        poles = 1.0, -(first + second).real, (first * second).real
-        turn = math.sqrt(((1 - first) * (1 - second)).real)
-        return cls(poles, turn, 1 - poles[2], weight / width)
-
-    def output(self, signal: Floats) -> Floats:
-        return np.asarray(
-            self.height * self.damping * scipy.signal.lfilter([1, -1], self.poles, signal)
-        )
-
-    def largest_state(self, signal: Floats) -> Floats:
-        band = self.turn * scipy.signal.lfilter([1, -1], self.poles, signal)
-        return np.asarray(np.maximum(np.abs(band), np.abs(self.turn * np.cumsum(band))))
-
-    def rounding(self, ticks: int) -> Floats:
-        """The most that its output has moved by each tick, if what it reads is a count off."""
-        turn, damping, impulse = self.turn, self.damping, np.eye(1, ticks)[0]
-        by_input = scipy.signal.lfilter([turn, -turn], self.poles, impulse)
-        by_band = scipy.signal.lfilter([-(turn**2) - damping, damping], self.poles, impulse)
-        moved = 0.5 + _READING * np.cumsum(np.abs(by_input) + np.abs(by_band))
-        return np.asarray(abs(self.height) * damping / turn * moved)
 
 
 class _Written:
@@ -74,31 +33,17 @@ class _Written:
         self.start, self._tie = nearest(start)
         gains = written_gains(pid.kp, pid.ki, pid.kd, pid.derivative_filter)
         self.pid = WrittenPid(gains, pid.tick, Periods(), self.sensor.count / actuator.count)
-        self.modes = [f"filter.mode{number + 1}" for number in range(len(after.modes))]
-        self.written = {**gains, _DIRECT: after.direct, _INTEGRAL: after.integral}
-        for name, mode in zip(self.modes, after.modes, strict=True):
-            for key in ("frequency", "width", "weight"):
-                self.written[f"{name}.{key}"] = getattr(mode, key)
+        self.filter = WrittenFilter(pid)
+        self.written = {**gains, **self.filter.written}
         # The size of a count of the signal between the two, as docs/law.md gives it.
         self._between = (actuator.highest - actuator.lowest) / abs(after.direct) / _FULL_SCALE
         if after.integral and not pid.ki:
             kp = pid.kp * self.pid.ratio
             self._between = min(self._between, max(abs(kp), abs(kp + self.pid.kick(gains))))
 
-    def peaks(self, written: Parameters) -> list[_Peak]:
-        return [_Peak.of(written, mode, self.pid.tick) for mode in self.modes]
-
-    def _base(self, written: Parameters, signal: Floats) -> Floats:
-        earlier = (np.cumsum(signal) - signal) * self.pid.tick
-        return written[_DIRECT] * signal + written[_INTEGRAL] * earlier
-
-    def _filtered(self, written: Parameters, signal: Floats) -> Floats:
-        peaks = (peak.output(signal) for peak in self.peaks(written))
-        return sum(peaks, self._base(written, signal))
-
     def moved(self, written: Parameters, errors: Floats) -> Floats:
         """The output, from its start."""
-        return self._filtered(written, self.pid.output(written, errors))
+        return self.filter.output(written, self.pid.output(written, errors))
 
     def load(self, errors: Floats, clear: Floats | float) -> Floats:
         """At each tick, the largest share of its room that any signal uses. The output's room
@@ -107,10 +52,10 @@ class _Written:
         signal = pid.output(written, errors)
         proportional, integral = pid.proportional(written, errors), pid.integral(written, errors)
         inner = [signal, proportional + integral, proportional + np.append(0, integral[:-1])]
-        inner += [peak.largest_state(signal) for peak in self.peaks(written)]
-        base = self._base(written, signal)
-        before_step = base - written[_DIRECT] * np.diff(signal, prepend=0)
-        outer = np.array([base, before_step, self._filtered(written, signal)])
+        inner += [peak.largest_state(signal) for peak in self.filter.peaks(written)]
+        base = self.filter.base(written, signal)
+        before_step = base - written[DIRECT] * np.diff(signal, prepend=0)
+        outer = np.array([base, before_step, self.filter.output(written, signal)])
         rooms = self.actuator.highest - self.start, self.start - self.actuator.lowest
         above, below = (np.maximum(room - clear, 1e-9) for room in rooms)
         shares = np.abs(inner) / (self._between * _FULL_SCALE), outer / above, -outer / below
@@ -126,7 +71,7 @@ class _Written:
             rounding=np.hstack([self._rounding(each) for each in errors]),
             used=np.hstack([self._clear(each) for each in errors]),
             slack=dict(self.pid.slack)
-            | {f"{mode}.{k}": s for mode in self.modes for k, s in _SLACK},
+            | {f"{mode}.{k}": s for mode in self.filter.modes for k, s in _SLACK},
         )
 
     def _clear(self, errors: Floats) -> Mask:
@@ -135,8 +80,8 @@ class _Written:
 
     def _rounding(self, errors: Floats) -> Floats:
         """The PID's rounding passes through the filter, which then adds its own."""
-        ticks, peaks = len(errors), self.peaks(self.written)
-        response = np.abs(self._filtered(self.written, np.eye(1, ticks)[0]))
+        ticks, peaks = len(errors), self.filter.peaks(self.written)
+        response = np.abs(self.filter.output(self.written, np.eye(1, ticks)[0]))
         passed = scipy.signal.fftconvolve(self.pid.rounding(errors, self._between), response)[
             :ticks
         ]
@@ -162,10 +107,10 @@ class _Written:
         """
         written, tick = self.written, self.pid.tick
         lag = 1 / self.pid.share(written)
-        rest = max([12 * lag, *(8 / written[f"{mode}.width"] / tick for mode in self.modes)])
+        rest = max([12 * lag, *(8 / written[f"{mode}.width"] / tick for mode in self.filter.modes)])
         times = [written["kd"] / (written["kp"] or math.inf), 4 * lag * tick]
         times += [written["kp"] / (written["ki"] or math.inf)]
-        times += [written[_DIRECT] / (written[_INTEGRAL] or math.inf)]
+        times += [written[DIRECT] / (written[INTEGRAL] or math.inf)]
 
         def ticks(count: float) -> Floats:
             return np.arange(math.ceil(min(count, _LONGEST_SHAPE)), dtype=float)
@@ -175,7 +120,7 @@ class _Written:
         for rise in {max(2 * abs(time) / tick, 1.0) for time in times}:
             held = np.minimum(ticks(rise + min(rest, 2 * rise)) + 1, rise) / rise
             yield np.concatenate([held, held[::-1][-math.ceil(rise) :], 0 * ticks(rest)])
-        for mode in self.modes:
+        for mode in self.filter.modes:
             turn = written[f"{mode}.frequency"] * tick
             sine = np.sin(turn * (ticks(6 * math.pi / turn) + 0.5))
             yield from (np.append(wave, 0 * ticks(rest)) for wave in (sine, np.sign(sine)))
@@ -192,7 +137,7 @@ def checks(loop: FilteredPidLoop, target: CTarget) -> Iterator[Check]:
     )
     # Only the product of the PID's gain and the filter's shows, so `direct` is taken as written.
     off_limits = actuator.off_limits(fit.observed)
-    yield from fit.where(off_limits).checks([key for key in law.written if key != _DIRECT])
+    yield from fit.where(off_limits).checks([key for key in law.written if key != DIRECT])
     yield fit.follows(OPEN_LOOP, actuator.count)
     closed = closed_loop(loop, target, _MOST_TICKS)
     law = _Written(loop, actuator.start(loop.plant.rest[0]))

@@ -14,6 +14,7 @@ from quietloop.verification.law.fit import (
     Estimate,
     Parameters,
 )
+from quietloop.verification.law.pid import Periods, WrittenPid, written_gains
 from quietloop.verification.law.sweep import Sweep
 from quietloop.verification.loops.checks import Check
 
@@ -73,8 +74,9 @@ class WrittenPi:
 
     def output(self, gains: Parameters, errors: Floats) -> Floats:
         """From a start at 0. A tick's error is integrated after its output."""
-        kp, ki = self.in_counts(gains)
-        return np.asarray(kp * errors + ki * (np.cumsum(errors) - errors))
+        pi = written_gains(gains["kp"], gains["ki"])
+        ratio = self.sensor.count / self.actuator.count
+        return WrittenPid(pi, self.tick, Periods(), ratio, rule=0.0).output(pi, errors)
 
     def smoothed(self, readings: Floats, time_constant: float) -> Floats:
         return low_pass(readings, self.tick, time_constant)
