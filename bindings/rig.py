@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
 from itertools import takewhile
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,6 @@ from quietloop.bindings.scaling import Rounded
 from quietloop.bindings.spec.controller import Controller, Stages
 
 Words = NDArray[np.int32]
-Floats = NDArray[np.floating[Any]]
 
 
 class Op(IntEnum):

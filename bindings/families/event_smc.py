@@ -7,8 +7,9 @@ from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 
+from quietloop.bindings.arrays import Floats
 from quietloop.bindings.errors import InputError
-from quietloop.bindings.rig import Firmware, Floats, Rig, Words
+from quietloop.bindings.rig import Firmware, Rig, Words
 from quietloop.bindings.scaling import (
     MANTISSA_MAX,
     Gain,

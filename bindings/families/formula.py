@@ -9,8 +9,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from quietloop.bindings.arrays import Floats
 from quietloop.bindings.families import event_smc
-from quietloop.bindings.rig import Floats
 from quietloop.bindings.scaling import Gain, Scale, nearest_gain
 from quietloop.bindings.spec.fields import (
     GAIN,

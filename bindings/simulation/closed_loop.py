@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quietloop.bindings.rig import Firmware, Floats, Words
+from quietloop.bindings.arrays import Floats
+from quietloop.bindings.rig import Firmware, Words
 from quietloop.bindings.scaling import Scale, Signals
 from quietloop.bindings.targets.c import CTarget
 

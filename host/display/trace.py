@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.loops.loop import Loop
 from quietloop.verification.loops.run import BLOCK, Block
 from quietloop.verification.loops.running import traces_of

@@ -14,7 +14,7 @@ import numpy as np
 from quietloop.bindings.errors import InputError, without_keys
 from quietloop.logs import stamps
 from quietloop.logs.lines import BLANK
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 
 _NUMBER = re.compile(r"[-+]?(\d{1,3}([.,']\d{3})+|\d*)([.,]\d*)?([eE][-+]?\d+)?")
 _UNIT = re.compile(r"(?<=\d) ?(%[A-Za-z]{0,2}|[°o*] ?[CF]|°|[^\W\d_]{1,4}(/[^\W\d_]{1,3})?)$")

@@ -10,7 +10,7 @@ import numpy as np
 
 from quietloop.logs import cells, stamps, units
 from quietloop.logs.units import DAY, SECONDS
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 
 _LONGEST_WRAP = 20  # usual steps
 

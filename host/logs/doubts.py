@@ -4,9 +4,9 @@ import numpy as np
 
 from quietloop.logs.disagreement import disagreement, rounded
 from quietloop.logs.omissions import listed
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.identification import Findings, Step
 from quietloop.verification.analysis.plants.identification.fitting import UNSEEN_PERCENT, VAGUE
-from quietloop.verification.analysis.plants.linear import Floats
 
 _POOR_PERCENT = 90
 _CLOSE_PERCENT = 99  # an error of a tenth of the output's deviation

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from quietloop.loopfile.guesses import guessed_range
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.identification import Findings, Fit, Step
-from quietloop.verification.analysis.plants.linear import Floats
 
 
 def _round(value: float) -> float:

@@ -9,8 +9,8 @@ from quietloop.display import plots
 from quietloop.logs.disagreement import rounded
 from quietloop.logs.doubts import is_poor
 from quietloop.logs.reading import Log
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.identification import Findings, Step
-from quietloop.verification.analysis.plants.linear import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -16,8 +16,8 @@ from quietloop.logs.first_loop import first_loop_file
 from quietloop.logs.fit_plot import FitPlot
 from quietloop.loopfile.writing import write_loop_file
 from quietloop.tables.schema import choose
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.identification import MODELS, Fit, Step, fit
-from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.result import PlottedResult
 
 _FEWEST_ROWS = 10

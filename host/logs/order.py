@@ -9,7 +9,7 @@ import numpy as np
 from quietloop.bindings.errors import InputError
 from quietloop.logs.clock import Clock
 from quietloop.logs.timeline import Rows, evenly_spaced
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 
 Places = np.typing.NDArray[np.intp]
 

@@ -20,7 +20,7 @@ from quietloop.logs.series import Series, side_by_side
 from quietloop.logs.tables import Row, tables
 from quietloop.logs.timeline import Lines, Rows
 from quietloop.loopfile.reading import naming
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 
 MAX_BYTES = 200 * 10**6
 _PIECE = 20_000  # rows

@@ -17,7 +17,7 @@ from quietloop.files import Kind, check_outputs, refuse_key_as_log, replacing
 from quietloop.logs.reading import Log, read_log
 from quietloop.logs.units import SECONDS, unit_named
 from quietloop.loopfile.reading import LoopOrPath, as_loop
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.result import Result
 from quietloop.verification.loops.loop import Loop
 from quietloop.verification.loops.progress import Progress

@@ -7,7 +7,7 @@ import numpy as np
 from quietloop.bindings.errors import InputError
 from quietloop.logs.clock import Clock
 from quietloop.logs.units import SECONDS
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 
 Lines = np.typing.NDArray[np.intc]
 

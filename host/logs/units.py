@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from quietloop.bindings.errors import InputError
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 
 DAY = 86400.0
 SECONDS = {

@@ -28,6 +28,7 @@ GROUPS = [
     "verification.analysis.linear_pi",
     "verification.analysis.plants verification.analysis.scenario",
     "verification.analysis.result verification.analysis.resending",
+    "verification.analysis.arrays",
     "bindings.own bindings.bench",
     "bindings.simulation",
     "bindings.targets",
@@ -37,7 +38,7 @@ GROUPS = [
     "bindings.rig",
     "bindings.spec",
     "bindings.scaling bindings.text",
-    "bindings.errors bindings.frames bindings.sources bindings.native",
+    "bindings.arrays bindings.errors bindings.frames bindings.sources bindings.native",
 ]
 HEIGHT = {group: -line for line, groups in enumerate(GROUPS) for group in groups.split()}
 

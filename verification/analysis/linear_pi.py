@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import solve_triangular, toeplitz
 
-from quietloop.verification.analysis.plants.linear import Complexes, Floats, LinearPlant
+from quietloop.verification.analysis.arrays import Floats
+from quietloop.verification.analysis.plants.linear import Complexes, LinearPlant
 
 _MAX_SAMPLES = 1 << 20
 _DIRECT_LAG = 200  # up to this many ticks of delay, the sampled loop's matrix is small enough

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # its signal module takes half a second to load, so that waits until it is used
 
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.law.fit import GAIN_SLACK, Mask, Parameters
 
 LONGEST_LEAD = 65000  # counts: a little short of where the firmware cuts it off

@@ -7,7 +7,7 @@ import numpy as np
 from quietloop.bindings.rig import Op
 from quietloop.bindings.target import Node
 from quietloop.bindings.targets.c import CTarget
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.law.fit import MOST_TICKS
 from quietloop.verification.loops.loop import Loop
 from quietloop.verification.loops.running import rig_blocks_of

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.law.counts import Converter
 
 _MARGIN = 0.04  # of the range, kept clear at each end

@@ -13,7 +13,8 @@ from quietloop.bindings.errors import InputError
 from quietloop.bindings.scaling import Ports, Signals
 from quietloop.bindings.simulation.closed_loop import LinearClosedLoop
 from quietloop.bindings.targets.c import CTarget
-from quietloop.verification.analysis.plants.linear import Floats, LinearPlant
+from quietloop.verification.analysis.arrays import Floats
+from quietloop.verification.analysis.plants.linear import LinearPlant
 from quietloop.verification.analysis.plants.special import Echo
 from quietloop.verification.analysis.scenario import Ranges, Scenario, Schedule
 from quietloop.verification.loops.loop import Loop

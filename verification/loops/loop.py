@@ -23,7 +23,7 @@ from quietloop.bindings.simulation.network import Network, frame_seconds
 from quietloop.bindings.simulation.nodes import FOR_EVER, InjectedFault
 from quietloop.bindings.spec.node import Guide, NodeConfig, NodeSettings, node_config
 from quietloop.bindings.targets.c import CTarget
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.scenario import Scenario, Schedule
 from quietloop.verification.loops.checks import Check, Require
 from quietloop.verification.loops.power import Power
@@ -38,6 +38,8 @@ from quietloop.verification.loops.run import (
 from quietloop.verification.loops.traffic import Traffic
 
 MAX_TICKS = 10**8
+NOISE_DEVIATIONS = 3
+"""At which noise is cut off."""
 NODE_TICKS = 3
 """That the nodes may take to act on what they have read or heard."""
 _MAX_CHOSEN_TICKS = 5 * 10**6

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from quietloop.bindings.rig import Words
 from quietloop.bindings.simulation.nodes import NodeRows
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.loops.actuation import Moves, RelayLog
 from quietloop.verification.loops.node_log import NodeLog
 

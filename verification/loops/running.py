@@ -8,7 +8,7 @@ import numpy as np
 
 from quietloop.bindings.simulation.nodes import NodeRows
 from quietloop.bindings.targets.c import CTarget
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.loops.actuation import RelayLog
 from quietloop.verification.loops.loop import Loop
 from quietloop.verification.loops.node_log import NodeLog

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from quietloop.bindings.own.process import Process
 from quietloop.bindings.own.program import Program
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.families.sod_pi.loop import SodPiLoop
 from quietloop.verification.own.written import LinearLaw, SingleInputLoop, nearest_level
 

@@ -12,7 +12,7 @@ from itertools import product
 
 import numpy as np
 
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.law.fit import OPEN_LOOP, TITLES, Estimate, inverse
 from quietloop.verification.loops import checks
 from quietloop.verification.loops.checks import Check

@@ -6,7 +6,7 @@ from itertools import compress, pairwise
 
 import numpy as np
 
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.sod.prediction import SodPi
 from quietloop.verification.law.fit import Estimate
 from quietloop.verification.loops import checks

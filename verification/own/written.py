@@ -8,9 +8,9 @@ import numpy as np
 
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.scaling import Scale
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.multirate.filtered_pid import FilteredPid
 from quietloop.verification.analysis.multirate.model import MultiratePid
-from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.sod.prediction import SodPi
 from quietloop.verification.families.pid.filtered import FilteredPidLoop
 from quietloop.verification.families.pid.multirate import MultiratePidLoop

@@ -17,10 +17,10 @@ from quietloop.tables.schema import (
     choose,
     read,
 )
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.equations.parsing import parse
 from quietloop.verification.analysis.plants.equations.plant import EquationsPlant
 from quietloop.verification.analysis.plants.equations.tree import FUNCTIONS
-from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.plants.state import Dynamics, StatePlant
 
 _Errors = Mapping[str, float]

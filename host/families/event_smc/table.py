@@ -25,7 +25,7 @@ from quietloop.tables.schema import (
     as_pair,
     read,
 )
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.smc.prediction import Course, EventSmc
 from quietloop.verification.families.event_smc.jobs import EVENT_SMC
 from quietloop.verification.families.event_smc.loop import EventSmcLoop

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quietloop.verification.analysis.plants.linear import Floats, LinearPlant
+from quietloop.verification.analysis.arrays import Floats
+from quietloop.verification.analysis.plants.linear import LinearPlant
 
 REQUIREMENTS = ("settling time", "overshoot", "steady-state gain", "slowest pole")
 MAX_SAMPLES = 2000

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.multirate.lifted import Loci
 from quietloop.verification.analysis.multirate.model import Lifting
 from quietloop.verification.analysis.multirate.prediction import Margins, margins_of
 from quietloop.verification.analysis.multirate.resonance import Filter
-from quietloop.verification.analysis.plants.linear import Complexes, Floats, LinearPlant
+from quietloop.verification.analysis.plants.linear import Complexes, LinearPlant
 
 MAX_DELAY_TICKS = 1000
 

@@ -7,13 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.multirate.model import MultiratePid
-from quietloop.verification.analysis.plants.linear import (
-    Complexes,
-    Floats,
-    LinearPlant,
-    whole_ticks,
-)
+from quietloop.verification.analysis.plants.linear import Complexes, LinearPlant, whole_ticks
 
 _NEGLIGIBLE = 1e-7  # a locus this near 0 is a structural zero, or a margin above 140 dB
 

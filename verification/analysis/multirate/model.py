@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from quietloop.verification.analysis.plants.linear import Floats, LinearPlant
+from quietloop.verification.analysis.arrays import Floats
+from quietloop.verification.analysis.plants.linear import LinearPlant
 
 MAX_RATE = 100
 MAX_LCM = 1000

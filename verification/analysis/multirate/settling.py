@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.multirate.model import LinearRun
-from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.scenario import Range
 
 _AT_A_TIME = 1 << 14

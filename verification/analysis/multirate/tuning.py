@@ -12,10 +12,11 @@ from typing import Literal
 
 import numpy as np
 
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.multirate.lifted import Lifted, Loci, eigenvalues
 from quietloop.verification.analysis.multirate.model import MultiratePid, spectral_radius
 from quietloop.verification.analysis.multirate.prediction import margins
-from quietloop.verification.analysis.plants.linear import Complexes, Floats, LinearPlant
+from quietloop.verification.analysis.plants.linear import Complexes, LinearPlant
 
 Structure = Literal["pi", "pd", "pid"]
 

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import expm, matrix_balance
 
-Floats = NDArray[np.floating[Any]]
+from quietloop.verification.analysis.arrays import Floats
+
 Complexes = NDArray[np.complexfloating[Any, Any]]
 
 MAX_ORDER = 12

@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.linear import (
     MAX_ORDER,
     Complexes,
-    Floats,
     LinearPlant,
     SampledPlant,
 )

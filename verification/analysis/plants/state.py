@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 from scipy.optimize import brentq
 
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.equations import intervals
 from quietloop.verification.analysis.plants.equations.intervals import Interval
-from quietloop.verification.analysis.plants.linear import Floats
 
 _CELLS = {1: 256, 2: 96, 3: 16, 4: 8}  # along each state, for a Lipschitz constant
 _OUTWARD = 1e-12  # of each magnitude, which covers the rounding of floats many times over

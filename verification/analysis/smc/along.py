@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import expm, rsf2csf, schur
 
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.smc.cells import Cells
 from quietloop.verification.analysis.smc.problem import Problem, centred, outward
 

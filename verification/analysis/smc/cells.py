@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.state import Dynamics
 from quietloop.verification.analysis.smc.problem import SIDES, Problem, centred, outward
 

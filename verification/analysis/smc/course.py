@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

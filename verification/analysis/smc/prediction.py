@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.state import Dynamics, Equilibrium
 from quietloop.verification.analysis.result import PlottedResult
 from quietloop.verification.analysis.smc.course import Course as Course

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.state import Dynamics
 from quietloop.verification.analysis.smc.course import Course
 from quietloop.verification.analysis.smc.prediction import EventSmc, Rounding

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.smc.across import Holds, Push
 from quietloop.verification.analysis.smc.along import Discs
 from quietloop.verification.analysis.smc.cells import Cells, grid, speed, velocities

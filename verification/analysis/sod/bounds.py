@@ -12,8 +12,8 @@ from functools import cached_property
 
 import numpy as np
 
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.linear_pi import LinearPi
-from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.scenario import Range, Ranges, Scenario
 from quietloop.verification.analysis.sod.levels import LevelBounds, Levels
 from quietloop.verification.analysis.sod.response import Fading, LinearResponse

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 
 _TERMS = 14  # with |M t| <= 1/2 the first term left out is below 1e-15
 

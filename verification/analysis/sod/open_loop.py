@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.linear_pi import LinearPi
-from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.sod.response import LinearResponse
 
 _LONGEST = 1e9  # ticks: more than any run has

@@ -11,8 +11,9 @@ from typing import Self
 
 import numpy as np
 
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.linear_pi import LinearPi
-from quietloop.verification.analysis.plants.linear import Floats, balancing
+from quietloop.verification.analysis.plants.linear import balancing
 from quietloop.verification.analysis.sod.flow import Flow
 
 Word = tuple[int, ...]

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.linear_pi import LinearPi, Responses
-from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.scenario import Range, Ranges, Scenario, Schedule
 from quietloop.verification.analysis.sod.transient import Transients, slope_of
 

@@ -11,7 +11,7 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.sod.orbit import Orbit, Switched, Word, solve
 
 Seed = tuple[Word, Floats]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.sod.flow import Flow
 from quietloop.verification.analysis.sod.orbit import Orbit
 

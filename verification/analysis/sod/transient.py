@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.linear_pi import LinearPi, Responses
-from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.scenario import Ranges, Scenario
 
 _POINTS = 400  # at which the control is compared with its limits

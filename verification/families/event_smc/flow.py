@@ -5,8 +5,8 @@ import math
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.simulation.closed_loop import FlowClosedLoop
 from quietloop.bindings.targets.c import CTarget
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.equations.plant import EquationsPlant
-from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.plants.state import StatePlant
 from quietloop.verification.families.event_smc.written import WrittenSmcLoop
 

@@ -15,11 +15,11 @@ from quietloop.bindings.families.event_smc import Part
 from quietloop.bindings.families.formula import Value
 from quietloop.bindings.rig import Rig
 from quietloop.bindings.scaling import Rounded, Scale
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.equations import tree
 from quietloop.verification.analysis.plants.equations.plant import EquationsPlant
 from quietloop.verification.analysis.plants.equations.tape import Tape
 from quietloop.verification.analysis.plants.equations.tree import Term
-from quietloop.verification.analysis.plants.linear import Floats
 
 _INPUT = tree.state(4)  # of a table, while the states beside it are counted: no plant has it
 _CELLS = 6  # along each side of the box, for the range of a table's input

@@ -10,16 +10,16 @@ from quietloop.bindings.families import event_smc as binding
 from quietloop.bindings.rig import Words
 from quietloop.bindings.scaling import nearest_gain
 from quietloop.bindings.spec.node import Guide
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.smc.prediction import Rounding
 from quietloop.verification.families.event_smc.written import WrittenSmcLoop
+from quietloop.verification.loops.loop import NOISE_DEVIATIONS
 
 _WHOLE_SHARE = 2**28
 _LEAST_SHARE = 512
 _SMOOTHER_ERROR = 1 / 400  # counts; see ql_smoother.h
 _LARGEST_GAIN = 4095.0
 _NEWS = 0.1  # a disturbance has changed once it takes this share of the reaching gain
-_DEVIATIONS = 3  # at which noise is cut off
 
 
 def _shares(loop: WrittenSmcLoop) -> Floats:
@@ -92,7 +92,7 @@ def with_guides(loop: WrittenSmcLoop, rounding: Rounding) -> Rounding:
         # off by e moves it by at most e of the longest way, which is across the box.
         shares, lagged = _shares(loop), course.lags > 0
         slip = 0.5 / _WHOLE_SHARE / np.where(lagged, shares, 1.0) * np.ptp(smc.box, axis=1)
-        noise = _DEVIATIONS * np.array(loop.noise or [0.0] * len(steps))
+        noise = NOISE_DEVIATIONS * np.array(loop.noise or [0.0] * len(steps))
         reference = ((0.5 + _SMOOTHER_ERROR) * steps + slip + noise) * lagged
         # The way left also has the goal's and the reference's own half counts, and the gain's.
         gap = (reference + steps) / np.where(lagged, course.lags, np.inf)

@@ -3,7 +3,8 @@
 import math
 
 from quietloop.bindings.families import event_smc as binding
-from quietloop.bindings.rig import Firmware, Floats
+from quietloop.bindings.rig import Firmware
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.equations.plant import EquationsPlant
 from quietloop.verification.analysis.plants.state import StatePlant
 from quietloop.verification.analysis.smc.prediction import (

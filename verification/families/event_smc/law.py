@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from quietloop.bindings.targets.c import CTarget
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.state import StatePlant
 from quietloop.verification.families.event_smc import trigger_law
 from quietloop.verification.families.event_smc.loop import EventSmcLoop

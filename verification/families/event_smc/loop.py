@@ -13,8 +13,8 @@ from quietloop.verification.analysis.smc.proof import prove
 from quietloop.verification.families.event_smc import guides as smc_guides
 from quietloop.verification.families.event_smc import integers as smc_integers
 from quietloop.verification.families.event_smc.written import WrittenSmcLoop
+from quietloop.verification.loops.loop import NOISE_DEVIATIONS
 
-_DEVIATIONS = 3  # at which noise is cut off
 _SLOPE_SLIP = 2e-4  # the share by which the firmware's slope across a boundary layer can be off
 
 
@@ -44,7 +44,11 @@ class EventSmcLoop(WrittenSmcLoop):
     @cached_property
     def problem(self) -> Problem:
         """As the proofs take it, with this loop's noise and latency."""
-        smc, rounding, most = self.controller, self.rounding, _DEVIATIONS * np.array(self.noise)
+        smc, rounding, most = (
+            self.controller,
+            self.rounding,
+            NOISE_DEVIATIONS * np.array(self.noise),
+        )
         if smc.boundary_layer:  # inside which the reaching term is a rounded product
             push = smc.reaching_gain / abs(float(smc.surface @ self.model.b))
             slip = self.actuator.step / 2 + _SLOPE_SLIP * push

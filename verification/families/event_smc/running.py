@@ -9,7 +9,7 @@ from quietloop.bindings.errors import InputError
 from quietloop.bindings.families import event_smc as binding
 from quietloop.bindings.simulation.nodes import NodesTarget
 from quietloop.bindings.targets.c import CTarget
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.families.event_smc import flow
 from quietloop.verification.families.event_smc import guides as smc_guides
 from quietloop.verification.families.event_smc.loop import EventSmcLoop

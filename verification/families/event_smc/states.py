@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.families.event_smc.loop import EventSmcLoop
 
 MOST_STATES = 4

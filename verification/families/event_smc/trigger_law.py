@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from quietloop.bindings.targets.c import CTarget
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.families.event_smc.loop import EventSmcLoop
 from quietloop.verification.families.event_smc.states import MOST_STATES, STILL, States
 from quietloop.verification.law.fit import GAIN_SLACK, Fit, Mask, Parameters, events_check

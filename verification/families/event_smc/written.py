@@ -7,7 +7,7 @@ import numpy as np
 
 from quietloop.bindings.families import event_smc as binding
 from quietloop.bindings.scaling import Limits, Ports, Scale
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.state import Dynamics
 from quietloop.verification.analysis.scenario import Scenario, Schedule
 from quietloop.verification.analysis.smc.prediction import (

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from quietloop.bindings.simulation.closed_loop import Noise
 from quietloop.bindings.targets.c import CTarget
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.linear_pi import LinearPi
 from quietloop.verification.analysis.multirate.common_pi import Model
-from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.scenario import Schedule
 from quietloop.verification.families.pid.loop import HALVINGS, PidLoop
 from quietloop.verification.families.pid.multirate import MultiratePidLoop
@@ -23,7 +23,7 @@ from quietloop.verification.families.pid.prediction import (
 )
 from quietloop.verification.loops import checks, linear
 from quietloop.verification.loops.checks import Check
-from quietloop.verification.loops.loop import analysed
+from quietloop.verification.loops.loop import NOISE_DEVIATIONS, analysed
 from quietloop.verification.loops.run import Block, Run, StretchRun
 from quietloop.verification.loops.running import blocks_of, run_once, traces_of
 from quietloop.verification.loops.stretches import judged_stretches
@@ -32,7 +32,6 @@ from quietloop.verification.loops.traffic import Traffic
 _LIMITED = 2  # the rig output that says whether a limit is acting
 _NUDGES_DB = (0.5, 0.2, 0.05)  # either side of the margin; less where stability soon returns
 _MOST_PROBE_TICKS = 2 * 10**7
-_DEVIATIONS = 3  # at which noise is cut off
 _TOO_SHORT = "no stretch is long enough to settle"
 
 
@@ -128,7 +127,7 @@ def _bounds_noise(loop: PidLoop, noise: Noise, duration: float, target: CTarget)
     if apart is None:
         apart = _moved_by(_stepped(loop, 1.0, duration, 0.0), noise, target)
         notes.append("measured at rest in mid-range, since the scenario reaches a limit")
-    reading = _DEVIATIONS * noise.deviations[0] + loop.signals.measurement.step
+    reading = NOISE_DEVIATIONS * noise.deviations[0] + loop.signals.measurement.step
     for i, bound in enumerate(loop.worst_error(reading, roundings=2).tolist()):
         if apart is None:
             check = checks.not_applicable(names[i], "the noise alone reaches a limit", bound)

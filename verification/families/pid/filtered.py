@@ -6,6 +6,7 @@ from functools import cached_property
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.families import filtered_pid as binding
 from quietloop.bindings.rig import Firmware
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.multirate.filtered_pid import (
     MAX_DELAY_TICKS,
     FilteredPid,
@@ -13,7 +14,6 @@ from quietloop.verification.analysis.multirate.filtered_pid import (
     margins,
 )
 from quietloop.verification.analysis.multirate.prediction import Margins
-from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.families.pid.loop import HALVINGS, PidLoop
 from quietloop.verification.loops import linear
 

@@ -7,7 +7,7 @@ import numpy as np
 import scipy  # its signal module takes half a second to load, so that waits until it is used
 
 from quietloop.bindings.targets.c import CTarget
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.families.pid.filtered import FilteredPidLoop
 from quietloop.verification.families.pid.written_filter import DIRECT, INTEGRAL, WrittenFilter
 from quietloop.verification.law.counts import Converter, nearest

@@ -4,11 +4,11 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.multirate.model import Lifting
 from quietloop.verification.analysis.multirate.prediction import (
     Margins,
 )
-from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.loops.linear import LinearLoop
 
 HALVINGS = 12

@@ -9,6 +9,7 @@ import numpy as np
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.families import multirate_pid as binding
 from quietloop.bindings.rig import Firmware
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.linear_pi import LinearPi
 from quietloop.verification.analysis.multirate.lifted import Loci
 from quietloop.verification.analysis.multirate.model import (
@@ -18,7 +19,6 @@ from quietloop.verification.analysis.multirate.model import (
     MultiratePid,
 )
 from quietloop.verification.analysis.multirate.prediction import Margins, margins, margins_of
-from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.plants.special import DiscretePlant
 from quietloop.verification.families.pid.loop import HALVINGS, PidLoop
 from quietloop.verification.loops import linear

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from quietloop.bindings.targets.c import CTarget
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.families.pid.multirate import MultiratePidLoop
 from quietloop.verification.law.counts import Converter, nearest
 from quietloop.verification.law.fit import (

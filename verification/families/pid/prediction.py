@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.multirate.model import LinearRun
 from quietloop.verification.analysis.multirate.prediction import (
     MultiratePrediction,
@@ -12,7 +13,6 @@ from quietloop.verification.analysis.multirate.prediction import (
     predict,
 )
 from quietloop.verification.analysis.multirate.settling import transient
-from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.resending import Resending
 from quietloop.verification.analysis.scenario import Range, Schedule
 from quietloop.verification.families.pid.loop import PidLoop

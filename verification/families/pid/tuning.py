@@ -14,10 +14,10 @@ from scipy.optimize import minimize
 
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.targets.c import CTarget
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.multirate.model import spectral_radius
 from quietloop.verification.analysis.multirate.prediction import margins
 from quietloop.verification.analysis.multirate.tuning import Structure
-from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.families.pid.multirate import MultiratePidLoop
 from quietloop.verification.loops import checks
 from quietloop.verification.loops.checks import Check

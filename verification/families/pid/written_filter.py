@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # its signal module takes half a second to load, so that waits until it is used
 
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.multirate.filtered_pid import FilteredPid
-from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.law.fit import Parameters
 from quietloop.verification.law.pid import summed
 

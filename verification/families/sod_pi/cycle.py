@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.loops.run import EVENTS_KEPT, MeasuredCycle, StretchRun
 
 MOST_PERIODS = 8

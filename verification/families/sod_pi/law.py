@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from quietloop.bindings.targets.c import CTarget
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.families.sod_pi.loop import SodPiLoop
 from quietloop.verification.families.sod_pi.written import WrittenPi
 from quietloop.verification.law.counts import nearest

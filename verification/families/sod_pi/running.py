@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from quietloop.bindings.families import sod_pi as binding
 from quietloop.bindings.rig import Words
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.families.sod_pi import cycle as sod_cycle
 from quietloop.verification.families.sod_pi.loop import SodPiLoop
 from quietloop.verification.loops import linear

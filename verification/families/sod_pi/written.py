@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import scipy  # its signal module takes half a second to load, so that waits until it is used
 
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.families.sod_pi.loop import SodPiLoop
 from quietloop.verification.law.counts import Converter
 from quietloop.verification.law.fit import (

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.equations.tape import Ranges, Tape
 from quietloop.verification.analysis.plants.equations.tree import Term, states_of
-from quietloop.verification.analysis.plants.linear import Floats
 
 _MOST_CELLS = 20_000
 _MOST_HALVINGS = 120

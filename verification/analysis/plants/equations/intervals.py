@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 
 Interval = tuple[Floats, Floats]
 

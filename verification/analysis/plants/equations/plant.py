@@ -7,12 +7,12 @@ from typing import Self
 
 import numpy as np
 
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.equations.domain import prove_defined
 from quietloop.verification.analysis.plants.equations.intervals import Interval
 from quietloop.verification.analysis.plants.equations.parsing import LARGEST
 from quietloop.verification.analysis.plants.equations.tape import Ranges, Tape
 from quietloop.verification.analysis.plants.equations.tree import Term, derivative
-from quietloop.verification.analysis.plants.linear import Floats
 from quietloop.verification.analysis.plants.state import Dynamics, Equilibrium, cells
 
 _STARTS = {1: 64, 2: 16, 3: 7, 4: 5}  # along each state

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.equations import intervals
 from quietloop.verification.analysis.plants.equations.intervals import Interval
 from quietloop.verification.analysis.plants.equations.tree import FUNCTIONS, Term
-from quietloop.verification.analysis.plants.linear import Floats
 
 Ranges = Mapping[Term, tuple[float, float]]
 

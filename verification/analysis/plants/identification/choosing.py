@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.identification.readings import least_error
 from quietloop.verification.analysis.plants.identification.record import Record, Start
 from quietloop.verification.analysis.plants.identification.response import HeldInput, Shape
-from quietloop.verification.analysis.plants.linear import Floats
 
 MODELS = ("integrator", "first-order", "second-order", "second-order-zero")
 MISFIT = 1.5  # times the noise: an error above this is more than chance

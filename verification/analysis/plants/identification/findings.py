@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.identification.readings import Mask
-from quietloop.verification.analysis.plants.linear import Floats
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.identification import (
     choosing,
     parts,
@@ -16,7 +17,6 @@ from quietloop.verification.analysis.plants.identification.findings import Findi
 from quietloop.verification.analysis.plants.identification.readings import Mask, rms
 from quietloop.verification.analysis.plants.identification.record import Record, Start
 from quietloop.verification.analysis.plants.identification.response import HeldInput, Shape
-from quietloop.verification.analysis.plants.linear import Floats
 
 UNSEEN_PERCENT = 99.96  # explained: an error of 2 % of the output's deviation
 VAGUE = 0.2  # of a figure: an uncertainty at which the log does not fix it

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.identification import choosing, readings
 from quietloop.verification.analysis.plants.identification.choosing import Candidate
 from quietloop.verification.analysis.plants.identification.findings import Step
 from quietloop.verification.analysis.plants.identification.record import Record, Start
 from quietloop.verification.analysis.plants.identification.response import HeldInput
-from quietloop.verification.analysis.plants.linear import Floats
 
 GAINS_DIFFER = 1.2  # the largest over the smallest
 LAGS_DIFFER = 1.5

@@ -8,9 +8,9 @@ from itertools import product
 import numpy as np
 from scipy.optimize import least_squares
 
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.identification.readings import noise
 from quietloop.verification.analysis.plants.identification.response import HeldInput, Shape
-from quietloop.verification.analysis.plants.linear import Floats
 
 _UNIT_STEP = HeldInput(np.zeros(1), np.ones(1))
 _DAMPING = 0.02, 50.0

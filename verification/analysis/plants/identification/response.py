@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 
 _PIECE = 50_000  # steps worked on at once, which bounds the memory
 _NEARLY_CRITICAL = 1e-9

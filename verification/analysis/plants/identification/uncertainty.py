@@ -7,7 +7,7 @@ import numpy as np
 from scipy.fft import dct
 from scipy.special import stdtrit
 
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 
 _CONFIDENCE = 0.95
 

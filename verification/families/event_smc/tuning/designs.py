@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.families.event_smc.loop import EventSmcLoop
 
 DIMENSIONS = 4

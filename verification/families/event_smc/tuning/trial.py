@@ -7,7 +7,7 @@ import numpy as np
 
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.targets.c import CTarget
-from quietloop.verification.analysis.plants.linear import Floats
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.battery import battery_checks
 from quietloop.verification.families.event_smc.loop import EventSmcLoop
 from quietloop.verification.families.event_smc.tuning.designs import FEWEST_TICKS
