@@ -35,10 +35,10 @@ GROUPS = [
     "bindings.emulators",
     "bindings.families bindings.remote",
     "bindings.target",
-    "bindings.rig",
+    "bindings.rig bindings.frames",
     "bindings.spec",
     "bindings.scaling bindings.text",
-    "bindings.arrays bindings.errors bindings.frames bindings.sources bindings.native",
+    "bindings.arrays bindings.errors bindings.sources bindings.native",
 ]
 HEIGHT = {group: -line for line, groups in enumerate(GROUPS) for group in groups.split()}
 
