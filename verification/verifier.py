@@ -17,10 +17,7 @@ from quietloop.verification.conformance.edges import edge_scripts
 from quietloop.verification.faults.outcomes import FaultOutcome
 from quietloop.verification.loops.actuation import Actuation
 from quietloop.verification.loops.caveats import caveat
-from quietloop.verification.loops.checks import (
-    Check,
-    not_applicable,
-)
+from quietloop.verification.loops.checks import Check, not_applicable
 from quietloop.verification.loops.loop import Loop, analysed
 from quietloop.verification.loops.progress import Progress, quiet
 from quietloop.verification.loops.run import Block, Run

@@ -10,13 +10,7 @@ from pydantic import Field
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.families.event_smc import STATES_MAX
 from quietloop.tables.linear import StateSpaceTable, linear_plant
-from quietloop.tables.schema import (
-    Number,
-    Positive,
-    Table,
-    choose,
-    read,
-)
+from quietloop.tables.schema import Number, Positive, Table, choose, read
 from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.equations.parsing import parse
 from quietloop.verification.analysis.plants.equations.plant import EquationsPlant

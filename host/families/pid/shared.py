@@ -9,9 +9,7 @@ from pydantic import Field
 from quietloop.display import plots, render
 from quietloop.display.render import Part, number
 from quietloop.display.trace import Trace
-from quietloop.tables.schema import (
-    RequireTable,
-)
+from quietloop.tables.schema import RequireTable
 from quietloop.verification.analysis.multirate.prediction import Margins
 from quietloop.verification.families.pid.loop import PidLoop
 from quietloop.verification.families.pid.prediction import prediction_of

@@ -8,14 +8,7 @@ from pydantic import Field
 from quietloop.bindings.errors import InputError
 from quietloop.families.pid.shared import MarginsTable
 from quietloop.tables.linear import CONTINUOUS, LinearLoopTable
-from quietloop.tables.schema import (
-    Interval,
-    NotNegative,
-    Number,
-    Positive,
-    Table,
-    read,
-)
+from quietloop.tables.schema import Interval, NotNegative, Number, Positive, Table, read
 from quietloop.verification.analysis.multirate.model import MAX_RATE, MultiratePid, Rates
 from quietloop.verification.analysis.multirate.tuning import Structure
 from quietloop.verification.families.pid.jobs import MULTIRATE_PID

@@ -15,10 +15,7 @@ from quietloop.families.family import Proposals
 from quietloop.families.pid import common_pi
 from quietloop.families.pid.table import File, TuneTable
 from quietloop.tables import node
-from quietloop.tables.schema import (
-    read,
-    variants,
-)
+from quietloop.tables.schema import read, variants
 from quietloop.verification.analysis.multirate.model import MultiratePid, Rates
 from quietloop.verification.analysis.multirate.prediction import margins
 from quietloop.verification.analysis.multirate.tuning import Tuner

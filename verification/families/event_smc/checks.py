@@ -7,7 +7,7 @@ from quietloop.bindings.simulation.network import Network
 from quietloop.bindings.simulation.nodes import NodesTarget
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.analysis.smc.whole_box import whole_box
-from quietloop.verification.families.event_smc import advice as smc_advice
+from quietloop.verification.families.event_smc import advice
 from quietloop.verification.families.event_smc.loop import EventSmcLoop
 from quietloop.verification.families.event_smc.sliding import NOISY_TITLES, SlidingMeasurements
 from quietloop.verification.loops import checks
@@ -58,5 +58,5 @@ def _within_bounds(loop: EventSmcLoop, target: CTarget) -> Iterator[Check]:
         run_once(loop, target, [watch.add]),
         long_enough=bool(long_enough(loop.as_built)),
         sliding_band=whole_box(problem).band,
-        unproved=f"not proved: {smc_advice.blocked_by(found)}. `analyze` gives advice",
+        unproved=f"not proved: {advice.blocked_by(found)}. `analyze` gives advice",
     )

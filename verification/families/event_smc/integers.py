@@ -7,9 +7,7 @@ from quietloop.bindings.rig import Firmware
 from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.equations.plant import EquationsPlant
 from quietloop.verification.analysis.plants.state import StatePlant
-from quietloop.verification.analysis.smc.prediction import (
-    Rounding,
-)
+from quietloop.verification.analysis.smc.prediction import Rounding
 from quietloop.verification.families.event_smc import formula
 from quietloop.verification.families.event_smc.written import WrittenSmcLoop
 

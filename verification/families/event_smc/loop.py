@@ -10,8 +10,8 @@ from quietloop.bindings.spec.node import Guide
 from quietloop.verification.analysis.smc.prediction import Bounds, Rounding
 from quietloop.verification.analysis.smc.problem import Problem
 from quietloop.verification.analysis.smc.proof import prove
-from quietloop.verification.families.event_smc import guides as smc_guides
-from quietloop.verification.families.event_smc import integers as smc_integers
+from quietloop.verification.families.event_smc.guides import differences, guides, with_guides
+from quietloop.verification.families.event_smc.integers import integers
 from quietloop.verification.families.event_smc.written import WrittenSmcLoop
 from quietloop.verification.loops.loop import NOISE_DEVIATIONS
 
@@ -22,20 +22,20 @@ _SLOPE_SLIP = 2e-4  # the share by which the firmware's slope across a boundary 
 class EventSmcLoop(WrittenSmcLoop):
     @cached_property
     def guides(self) -> tuple[Guide, ...]:
-        return smc_guides.guides(self)
+        return guides(self)
 
     @property
     def differences(self) -> list[str]:
-        return list(smc_guides.differences(self))
+        return list(differences(self))
 
     @cached_property
     def integers(self) -> tuple[Firmware, Rounding]:
-        return smc_integers.integers(self)
+        return integers(self)
 
     @cached_property
     def rounding(self) -> Rounding:
         """Of the law and the trigger, and of the inputs that a node makes for them."""
-        return smc_guides.with_guides(self, self.integers[1])
+        return with_guides(self, self.integers[1])
 
     @property
     def firmware(self) -> Firmware:

@@ -7,7 +7,7 @@ import numpy as np
 
 from quietloop.verification.analysis.smc.prediction import SmcPrediction, ideal_output_error
 from quietloop.verification.analysis.smc.whole_box import whole_box
-from quietloop.verification.families.event_smc import advice as smc_advice
+from quietloop.verification.families.event_smc.advice import notes
 from quietloop.verification.families.event_smc.loop import EventSmcLoop
 from quietloop.verification.loops.loop import remembered
 from quietloop.verification.loops.run import Stretch
@@ -19,7 +19,7 @@ def prediction_of(loop: EventSmcLoop) -> SmcPrediction:
     quiet = replace(loop, noise=()) if loop.noise else loop
     found, problem = quiet.bounds(), quiet.problem
     judged = replace(loop, noise=real.noise) if real.noise != loop.noise else loop
-    notes, advice = smc_advice.notes(judged)
+    said, advice = notes(judged)
     return SmcPrediction(
         equilibria=tuple(loop.plant.equilibria()),
         sliding_decay_rate=problem.sliding_decay_rate,
@@ -37,7 +37,7 @@ def prediction_of(loop: EventSmcLoop) -> SmcPrediction:
         stays_in_box=found.stays_in_box,
         blocker=found.blocker,
         advice=advice,
-        notes=notes,
+        notes=said,
         with_noise=judged.bounds() if judged.noise else None,
     )
 

@@ -10,8 +10,7 @@ from quietloop.bindings.families import event_smc as binding
 from quietloop.bindings.simulation.nodes import NodesTarget
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.analysis.arrays import Floats
-from quietloop.verification.families.event_smc import flow
-from quietloop.verification.families.event_smc import guides as smc_guides
+from quietloop.verification.families.event_smc import flow, guides
 from quietloop.verification.families.event_smc.loop import EventSmcLoop
 from quietloop.verification.loops.loop import controller_alone
 from quietloop.verification.loops.run import Block
@@ -82,7 +81,7 @@ def _blocks(loop: EventSmcLoop, target: CTarget, guided: bool) -> Iterator[Block
         else:
             inputs[:, 1, :n] = np.rint((reference - lows) / steps).T
         inputs[:, 2, :n] = binding.signed_counts(course.motion(times), motion_spans).T
-        inputs[:, 3, :n] = smc_guides.disturbance_counts(loop, times).T
+        inputs[:, 3, :n] = guides.disturbance_counts(loop, times).T
         rows = inputs.reshape(ticks, -1)
         states, outputs = closed.run(start, rows)
         extra = np.vstack([states, reference, loop.controller.surface @ (states - reference)])

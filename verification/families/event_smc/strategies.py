@@ -7,13 +7,7 @@ from hypothesis import strategies as st
 
 from quietloop.bindings.families import event_smc, formula
 from quietloop.bindings.scaling import MANTISSA_MAX, Gain
-from quietloop.verification.conformance.strategies import (
-    CORNERS,
-    SEEDS,
-    TOP,
-    Config,
-    outputs,
-)
+from quietloop.verification.conformance.strategies import CORNERS, SEEDS, TOP, Config, outputs
 
 
 def event_smc_configs() -> st.SearchStrategy[Config]:

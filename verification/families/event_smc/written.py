@@ -10,10 +10,7 @@ from quietloop.bindings.scaling import Limits, Ports, Scale
 from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.state import Dynamics
 from quietloop.verification.analysis.scenario import Scenario, Schedule
-from quietloop.verification.analysis.smc.prediction import (
-    Course,
-    EventSmc,
-)
+from quietloop.verification.analysis.smc.prediction import Course, EventSmc
 from quietloop.verification.loops.loop import Loop
 
 

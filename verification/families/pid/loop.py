@@ -6,9 +6,7 @@ from functools import cached_property
 
 from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.multirate.model import Lifting
-from quietloop.verification.analysis.multirate.prediction import (
-    Margins,
-)
+from quietloop.verification.analysis.multirate.prediction import Margins
 from quietloop.verification.loops.linear import LinearLoop
 
 HALVINGS = 12

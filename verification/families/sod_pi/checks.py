@@ -6,8 +6,7 @@ from quietloop.bindings.errors import InputError
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.analysis.scenario import Scenario
 from quietloop.verification.analysis.sod.settled import Atlas, Settled, held_at
-from quietloop.verification.families.sod_pi import bounds, stretches
-from quietloop.verification.families.sod_pi import sharp as sod_sharp
+from quietloop.verification.families.sod_pi import bounds, sharp, stretches
 from quietloop.verification.families.sod_pi.loop import SodPiLoop
 from quietloop.verification.families.sod_pi.motion import MOTION_CHECKS, PLAINLY_WRONG, Motion
 from quietloop.verification.families.sod_pi.prediction import (
@@ -132,10 +131,10 @@ def _judge_sharply(loop: SodPiLoop, judged: list[StretchRun], target: CTarget) -
 
 def _sharp_checks(loop: SodPiLoop, settled: Settled, target: CTarget) -> list[Check]:
     atlas = atlas_for_judging(loop)
-    plan = sod_sharp.plan(settled, atlas.orbits(settled), loop.bounded.linear.norms)
+    plan = sharp.plan(settled, atlas.orbits(settled), loop.bounded.linear.norms)
     if plan is None:
-        return [sod_sharp.not_run("its cycle takes too many ticks to settle")]
-    sharp = SodPiLoop(
+        return [sharp.not_run("its cycle takes too many ticks to settle")]
+    finer = SodPiLoop(
         jobs=loop.jobs,
         plant=plan.plant,
         controller=plan.controller,
@@ -145,8 +144,8 @@ def _sharp_checks(loop: SodPiLoop, settled: Settled, target: CTarget) -> list[Ch
         max_levels=loop.max_levels,
     )
     try:
-        validate(sharp)
+        validate(finer)
     except InputError as error:
-        return [sod_sharp.not_run(str(error))]
-    run = run_once(sharp, target).stretches[-1]
-    return sod_sharp.labelled(_motion_checks(sharp, _motion(sharp, atlas), run), plan, run)
+        return [sharp.not_run(str(error))]
+    run = run_once(finer, target).stretches[-1]
+    return sharp.labelled(_motion_checks(finer, _motion(finer, atlas), run), plan, run)

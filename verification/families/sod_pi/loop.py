@@ -9,9 +9,7 @@ from quietloop.bindings.rig import Firmware
 from quietloop.bindings.scaling import Scale
 from quietloop.verification.analysis.sod.bounds import Bounded
 from quietloop.verification.analysis.sod.levels import Levels
-from quietloop.verification.analysis.sod.prediction import (
-    DEFAULT_LEVELS,
-)
+from quietloop.verification.analysis.sod.prediction import DEFAULT_LEVELS
 from quietloop.verification.analysis.sod.response import LinearResponse
 from quietloop.verification.analysis.sod.settled import Settled, SodPi
 from quietloop.verification.families.sod_pi import bounds

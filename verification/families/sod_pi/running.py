@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from quietloop.bindings.families import sod_pi as binding
 from quietloop.bindings.rig import Words
 from quietloop.verification.analysis.arrays import Floats
-from quietloop.verification.families.sod_pi import cycle as sod_cycle
+from quietloop.verification.families.sod_pi import cycle
 from quietloop.verification.families.sod_pi.loop import SodPiLoop
 from quietloop.verification.loops import linear
 from quietloop.verification.loops.run import Block, MeasuredCycle, StretchRun
@@ -40,4 +40,4 @@ def sampled_and_held(
 def cycle_in(loop: SodPiLoop, run: StretchRun) -> MeasuredCycle | None:
     if loop.controller.sends == "reading":
         return None
-    return sod_cycle.measure(run, _LEVEL, loop.level_grid[1])
+    return cycle.measure(run, _LEVEL, loop.level_grid[1])

@@ -10,10 +10,7 @@ import scipy  # its signal module takes half a second to load, so that waits unt
 from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.families.sod_pi.loop import SodPiLoop
 from quietloop.verification.law.counts import Converter
-from quietloop.verification.law.fit import (
-    Estimate,
-    Parameters,
-)
+from quietloop.verification.law.fit import Estimate, Parameters
 from quietloop.verification.law.pid import Periods, WrittenPid, written_gains
 from quietloop.verification.law.sweep import Sweep
 from quietloop.verification.loops.checks import Check
