@@ -1,6 +1,5 @@
 """What the host needs from a controller family."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic
@@ -47,24 +46,15 @@ def as_given(
     return loop
 
 
-class Family(ABC, Generic[AnyLoop]):
+@dataclass(frozen=True, kw_only=True)
+class Family(Generic[AnyLoop]):
     loop_type: type[AnyLoop]
-    rig: Rig
-
-    @abstractmethod
-    def build(self, tables: Mapping[str, Any], name: str) -> AnyLoop:
-        """A loop from a file's tables."""
-
-    @abstractmethod
-    def describe(self, loop: AnyLoop) -> Iterator[Part]:
-        """The loop's predictions, for the terminal."""
-
-    @abstractmethod
-    def plot_run(self, figure: "Figure", loop: AnyLoop, trace: Trace) -> None: ...
-
-    def plot_analysis(self, figure: "Figure", loop: AnyLoop) -> None:
-        raise InputError(f"{loop.name}: this controller has no analysis plot. Try simulate --plot")
-
-    def tune(self, tables: Mapping[str, Any], name: str, progress: Progress) -> Proposals:
-        """Controllers that should meet `[require]`. The file need not have the keys it chooses."""
-        raise InputError("tune does not cover this controller.kind")
+    rigs: tuple[Rig, ...]
+    build: Callable[[Mapping[str, Any], str], AnyLoop]
+    """A loop from a file's tables, and its name."""
+    describe: Callable[[AnyLoop], Iterator[Part]]
+    """The loop's predictions, for the terminal."""
+    tune: Callable[[Mapping[str, Any], str, Progress], Proposals]
+    """Controllers that should meet `[require]`. The file need not have the keys it chooses."""
+    plot_run: Callable[["Figure", AnyLoop, Trace], None]
+    plot_analysis: Callable[["Figure", AnyLoop], None] | None = None

@@ -2,23 +2,19 @@
 
 from typing import Any
 
-from quietloop.bindings.families.formula import RIG as FORMULA_RIG
-from quietloop.bindings.families.sod_pi import OPTIONS_RIG
-from quietloop.families.event_smc.family import EventSmcFamily
+from quietloop.families.event_smc import family as event_smc
 from quietloop.families.family import Family
-from quietloop.families.pid.filtered import FilteredPidFamily
-from quietloop.families.pid.multirate import MultiratePidFamily
-from quietloop.families.sod_pi.family import SodPiFamily
+from quietloop.families.pid import filtered, multirate
+from quietloop.families.sod_pi import family as sod_pi
 from quietloop.verification.loops.loop import Loop
 
 FAMILIES: dict[str, Family[Any]] = {
-    "sod-pi": SodPiFamily(),
-    "multirate-pid": MultiratePidFamily(),
-    "event-smc": EventSmcFamily(),
-    "filtered-pid": FilteredPidFamily(),
+    "sod-pi": sod_pi.FAMILY,
+    "multirate-pid": multirate.FAMILY,
+    "event-smc": event_smc.FAMILY,
+    "filtered-pid": filtered.FAMILY,
 }
-_FURTHER_RIGS = (OPTIONS_RIG, FORMULA_RIG)
-RIGS = {rig.name: rig for rig in (*(family.rig for family in FAMILIES.values()), *_FURTHER_RIGS)}
+RIGS = {rig.name: rig for family in FAMILIES.values() for rig in family.rigs}
 
 
 def family_of(loop: Loop) -> Family[Any]:

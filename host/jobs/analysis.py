@@ -4,6 +4,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from quietloop.bindings.errors import InputError
 from quietloop.display import plots
 from quietloop.families.registry import family_of
 from quietloop.files import Kind, check_outputs
@@ -35,4 +36,6 @@ def analyze(loop: LoopOrPath, plot: str | Path | None = None) -> Any:  # noqa: A
 
 
 def _draw(figure: "Figure", loop: Loop) -> None:
-    family_of(loop).plot_analysis(figure, analysed(loop))
+    if not (plot := family_of(loop).plot_analysis):
+        raise InputError(f"{loop.name}: this controller has no analysis plot. Try simulate --plot")
+    plot(figure, analysed(loop))

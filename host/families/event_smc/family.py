@@ -1,23 +1,18 @@
 """The sliding-mode controller's predictions as tables, and where its other jobs are done."""
 
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
 
+from quietloop.bindings.families import formula
 from quietloop.bindings.families.event_smc import RIG
 from quietloop.display import render
 from quietloop.display.render import Part, number
-from quietloop.display.trace import Trace
 from quietloop.families.event_smc import tuning
 from quietloop.families.event_smc.plots import plot_run
 from quietloop.families.event_smc.table import build_loop
-from quietloop.families.family import Family, Proposals
+from quietloop.families.family import Family
 from quietloop.verification.analysis.smc.prediction import Bounds, SmcPrediction
 from quietloop.verification.families.event_smc.loop import EventSmcLoop
 from quietloop.verification.families.event_smc.prediction import prediction_of
-from quietloop.verification.loops.progress import Progress
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def _proved(loop: EventSmcLoop, found: SmcPrediction | Bounds) -> Iterator[list[str]]:
@@ -37,39 +32,36 @@ def _proved(loop: EventSmcLoop, found: SmcPrediction | Bounds) -> Iterator[list[
         yield ["output's error, once calm", f"<= {number(found.error_bound, 4)}"]
 
 
-class EventSmcFamily(Family[EventSmcLoop]):
-    loop_type = EventSmcLoop
-    rig = RIG
+def _describe(loop: EventSmcLoop) -> Iterator[Part]:
+    found = prediction_of(loop)
+    yield render.table(
+        "Equilibria with no input",
+        None,
+        (
+            [
+                ", ".join(number(x, 4) for x in rest.state),
+                "marginal" if rest.marginal else "stable" if rest.stable else "unstable",
+            ]
+            for rest in found.equilibria
+        ),
+    )
+    rows = [
+        ["Lipschitz constant L", number(found.lipschitz, 4)],
+        ["speed at an event, rho", f"<= {number(found.speed, 4)}"],
+    ]
+    yield render.table("Over the whole box", None, rows)
+    rows = [["decay rate along the surface", number(found.sliding_decay_rate, 4)]]
+    yield render.table("Over the states it can reach", None, [*rows, *_proved(loop, found)])
+    if found.with_noise:
+        yield render.table("With the noise", None, _proved(loop, found.with_noise))
+    yield render.notes(found.notes)
 
-    def build(self, tables: Mapping[str, Any], name: str) -> EventSmcLoop:
-        return build_loop(tables, name)
 
-    def describe(self, loop: EventSmcLoop) -> Iterator[Part]:
-        found = prediction_of(loop)
-        yield render.table(
-            "Equilibria with no input",
-            None,
-            (
-                [
-                    ", ".join(number(x, 4) for x in rest.state),
-                    "marginal" if rest.marginal else "stable" if rest.stable else "unstable",
-                ]
-                for rest in found.equilibria
-            ),
-        )
-        rows = [
-            ["Lipschitz constant L", number(found.lipschitz, 4)],
-            ["speed at an event, rho", f"<= {number(found.speed, 4)}"],
-        ]
-        yield render.table("Over the whole box", None, rows)
-        rows = [["decay rate along the surface", number(found.sliding_decay_rate, 4)]]
-        yield render.table("Over the states it can reach", None, [*rows, *_proved(loop, found)])
-        if found.with_noise:
-            yield render.table("With the noise", None, _proved(loop, found.with_noise))
-        yield render.notes(found.notes)
-
-    def tune(self, tables: Mapping[str, Any], name: str, progress: Progress) -> Proposals:
-        return tuning.tune(tables, name, progress)
-
-    def plot_run(self, figure: "Figure", loop: EventSmcLoop, trace: Trace) -> None:
-        plot_run(figure, loop, trace)
+FAMILY = Family(
+    loop_type=EventSmcLoop,
+    rigs=(RIG, formula.RIG),
+    build=build_loop,
+    describe=_describe,
+    tune=tuning.tune,
+    plot_run=plot_run,
+)

@@ -12,7 +12,6 @@ from quietloop.bindings.errors import InputError
 from quietloop.bindings.families.filtered_pid import MODES_MAX, RIG
 from quietloop.display import plots, render
 from quietloop.display.render import Part
-from quietloop.display.trace import Trace
 from quietloop.families.family import Family, Proposals
 from quietloop.families.pid.shared import (
     MarginsTable,
@@ -70,55 +69,6 @@ class _File(LinearLoopTable):
     tune: _Tune | None = None
 
 
-class FilteredPidFamily(Family[FilteredPidLoop]):
-    loop_type = FilteredPidLoop
-    rig = RIG
-
-    def build(self, tables: Mapping[str, Any], name: str) -> FilteredPidLoop:
-        file = read(_File, tables)
-        keys, shape = file.controller, file.controller.filter or _Filter()
-        if not (keys.kp or keys.ki):
-            raise InputError("controller.kp and ki are both 0. Set them, or run `quietloop tune`")
-        after = Filter(
-            shape.direct, shape.integral, tuple(Mode(**dict(m)) for m in shape.modes or ())
-        )
-        pid = FilteredPid(filter=after, **keys.model_dump(exclude={"kind", "filter"}))
-        return FilteredPidLoop(jobs=FILTERED_PID, name=name, controller=pid, **file.arguments())
-
-    def describe(self, loop: FilteredPidLoop) -> Iterator[Part]:
-        yield margins_table(prediction_of(loop).margins, "tick")
-        yield from scenario_notes(loop)
-        yield render.notes(prediction_of(loop).notes)
-
-    def plot_run(self, figure: "Figure", loop: FilteredPidLoop, trace: Trace) -> None:
-        plot_output_and_control(figure, loop, trace)
-
-    def plot_analysis(self, figure: "Figure", loop: FilteredPidLoop) -> None:
-        if not loop.echo:
-            raise InputError(f"{loop.name}: the plot compares the filter with a resonant plant")
-        _bode(figure, loop.echo, loop.controller.filter)
-
-    def tune(self, tables: Mapping[str, Any], name: str, progress: Progress) -> Proposals:
-        file = read(_File, tables)
-        parts = file.arguments()
-        if "echo" not in parts or not file.tune:
-            raise InputError('tune needs plant.kind = "resonant" and tune.response_time')
-        try:
-            gains = resonance.imc(parts["plant"], file.tune.response_time)
-            after = resonance.design(parts["echo"], file.tune.modes)
-        except ValueError as error:
-            raise InputError(f"plant: {error}") from None
-        keys = dict(zip(("kp", "ki", "kd", "derivative_filter"), gains, strict=True))
-        aim = (
-            f"Designed the IMC controller for a response time of {file.tune.response_time:g}, "
-            f"and a filter for {file.tune.modes} modes."
-        )
-        draw = partial(_bode, echo=parts["echo"], after=after)
-        return Proposals(
-            [render.short(keys | {"filter": asdict(after)})], aim, lambda: ("", {}), draw
-        )
-
-
 def _bode(figure: "Figure", echo: Echo, after: Filter) -> None:
     omega = np.geomspace(0.05, 8, 1500) * 2 * np.pi / echo.theta
     size, phase = figure.subplots(2, sharex=True)
@@ -131,3 +81,55 @@ def _bode(figure: "Figure", echo: Echo, after: Filter) -> None:
     size.set_ylabel("magnitude, dB")
     phase.set(xlabel="frequency, radians per unit of time", ylabel="phase, degrees")
     plots.legends(size)
+
+
+def _build(tables: Mapping[str, Any], name: str) -> FilteredPidLoop:
+    file = read(_File, tables)
+    keys, shape = file.controller, file.controller.filter or _Filter()
+    if not (keys.kp or keys.ki):
+        raise InputError("controller.kp and ki are both 0. Set them, or run `quietloop tune`")
+    after = Filter(shape.direct, shape.integral, tuple(Mode(**dict(m)) for m in shape.modes or ()))
+    pid = FilteredPid(filter=after, **keys.model_dump(exclude={"kind", "filter"}))
+    return FilteredPidLoop(jobs=FILTERED_PID, name=name, controller=pid, **file.arguments())
+
+
+def _describe(loop: FilteredPidLoop) -> Iterator[Part]:
+    yield margins_table(prediction_of(loop).margins, "tick")
+    yield from scenario_notes(loop)
+    yield render.notes(prediction_of(loop).notes)
+
+
+def _plot_analysis(figure: "Figure", loop: FilteredPidLoop) -> None:
+    if not loop.echo:
+        raise InputError(f"{loop.name}: the plot compares the filter with a resonant plant")
+    _bode(figure, loop.echo, loop.controller.filter)
+
+
+def _tune(tables: Mapping[str, Any], name: str, progress: Progress) -> Proposals:
+    file = read(_File, tables)
+    parts = file.arguments()
+    if "echo" not in parts or not file.tune:
+        raise InputError('tune needs plant.kind = "resonant" and tune.response_time')
+    try:
+        gains = resonance.imc(parts["plant"], file.tune.response_time)
+        after = resonance.design(parts["echo"], file.tune.modes)
+    except ValueError as error:
+        raise InputError(f"plant: {error}") from None
+    keys = dict(zip(("kp", "ki", "kd", "derivative_filter"), gains, strict=True))
+    aim = (
+        f"Designed the IMC controller for a response time of {file.tune.response_time:g}, "
+        f"and a filter for {file.tune.modes} modes."
+    )
+    draw = partial(_bode, echo=parts["echo"], after=after)
+    return Proposals([render.short(keys | {"filter": asdict(after)})], aim, lambda: ("", {}), draw)
+
+
+FAMILY = Family(
+    loop_type=FilteredPidLoop,
+    rigs=(RIG,),
+    build=_build,
+    describe=_describe,
+    tune=_tune,
+    plot_run=plot_output_and_control,
+    plot_analysis=_plot_analysis,
+)

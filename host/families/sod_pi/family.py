@@ -1,14 +1,12 @@
 """The send-on-delta PI's predictions as tables, and where its other jobs are done."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
 
-from quietloop.bindings.families.sod_pi import RIG
+from quietloop.bindings.families.sod_pi import OPTIONS_RIG, RIG
 from quietloop.display import render
 from quietloop.display.render import Part, number
-from quietloop.display.trace import Trace
-from quietloop.families.family import Family, Proposals
+from quietloop.families.family import Family
 from quietloop.families.sod_pi.plots import plot_run
 from quietloop.families.sod_pi.table import build_loop
 from quietloop.families.sod_pi.tuning import tune
@@ -16,62 +14,8 @@ from quietloop.verification.analysis.sod.prediction import LimitCycle, Outlook, 
 from quietloop.verification.families.sod_pi.bounds import survival
 from quietloop.verification.families.sod_pi.loop import SodPiLoop
 from quietloop.verification.families.sod_pi.prediction import prediction_of
-from quietloop.verification.loops.progress import Progress
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_SETPOINTS = 12
-
-
-class SodPiFamily(Family[SodPiLoop]):
-    loop_type = SodPiLoop
-    rig = RIG
-
-    def build(self, tables: Mapping[str, Any], name: str) -> SodPiLoop:
-        return build_loop(tables, name)
-
-    def describe(self, loop: SodPiLoop) -> Iterator[Part]:
-        prediction, unit = prediction_of(loop), loop.time_unit
-        if prediction.limit_cycles:
-            yield render.table(
-                "Limit cycles",
-                [
-                    "levels",
-                    f"period, {unit}",
-                    "amplitude",
-                    "control",
-                    "multiplier",
-                    "intervals",
-                    "",
-                ],
-                map(_cycle_row, prediction.limit_cycles),
-            )
-        elif loop.controller.sends == "level":
-            where = " at the last set-point" if len(prediction.setpoints) > 1 else ""
-            yield f"No limit cycle of up to {prediction.max_levels} levels was found{where}."
-        yield from _setpoints(prediction.setpoints, unit)
-        gaps = {
-            "through the scenario": prediction.inter_event_bound,
-            "between set-point steps": prediction.inter_event_bound_between_steps,
-            "once settled": prediction.steady_inter_event_bound,
-        }
-        if gaps["between set-point steps"] == gaps["through the scenario"]:
-            del gaps["between set-point steps"]
-        rows = [
-            [f"time between events, {when}", render.gap_bound(gap, loop.tick, unit, late=True)]
-            for when, gap in gaps.items()
-        ]
-        rows.append(["amplitude, once settled", _at_most(prediction.amplitude_bound)])
-        yield render.table("Bounds for every trajectory", None, rows)
-        yield from _real_bounds(prediction, loop)
-        yield render.notes(prediction.notes)
-
-    def plot_run(self, figure: "Figure", loop: SodPiLoop, trace: Trace) -> None:
-        plot_run(figure, loop, trace)
-
-    def tune(self, tables: Mapping[str, Any], name: str, progress: Progress) -> Proposals:
-        return tune(tables, name, progress)
 
 
 def _at_most(bound: float | None) -> str:
@@ -145,3 +89,50 @@ def _cycle_row(cycle: LimitCycle) -> list[str]:
         intervals,
         ("stable" if cycle.stable else "unstable") + (", saturates" if cycle.saturates else ""),
     ]
+
+
+def _describe(loop: SodPiLoop) -> Iterator[Part]:
+    prediction, unit = prediction_of(loop), loop.time_unit
+    if prediction.limit_cycles:
+        yield render.table(
+            "Limit cycles",
+            [
+                "levels",
+                f"period, {unit}",
+                "amplitude",
+                "control",
+                "multiplier",
+                "intervals",
+                "",
+            ],
+            map(_cycle_row, prediction.limit_cycles),
+        )
+    elif loop.controller.sends == "level":
+        where = " at the last set-point" if len(prediction.setpoints) > 1 else ""
+        yield f"No limit cycle of up to {prediction.max_levels} levels was found{where}."
+    yield from _setpoints(prediction.setpoints, unit)
+    gaps = {
+        "through the scenario": prediction.inter_event_bound,
+        "between set-point steps": prediction.inter_event_bound_between_steps,
+        "once settled": prediction.steady_inter_event_bound,
+    }
+    if gaps["between set-point steps"] == gaps["through the scenario"]:
+        del gaps["between set-point steps"]
+    rows = [
+        [f"time between events, {when}", render.gap_bound(gap, loop.tick, unit, late=True)]
+        for when, gap in gaps.items()
+    ]
+    rows.append(["amplitude, once settled", _at_most(prediction.amplitude_bound)])
+    yield render.table("Bounds for every trajectory", None, rows)
+    yield from _real_bounds(prediction, loop)
+    yield render.notes(prediction.notes)
+
+
+FAMILY = Family(
+    loop_type=SodPiLoop,
+    rigs=(RIG, OPTIONS_RIG),
+    build=build_loop,
+    describe=_describe,
+    tune=tune,
+    plot_run=plot_run,
+)

@@ -11,8 +11,6 @@ from typer.testing import CliRunner
 
 import quietloop
 from quietloop.cli.app import app
-from quietloop.families.family import Family
-from quietloop.families.registry import family_of
 from quietloop.sweeps import points, sweeping
 from support import EXAMPLES
 
@@ -20,10 +18,6 @@ pytestmark = pytest.mark.slow
 
 PATHS = sorted(EXAMPLES.glob("*.toml"))
 every_example = pytest.mark.parametrize("path", PATHS, ids=lambda path: path.stem)
-
-
-def can_be_tuned(path):
-    return type(family_of(quietloop.load_loop(path))).tune is not Family.tune
 
 
 def ticking_within(longest):
@@ -97,7 +91,7 @@ def test_verify_gives_every_check_a_title(path, both_ways):
         assert check["title"] in text
 
 
-@pytest.mark.parametrize("path", list(filter(can_be_tuned, PATHS)), ids=lambda path: path.stem)
+@every_example
 def test_tune(path, both_ways):
     text, data = both_ways("tune", path)
     assert data["controller"] and "For [controller]" in text
