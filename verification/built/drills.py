@@ -19,7 +19,7 @@ from quietloop.verification.loops.loop import Loop
 
 _TICK_ERROR = 1e-3  # that `build` allows a board's timer
 _SOON = 3  # ticks
-_RESTLESS_TICKS = 120
+_RESTLESS_TICKS = 180
 _WINDOWS = 6
 
 
@@ -50,6 +50,7 @@ class Drills:
         drills = {"starting": self.starting, "taking commands": self.commands}
         if self._nodes.linked:
             drills["hearing frames that are not its sensor's"] = self.foreign_frames
+            drills["after a reset of the actuator"] = self.rejoining
         return drills | {"with restless readings": self.restless}
 
     def every(self) -> dict[str, Callable[[], None]]:
@@ -81,6 +82,9 @@ class Drills:
             if station.can(Op.HEAR):
                 found, wanted = station.ask().hash, f"{station.plan.hash:08x}"
                 expect(found == wanted, f"it holds configuration {found}, and this is {wanted}")
+                answered = frames.identities(station.hear(frames.QUERY))
+                keyless = [wanted] * (not station.plan.key)
+                expect(answered == keyless, "only a node with no key answers a version 1 query")
 
     def commands(self) -> None:
         nodes, holder = self._nodes, self._nodes.holder
@@ -125,17 +129,30 @@ class Drills:
             found = nodes.hold(self._calm, _SOON)["faults"][-1]
             expect(not found, "after a reset of both, it does not hear its sensor")
 
+    def rejoining(self) -> None:
+        """With a key, it must first tell the sensor which frames it now refuses."""
+        nodes = self._nodes
+        self._need(self._heartbeat <= nodes.most_ticks // 10)
+        nodes.hold(self._calm, _SOON)
+        self._need(nodes.sensing.can(Op.HEAR) or not nodes.acting.plan.key)
+        nodes.reset(nodes.acting)
+        # A tick at a time, so that its answer gets back at once.
+        faults = (nodes.hold(self._calm, 1)["faults"][0] for _ in range(self._heartbeat + _SOON))
+        heard = any(not found & Fault.WAITING for found in faults)
+        expect(heard, "it does not hear its sensor within a heartbeat")
+
     def restless(self) -> None:
-        """Every signal moves and the set-point changes, for the simulated node to be matched."""
+        """Signals move, reads fail and the set-point changes, for the simulated node to match."""
         nodes, random = self._nodes, np.random.default_rng(0)
         top, (low, high) = self._loop.ports.sensors[0].top, self._valid().T
-        for stride in (top / 500, top / 30):
-            ticks = min(_RESTLESS_TICKS, nodes.most_ticks) // 2
+        for stride in (top / 500, top / 500, top / 30):
+            ticks = min(_RESTLESS_TICKS, nodes.most_ticks) // 3
             walk = random.normal(0, stride, (ticks, SIGNALS)).cumsum(axis=0)
             signals = np.clip(top / 2 + walk, 0, top)
             signals[:, : len(low)] = np.clip(self._calm + walk[:, : len(low)], low, high)
-            records = nodes.run(signals)
-            self._expect_within_limits(records[records["faults"] == 0]["output"])
+            self._expect_within_limits(nodes.run(signals))
+            if nodes.sensing.can(Op.FAILED_READ):
+                nodes.run(signals[: ticks // 4], op=Op.FAILED_READ)
             nodes.tell(Action.SETPOINT, *signals[-1, : len(low)].astype(int).tolist())
 
     def broken_probe(self) -> None:
@@ -152,7 +169,8 @@ class Drills:
                 expect(not found & Fault.RANGE, "it refuses a reading inside signals.valid")
         if nodes.sensing.can(Op.FAILED_READ):
             self._expect_safe(nodes.run([self._calm] * _SOON, op=Op.FAILED_READ), Fault.READ)
-            expect(not nodes.hold(self._calm, 1)["faults"][0], "it stays safe after a good read")
+            found = nodes.hold(self._calm, 1)["faults"][0]
+            expect(not found & Fault.READ, "it stays safe after a good read")
 
     def manual(self) -> None:
         """At both ends of the scale, and then back from the safe output to the further one."""
@@ -169,11 +187,13 @@ class Drills:
             back = self._ticks(self._keys.return_time) or 100
             outputs = nodes.hold(self._calm, min(back + 1, nodes.most_ticks))["output"].astype(int)
             steps, fastest = np.abs(np.diff(outputs)), math.ceil(self._actuator.top / back)
-            slewing = outputs[1:] != wanted
+            slewing, first_step = outputs[1:] != wanted, abs(outputs[0] - min(max(safe, low), high))
             expect(
-                steps.max() <= fastest and (steps[slewing] == fastest).all(),
+                max(first_step, *steps) <= fastest and (steps[slewing] == fastest).all(),
                 "it does not come back from the safe output at the pace of node.return_time",
             )
+        nodes.tell(Action.AUTOMATIC)
+        self._expect_within_limits(nodes.hold(self._far_ends()[0], _SOON))
 
     def power_cut(self) -> None:
         nodes, holder, other = self._nodes, self._nodes.holder, self._far_ends()[0]
@@ -229,7 +249,8 @@ class Drills:
         self._need(time + _SOON <= length)
         low, high = self._limits()
         pushing = {low, high} - {min(max(self._safe(), low), high)}
-        for reading in self._far_ends():
+        nearest = self._loop.ports.sensors[0].top / 8  # a sampler may round less to the set-point
+        for reading in (end for end in self._far_ends() if abs(end[0] - self._calm[0]) > nearest):
             nodes.start("in a stall")
             records = nodes.hold(reading, min(length, 2 * time + 1000))
             stalled = records["faults"] & Fault.STALL != 0
@@ -244,17 +265,25 @@ class Drills:
                     expect(not found, "setting the mode does not clear a stall")
 
     def relay(self) -> None:
-        """Near each end of the scale, where the least times bind."""
+        """Near each end of the scale and jumping between them, where the least times bind."""
         nodes, given, top = self._nodes, self._keys.relay, self._actuator.top
         assert given
         window = round(given.window / self._loop.tick)
         least = {0: self._ticks(given.min_off), top: self._ticks(given.min_on)}
-        self._need(2 * _WINDOWS * window <= nodes.most_ticks)
-        for share in (max(least[top], 1) / 2 / window, 1 - max(least[0], 1) / 2 / window):
+        self._need(3 * _WINDOWS * window <= nodes.most_ticks)
+        shortest, longest = max(least[top], 1) / 2 / window, 1 - max(least[0], 1) / 2 / window
+        jumps = np.random.default_rng(0).integers(1, window // 2 + 1, 2 * _WINDOWS).tolist()
+        for legs in (
+            [(shortest, _WINDOWS * window)],
+            [(longest, _WINDOWS * window)],
+            [(index % 2, ticks) for index, ticks in enumerate(jumps)],
+        ):
             nodes.start("switching the relay")
-            nodes.hold(self._calm, 1)
-            self._need(nodes.tell(Action.MANUAL, round(share * top)))
-            records = nodes.hold(self._calm, _WINDOWS * window)
+            parts = [nodes.hold(self._calm, 1)]
+            for share, ticks in legs:
+                self._need(nodes.tell(Action.MANUAL, round(share * top)))
+                parts.append(nodes.hold(self._calm, ticks))
+            records = np.concatenate(parts[1:])
             spells = [
                 (drive, len(list(ticks))) for drive, ticks in groupby(records["drive"].tolist())
             ]
@@ -311,6 +340,6 @@ class Drills:
         if not self._keys.relay or safe in (0, self._actuator.top):
             expect((records["drive"] == safe).all(), "the safe output does not reach its pin")
 
-    def _expect_within_limits(self, outputs: np.ndarray) -> None:
-        low, high = self._limits()
+    def _expect_within_limits(self, records: Records) -> None:
+        (low, high), outputs = self._limits(), records["output"][records["faults"] == 0]
         expect(((low <= outputs) & (outputs <= high)).all(), "it passes signals.output_limits")

@@ -1,0 +1,51 @@
+"""Short loops that use every part of a node, and a folder that is verified after an edit."""
+
+import quietloop
+from quietloop.nodes.verifying import verify_folder
+from support import example_with
+
+_LINK = {"heartbeat": 4.0, "timeout": 12.0, "tick_seconds": 20.0}
+_SHORT = {"network": None, "require": None}
+LOOPS = {
+    "pi": lambda: example_with(
+        "two-nodes",
+        controller={"smoothing": 1.0},
+        signals={"output_limits": [10.0, 200.0]},
+        scenario={"duration": 60.0, "setpoint": [[0.0, 45.0], [30.0, 43.0]]},
+        node=_LINK
+        | {"stall_time": 10.0, "repeats": [1.0, 2.5], "return_time": 5.0}
+        | {"relay": {"window": 5.0, "min_on": 1.5, "min_off": 1.0}},
+        **_SHORT,
+    ),
+    "sliding mode": lambda: example_with(
+        "servo",
+        controller={"fires_on": ["reference"]},
+        scenario={"duration": 0.3, "reference_lag": [1.0, 0.0]},
+        node={"heartbeat": 0.01, "timeout": 0.03, "tick_seconds": 20.0},
+        **_SHORT,
+    ),
+    "multirate": lambda: example_with(
+        "multirate",
+        scenario={"duration": 2.0, "setpoint": 0.3, "disturbance": None},
+        node={"heartbeat": 0.1},
+        **_SHORT,
+    ),
+    "filtered": lambda: example_with(
+        "solar-collector", scenario={"duration": 60.0}, node=_LINK, **_SHORT
+    ),
+}
+
+
+def failures(checks):
+    return {check.name: check.reason for check in checks if check.status == "fail"}
+
+
+def edited_build(folder, loop, board, role, file=None, old="", new=""):
+    """The checks of a keyed build in which `old` has been replaced."""
+    quietloop.keygen(folder / "link.key")
+    quietloop.build(loop, board, folder / "node", role, folder / "link.key")
+    if file:
+        text = (folder / "node" / file).read_text()
+        assert old in text, f"{old!r} is not in {file}"
+        (folder / "node" / file).write_text(text.replace(old, new, 1))
+    return verify_folder(folder / "node", loop).checks
