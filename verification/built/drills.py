@@ -19,7 +19,7 @@ from quietloop.verification.loops.loop import Loop
 
 _TICK_ERROR = 1e-3  # that `build` allows a board's timer
 _SOON = 3  # ticks
-_RESTLESS_TICKS = 180
+_RESTLESS_TICKS = 200
 _WINDOWS = 6
 
 
@@ -145,8 +145,8 @@ class Drills:
         """Signals move, reads fail and the set-point changes, for the simulated node to match."""
         nodes, random = self._nodes, np.random.default_rng(0)
         top, (low, high) = self._loop.ports.sensors[0].top, self._valid().T
+        ticks = min(_RESTLESS_TICKS, nodes.most_ticks) // 4
         for stride in (top / 500, top / 500, top / 30):
-            ticks = min(_RESTLESS_TICKS, nodes.most_ticks) // 3
             walk = random.normal(0, stride, (ticks, SIGNALS)).cumsum(axis=0)
             signals = np.clip(top / 2 + walk, 0, top)
             signals[:, : len(low)] = np.clip(self._calm + walk[:, : len(low)], low, high)
@@ -154,6 +154,8 @@ class Drills:
             if nodes.sensing.can(Op.FAILED_READ):
                 nodes.run(signals[: ticks // 4], op=Op.FAILED_READ)
             nodes.tell(Action.SETPOINT, *signals[-1, : len(low)].astype(int).tolist())
+        nodes.tell(Action.SETPOINT, *self._far_ends()[0])  # for a reference to move all alone
+        self._expect_within_limits(nodes.hold(self._calm, ticks))
 
     def broken_probe(self) -> None:
         nodes = self._nodes
