@@ -11,20 +11,21 @@ import argparse
 import importlib
 import multiprocessing
 import os
-import shutil
-import subprocess
 import sys
 import tempfile
 import types
 import zlib
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from changes import Mutant, mutants_of
 from rich.progress import track
 from scores import report
+
+from quietloop.bindings.bench.script import RECORD, Records, Rows, Wires
+from quietloop.bindings.errors import FirmwareError
 
 ROOT = Path(__file__).resolve().parents[2]
 C, PYTHON = ROOT / "firmware/c", ROOT / "firmware/micropython/quietnode"
@@ -32,128 +33,100 @@ SOURCES = [C / "ql_link2.c", *sorted(C.glob("node/*.[ch]"))]
 SOURCES += [PYTHON / "link2.py", *sorted(PYTHON.glob("node/*.py"))]
 ONE_IN = 4
 SECONDS = 20
-"""A mutant that takes longer has hung."""
-FLAGS = ["-w", "-fPIC", "-I.", "-Inode", f"-I{ROOT / 'firmware/boards'}"]
+"""A mutant in Python that takes longer has hung. The C's bench has its own limit."""
 
 
-@dataclass
-class Recording:
-    """Stands between the machine and one node's twins."""
+class Recording(NamedTuple):
+    """One node in both languages, as `support.benches` builds it, and its run."""
 
-    twins: Any
-    module: str
-    commands: list[tuple[str, list[int]]] = field(default_factory=list)
-    answers: list[str] = field(default_factory=list)
-    last: Any = None
-
-    def do(self, verb: str, *numbers: int) -> object:
-        self.last = self.twins.do(verb, *numbers)
-        sent, stored, *state = self.last
-        self.commands.append((verb, [int(number) for number in numbers]))
-        self.answers.append(",".join([sent.hex(), stored.hex(), *map(str, state)]))
-        return self.last
+    c: Any
+    python: Any
+    rows: Rows
+    records: Records
 
 
-def record(folder: Path) -> list[Recording]:
-    """Leaves each node's configuration in `folder`, in both languages."""
+def record() -> list[Recording]:
     sys.path.insert(0, str(ROOT / "tests"))
     cases, machine, twins = (
         importlib.import_module(f"support.{name}")
         for name in ("node_cases", "node_machine", "twins")
     )
-    recordings: list[Recording] = []
-    with twins.Bench(folder) as bench:
-
-        def recorded(*arguments: object) -> Recording:
-            recordings.append(Recording(bench.twins(*arguments), f"config_{len(recordings) + 1}"))
-            return recordings[-1]
-
-        for name, case in cases.CASES.items():
-            tap = types.SimpleNamespace(twins=recorded)
-            machine.explore(tap, case.loop(), case.roles, case.keyed, seed=name, shrink=False)
+    recordings = []
+    for name, case in cases.CASES.items():
+        loop, nodes = case.loop(), {}
+        with ExitStack() as stack:
+            for role in case.roles:
+                built = twins.builds(loop, role, case.keyed)
+                nodes[role] = stack.enter_context(twins.Twins(loop, *built))
+            machine.explore(loop, nodes, case.keyed, seed=name, shrink=False)
+        for node in nodes.values():
+            c, python = node.builds
+            recordings.append(Recording(c, python, *node.history()))
     return recordings
 
 
-class InC:
-    """Each node is a program, and all load the firmware from one library that can be swapped."""
-
-    def __init__(self, folder: Path, recordings: list[Recording]) -> None:
-        self.c = shutil.copytree(C, folder / "c")
-        self.units = [*self.c.glob("*.c"), *self.c.glob("node/*.c")]
-        self._build(self.units)
-        self.programs = [folder / recording.module / "program" for recording in recordings]
-        for program, recording in zip(self.programs, recordings, strict=True):
-            own = [*program.parent.glob("c/ql_config.c"), *program.parent.glob("c/ql_key.c")]
-            sources = [ROOT / "tests/firmware/node_script.c", *own, self.c / "ql.so"]
-            subprocess.run(["cc", "-O1", *FLAGS, *sources, "-o", program], cwd=self.c, check=True)
-            rows = ([verb, len(numbers), *numbers] for verb, numbers in recording.commands)
-            script = "".join(" ".join(map(str, row)) + "\n" for row in rows)
-            program.with_suffix(".in").write_text(script, "utf-8")
-            program.with_suffix(".out").write_text("\n".join([*recording.answers, ""]), "utf-8")
-
-    def _build(self, units: list[Path]) -> bool:
-        if subprocess.run(["cc", "-c", *FLAGS, *units], cwd=self.c, capture_output=True).returncode:
+def agrees_in_c(recording: Recording, changed: dict[str, bytes]) -> bool | None:
+    """None if it does not compile."""
+    try:
+        bench = recording.c._replace(files=recording.c.files | changed).bench(["-w"])
+    except FirmwareError:
+        return None
+    with bench:
+        try:
+            return bool(np.array_equal(bench.apply(recording.rows), recording.records))
+        except FirmwareError:
             return False
-        subprocess.run(["cc", "-shared", *self.c.glob("*.o"), "-o", self.c / "ql.so"], check=True)
-        return True
-
-    def agrees(self, changed: Path) -> bool | None:
-        """None if it does not compile."""
-        in_node = [unit for unit in self.units if unit.parent.name == "node"]
-        units = [changed] if changed.suffix == ".c" else in_node
-        kept = {path: path.read_bytes() for path in self.c.glob("*.o")}
-        compare = f'timeout {SECONDS} "$0" < "$0.in" | cmp -s - "$0.out"'
-        try:
-            if not self._build(units):
-                return None
-            runs = (
-                subprocess.run(["sh", "-c", compare, program], capture_output=True)
-                for program in self.programs
-            )
-            return all(run.returncode == 0 for run in runs)
-        finally:
-            for path, content in kept.items():
-                path.write_bytes(content)
 
 
-class InPython:
+def _replay(recording: Recording, folder: str) -> None:
+    """On the desktop's board, in a process of its own. It ends with 1 at the first difference."""
+    heap = types.ModuleType("micropython")
+    vars(heap).update(heap_lock=int, heap_unlock=int, const=int)
+    sys.modules["micropython"], sys.dont_write_bytecode = heap, True
+    sys.path[:0] = [folder, str(ROOT / "firmware/boards/desktop")]
+    try:
+        board, wires = importlib.import_module("board"), Wires.of(recording.python.plan.board)
+        bench = board.Bench
+        bench.pins, bench.actuator_pin = wires.inputs, wires.actuator
+        bench.input_bits, bench.output_bits = wires.input_bits, wires.output_bits
+        sys.modules["machine"], sys.modules["time"] = board.Machine(), board.StillTime()
+        node = board.Node(importlib.import_module("node_config"))
+        for row, expected in zip(recording.rows, recording.records, strict=True):
+            bench.row, bench.record = bytearray(row.tobytes()), bytearray(RECORD.itemsize)
+            node.answer()
+            if bench.record != expected.tobytes():
+                os._exit(1)
+    except Exception:
+        os._exit(1)
+    os._exit(0)
+
+
+def agrees_in_python(recording: Recording, changed: dict[str, bytes]) -> bool:
     """Under CPython, which is many times faster here than MicroPython as WebAssembly."""
-
-    def __init__(self, folder: Path, recordings: list[Recording]) -> None:
-        self.modules, self.recordings = folder / "modules", recordings
-
-    def _replay(self) -> None:
-        heap = types.ModuleType("micropython")
-        vars(heap).update(heap_lock=int, heap_unlock=int, const=int)
-        sys.modules["micropython"] = heap
-        sys.dont_write_bytecode = True
-        sys.path.insert(0, str(self.modules))
-        try:
-            driver = importlib.import_module("node_script")
-            for recording in self.recordings:
-                script = driver.Script(importlib.import_module(recording.module))
-                for command, answer in zip(recording.commands, recording.answers, strict=True):
-                    if script.obey(*command) != answer:
-                        os._exit(1)
-        except Exception:
-            os._exit(1)
-
-    def agrees(self, _changed: Path) -> bool:
-        child = multiprocessing.get_context("fork").Process(target=self._replay)
+    with tempfile.TemporaryDirectory() as folder:
+        for name, content in (recording.python.files | changed).items():
+            (Path(folder) / name).parent.mkdir(parents=True, exist_ok=True)
+            (Path(folder) / name).write_bytes(content)
+        fork = multiprocessing.get_context("fork")
+        child = fork.Process(target=_replay, args=(recording, folder))
         child.start()
         child.join(SECONDS)
         child.kill()
         child.join()
-        return child.exitcode == 0
+    return child.exitcode == 0
 
 
-def outcome(mutant: Mutant, path: Path, agrees: Callable[[Path], bool | None]) -> bool | None:
-    """Whether it is caught. None if it does not compile."""
-    original = path.read_text("utf-8")
-    path.write_text(mutant.text, "utf-8")
-    agreed = agrees(path)
-    path.write_text(original, "utf-8")
-    return None if agreed is None else not agreed
+def caught(source: Path, mutant: Mutant, recordings: list[Recording]) -> bool | None:
+    """By any node that has that file. None if it does not compile."""
+    in_python = source.suffix == ".py"
+    name = source.relative_to(PYTHON.parent).as_posix() if in_python else source.name
+    agrees = agrees_in_python if in_python else agrees_in_c
+    for recording in recordings:
+        if name in (recording.python if in_python else recording.c).files:
+            agreed = agrees(recording, {name: mutant.text.encode()})
+            if not agreed:
+                return None if agreed is None else True
+    return False
 
 
 def main() -> int:
@@ -168,18 +141,10 @@ def main() -> int:
         for mutant in mutants_of(source)
         if options.all or zlib.crc32(mutant.label.encode()) % ONE_IN == 0
     ]
-    results = {}
-    with tempfile.TemporaryDirectory() as scratch:
-        recordings = record(Path(scratch))
-        c, python = InC(Path(scratch), recordings), InPython(Path(scratch), recordings)
-        if not (c.agrees(c.c / "ql_link2.c") and python.agrees(PYTHON)):
-            sys.exit("a node fails unchanged, so a count would mean nothing")
-        for source, mutant in track(chosen, "mutants"):
-            if source.suffix == ".py":
-                path = python.modules / source.relative_to(PYTHON.parent)
-                results[mutant] = outcome(mutant, path, python.agrees)
-            else:
-                results[mutant] = outcome(mutant, c.c / source.relative_to(C), c.agrees)
+    recordings = record()
+    if not all(agrees_in_c(each, {}) and agrees_in_python(each, {}) for each in recordings):
+        sys.exit("a node fails unchanged, so a count would mean nothing")
+    results = {m: caught(source, m, recordings) for source, m in track(chosen, "mutants")}
     return report(results, "node_survivors.toml", least=0.8)
 
 

@@ -1,27 +1,31 @@
 """Whole nodes in C and in MicroPython, under everything that a channel, a probe, an operator and
 the power can do to them. support/node_machine.py has the rules and the checks."""
 
+from contextlib import ExitStack
+
 import pytest
 
-from support import FIRMWARE
-from support.mutants import edited
+from quietloop.bindings import frames
+from quietloop.bindings.bench.script import Op
 from support.node_cases import CASES
 from support.node_machine import explore
-from support.twins import Bench
+from support.twins import Twins, builds
 
 pytestmark = pytest.mark.slow
 
 
-@pytest.fixture(scope="module")
-def bench(tmp_path_factory):
-    with Bench(tmp_path_factory.mktemp("bench")) as started:
-        yield started
+@pytest.fixture
+def stack():
+    with ExitStack() as opened:
+        yield opened
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_both_languages_agree_stay_within_limits_and_take_no_old_frame(bench, name):
+def test_both_languages_agree_stay_within_limits_and_take_no_old_frame(stack, name):
     case = CASES[name]
-    seen = explore(bench, case.loop(), case.roles, case.keyed, seed=name, shrink=False)
+    loop = case.loop()
+    nodes = {r: stack.enter_context(Twins(loop, *builds(loop, r, case.keyed))) for r in case.roles}
+    seen = explore(loop, nodes, case.keyed, seed=name, shrink=False)
     expected = {"running", "obeyed", "RANGE", "READ", "STALL"}
     if len(case.roles) == 2:
         expected |= {"dropped", "LINK", "WAITING"}
@@ -30,16 +34,45 @@ def test_both_languages_agree_stay_within_limits_and_take_no_old_frame(bench, na
     assert not expected - set(seen), "the run is too tame to show anything"
 
 
-def test_a_fault_in_both_languages_at_once_is_caught(tmp_path):
-    """They agree with each other, and both forget at a reset which frames are old."""
-    c = edited(FIRMWARE / "c", tmp_path / "c", "node/ql_guard.c", "core->epoch = memory->mark;", "")
-    python = edited(
-        FIRMWARE / "micropython",
-        tmp_path / "python",
-        "quietnode/node/guard.py",
-        "self._mark, 0xFFFF",
-        "0, 0xFFFF",
-    )
-    case = CASES["pi, keyed, relay"]
-    with Bench(tmp_path, c, python) as bench, pytest.raises(AssertionError, match="an old frame"):
-        explore(bench, case.loop(), case.roles, case.keyed, shrink=False)
+class Forgetful(Twins):
+    """An actuator that forgets at a reset which frames are old: in C, MicroPython and simulated."""
+
+    def __init__(self, loop):
+        c, python = builds(loop, "actuator", keyed=True)
+        c = c.edited("ql_guard.c", "core->epoch = memory->mark;", "")
+        python = python.edited("quietnode/node/guard.py", "self._mark, 0xFFFF", "0, 0xFFFF")
+        super().__init__(loop, c, python)
+
+    def boot(self):
+        answer = super().boot()
+        self.core.epoch = 0
+        return answer
+
+
+def test_a_fault_in_both_languages_at_once_is_caught(stack):
+    """They agree with each other, or the error would be that they differ."""
+    loop = CASES["pi, keyed, relay"].loop()
+    sensor = stack.enter_context(Twins(loop, *builds(loop, "sensor", keyed=True)))
+    nodes = {"sensor": sensor, "actuator": stack.enter_context(Forgetful(loop))}
+    with pytest.raises(AssertionError, match="an old frame"):
+        explore(loop, nodes, keyed=True, shrink=False)
+
+
+@pytest.mark.parametrize(
+    ("language", "edit"),
+    [
+        (0, ("ql_service.c", "= core->refused;", "= 0U;")),
+        (1, ("quietnode/node/core.py", "(self.refused + 1)", "(self.refused + 2)")),
+    ],
+    ids=["c", "micropython"],
+)
+def test_a_wrong_counter_in_one_language_is_caught(language, edit):
+    loop = CASES["combined filtered pid, keyed"].loop()
+    both = list(builds(loop, "combined", keyed=True))
+    both[language] = both[language].edited(*edit)
+    with Twins(loop, *both) as node:
+        node.new()
+        assert node.hear(Op.HEAR, frames.request(frames.Address(1, 2), 0, bytes(16))).refused
+        node.boot()
+        with pytest.raises(AssertionError, match=f"differs in .*\n{both[language].board}:"):
+            node.settle()

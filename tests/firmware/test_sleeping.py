@@ -1,13 +1,16 @@
 """Sleeping through quiet ticks gives the same bits as stepping: a PI, and a whole actuator."""
 
 import ctypes
+import functools
 import random
 import struct
+import subprocess
+import tempfile
 
 import pytest
 
-from support import run_micropython
-from support.core import KEY, Pair, example, library, pi
+from support import FIRMWARE, run_micropython
+from support.core import KEY, Pair, example, pi
 
 IDLE_MAX = 2**30 - 1
 IN_MICROPYTHON = """
@@ -49,6 +52,15 @@ def cases(count):
         setpoint = min(max(reading + draw.choice([-1, 1]) * any_size(16), 0), 65535)
         mode, ticks = draw.choice([0, 0, 0, 1, 2]), draw.choice([any_size(9), any_size(32)])
         yield ki, shift, low, high, start, setpoint, reading, draw.randint(1, 4), mode, ticks
+
+
+@functools.cache
+def library():
+    sources = ["ql_sod_pi.c", "ql_sod_pi_sleep.c", "ql_fixed.c", "ql_snapshot.c"]
+    with tempfile.TemporaryDirectory() as folder:
+        command = ["cc", "-shared", "-fPIC", *sources, "-o", f"{folder}/pi.so"]
+        subprocess.run(command, cwd=FIRMWARE / "c", check=True)
+        return ctypes.CDLL(f"{folder}/pi.so")
 
 
 class PI:

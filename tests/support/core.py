@@ -1,19 +1,19 @@
 """Drives the C core of a node on the desktop. Its frames are built from docs/link.md alone."""
 
 import binascii
-import ctypes
 import functools
 import struct
-import subprocess
-import tempfile
-from dataclasses import astuple, dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass, replace
 from types import SimpleNamespace
 
 from cryptography.hazmat.primitives.ciphers.algorithms import AES
 from cryptography.hazmat.primitives.cmac import CMAC
 
-from support import FIRMWARE, example_with
+from quietloop.bindings.simulation.node import SimulatedNode
+from quietloop.bindings.spec.fields import Place
+from quietloop.bindings.spec.node import ROLES, NodeConfig, Relay
+from quietloop.bindings.targets.c import CTarget
+from support import example_with
 
 SENSOR, ACTUATOR, COMBINED = range(3)
 EVENT, HEARTBEAT, FAULT, RESYNC, REQUEST, COMMAND, STATUS = range(7)
@@ -22,6 +22,8 @@ RANGE, READ, STALL, LINK, WAITING, STORAGE = (1 << bit for bit in range(6))
 CONTROLS, MANUAL, RELAY_ON, STORES, UNSAVED, RETURNING = (1 << bit for bit in range(6))
 KEY = bytes(range(16))
 SLOT = 40
+_BUILD = CTarget()
+ffi, lib = _BUILD.ffi, _BUILD.lib
 _STATUS = "result flags faults output manual events heartbeats repeats timeouts dropped refused"
 
 
@@ -89,26 +91,27 @@ class Settings:
     epoch: int = 10
     trusted: bool = True
 
-    def packed(self):
-        padded = replace(self, repeats=(*self.repeats, *[0] * (8 - len(self.repeats))))
-        words = [w for item in astuple(padded) for w in (item if type(item) is tuple else [item])]
-        return struct.pack(f"={len(words)}I", *words)
-
-
-_READ = ctypes.CFUNCTYPE(ctypes.c_uint8, ctypes.c_void_p, ctypes.c_uint16)
-_WRITE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_uint16, ctypes.c_uint8)
-_ERASE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_uint16)
-
-
-class _Callbacks(ctypes.Structure):
-    _fields_ = (
-        ("read", _READ),
-        ("write", _WRITE),
-        ("erase", _ERASE),
-        ("context", ctypes.c_void_p),
-        ("size", ctypes.c_uint16),
-        ("page", ctypes.c_uint16),
-    )
+    def described(self, values):
+        return NodeConfig(
+            id=self.id,
+            values=values,
+            heartbeat=self.heartbeat,
+            repeats=self.repeats,
+            timeout=self.timeout,
+            valid=(self.valid,) * values,
+            safe=self.safe,
+            output_limits=self.limits,
+            slew=self.slew,
+            relay=Relay(*self.relay),
+            stall=self.stall,
+            stall_progress=self.progress,
+            save_every=self.save_every,
+            epoch_ticks=self.epoch,
+            guides=(),
+            trusted_wire=self.trusted,
+            input_top=0xFFFF,
+            output_top=0xFFFF,
+        )
 
 
 class Storage:
@@ -120,10 +123,17 @@ class Storage:
     def __init__(self, data=b"\xff" * 256, page=0, queued=False):
         self.data, self.page, self.queued = bytearray(data), page, queued
         self.queue, self.left, self.saves, self.operations = [], None, 0, 0
-        erase = _ERASE(lambda _, at: self._ask(at, b"\xff" * page)) if page else _ERASE()
-        read = _READ(lambda _, at: self.data[at])
-        self.callbacks = _Callbacks(read, _WRITE(self._write), erase, None, len(data), page)
-        self.flush = ctypes.CFUNCTYPE(None)(self.drain)
+        self._kept = {
+            "read": ffi.callback("uint8_t(void *, uint16_t)", lambda _, at: self.data[at]),
+            "write": ffi.callback("void(void *, uint16_t, uint8_t)", self._write),
+        }
+        if page:
+            self._kept["erase"] = ffi.callback("void(void *, uint16_t)", self._erase)
+        self.callbacks = ffi.new("ql_storage_t *", self._kept | {"size": len(data), "page": page})
+        self.flush = ffi.callback("void(void)", self.drain)
+
+    def _erase(self, _, at):
+        self._ask(at, b"\xff" * self.page)
 
     def _write(self, _, at, byte):
         self.saves += at % (self.page or SLOT) % SLOT == 0
@@ -147,86 +157,94 @@ class Storage:
         self.queue = []
 
 
-@functools.cache
-def library():
-    c = FIRMWARE / "c"
-    sources = [Path(__file__).with_suffix(".c"), *c.rglob("*.c")]
-    with tempfile.TemporaryDirectory() as folder:
-        flags = ["-shared", "-fPIC", f"-I{c}", f"-I{c / 'node'}", f"-I{c / 'rig'}"]
-        subprocess.run(["cc", *flags, *sources, "-o", f"{folder}/core.so"], check=True)
-        return ctypes.CDLL(f"{folder}/core.so")
-
-
 class Node:
     def __init__(self, controller=None, key=None, storage=None, **settings):
         self.controller, self.key, self.storage = controller or pi(), key, storage
         self.settings = Settings(**settings)
-        self._c = library()
-        size = ctypes.c_size_t.in_dll(self._c, "node_size").value
-        self._node, self._out = ctypes.create_string_buffer(size), ctypes.create_string_buffer(4096)
         self.reboot()
 
     def reboot(self, **changes):
         """Loses RAM and any writes that are queued. With `changes`, it is a reflash."""
         self.settings, storage = replace(self.settings, **changes), self.storage
+        stages, config = self._stages(), self.settings.described(len(self.controller.setpoint))
+        self._simulated = SimulatedNode(_BUILD, stages, config, self._place(stages), self.key)
+        self._node = node = self._simulated.handle
+        self._core = ffi.addressof(node, "core"), ffi.addressof(node, "config")
+        node.config.hash, node.config.storage = self.settings.hash, ffi.NULL
         if storage:
             storage.queue, storage.left = [], None
-        words = self.controller.words
-        self.started = self._c.node_start(
-            self._node,
-            getattr(self._c, f"ql_{self.controller.family}_family"),
-            struct.pack(f"={len(words)}i", *words),
-            self.settings.packed(),
-            self.key,
-            storage and ctypes.byref(storage.callbacks),
-            storage and storage.flush,
-        )
+            node.config.storage, node.config.flush = storage.callbacks, storage.flush
+        node.inputs.motion = node.inputs.disturbance = [0x8000] * 4
+        node.inputs.setpoint = self.controller.setpoint
+        self.started = lib.ql_simulated_reset(node)
+
+    def _stages(self):
+        family = getattr(lib, f"ql_{self.controller.family}_family")
+        self._blocks, stages = ffi.new("uint64_t[128]"), ffi.new("ql_stages_t *")
+        ffi.buffer(self._blocks)[:] = b"\x55" * 1024  # as RAM may be after a reset
+        linked = self.settings.role != COMBINED
+        assert family.size <= 1024
+        assert family.configure(self._blocks, self.controller.words, linked, stages)
+        return stages
+
+    def _place(self, stages):
+        """Any node may be given storage."""
+        role = self.settings.role
+        place = list(ROLES.values())[role] | Place.STORES
+        if role in (COMBINED, ACTUATOR if stages.acting.kind.manual else SENSOR):
+            place |= Place.CONTROLS
+        return place | Place.KEYED if self.key else place
 
     @property
     def output(self):
-        return self._c.node_output(self._node)
+        return self._node.core.output
 
     @property
     def drive(self):
-        return self._c.node_drive(self._node)
+        return self._node.core.drive
 
     def tick(self, reading=0):
         """The reading is one value, one for each state, or None if it failed."""
-        setpoint = self.controller.setpoint
-        values = reading if type(reading) is tuple else (reading or 0,) * len(setpoint)
-        inputs = [*setpoint, *values]
-        if self.controller.family == "event_smc":
-            inputs = [*(*values, 0, 0, 0)[:4], *(*setpoint, 0, 0, 0)[:4], *[0x8000] * 8]
-        packed = struct.pack(f"={len(inputs)}i", *inputs)
-        size = self._c.node_tick(self._node, packed, reading is None, self._out)
-        return self._out[:size]
+        node, states = self._node, len(self.controller.setpoint)
+        node.inputs.measurement = reading if type(reading) is tuple else (reading or 0,) * states
+        node.core.read_failed = reading is None
+        size = lib.ql_simulated_tick(node, ffi.addressof(node, "inputs"))
+        return ffi.buffer(node.core.outbox, size)[:]
 
     def run(self, reading, ticks):
         """The output after each tick."""
         return [(self.tick(reading), self.output)[1] for _ in range(ticks)]
 
     def skip(self, ticks):
-        return self._c.node_skip(self._node, ticks)
+        return lib.ql_core_skip(*self._core, ticks)
+
+    def _ram(self):
+        parts = (
+            ffi.addressof(self._node, name) for name in ("core", "control", "memory", "serial")
+        )
+        return [ffi.buffer(part) for part in (*parts, self._blocks)]
 
     def state(self):
         """All of its RAM."""
-        return self._node.raw
+        return [part[:] for part in self._ram()]
 
     def restore(self, state):
-        self._node.raw = state
+        for part, saved in zip(self._ram(), state, strict=True):
+            part[:] = saved
 
     def hear(self, data):
-        size = self._c.node_hear(self._node, data, len(data), self._out)
-        return self._out[:size]
+        port, reply = ffi.addressof(self._node, "serial"), ffi.new("uint8_t[256]")
+        sizes = (lib.ql_core_hear(*self._core, port, byte, reply) for byte in data)
+        return b"".join(ffi.buffer(reply, size)[:] for size in sizes if size)
 
     def set_setpoint(self, *values):
-        return self._c.node_set_setpoint(self._node, struct.pack(f"={len(values)}H", *values))
+        return lib.ql_core_set_setpoint(*self._core, values)
 
     def set_manual(self, output):
-        return self._c.node_set_manual(self._node, output)
+        return lib.ql_core_set_manual(*self._core, output)
 
     def set_automatic(self):
-        return self._c.node_set_automatic(self._node)
+        return lib.ql_core_set_automatic(*self._core)
 
     def addressed(self, kind, *values, counter=(0, 0)):
         to = self.settings

@@ -35,6 +35,8 @@ class Case(NamedTuple):
             else None,
         }
         changes = dict(self.tables) | ({"controller": self.controller} if self.controller else {})
+        if changes.get("scenario", {}).get("disturbance_measured"):
+            node["disturbance_pins"] = [2]
         return example_with(self.example, node=node, signals=self.signals, network=None, **changes)
 
 

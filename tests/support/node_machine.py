@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, rule, run_state_machine_as_test
 
 from quietloop.bindings import frames
+from quietloop.bindings.bench.script import Op
 from quietloop.bindings.frames import Action, Flag, Outcome
 from quietloop.bindings.spec.faults import Fault
 from support.node_world import RADIO, SERIAL, UNSAFE, NodeWorld
@@ -31,6 +32,9 @@ def pick(items, index):
 
 
 class NodeMachine(NodeWorld, RuleBasedStateMachine):
+    def teardown(self):
+        self.settle()
+
     # Time, and the probe
 
     @rule(
@@ -62,22 +66,22 @@ class NodeMachine(NodeWorld, RuleBasedStateMachine):
     def hover_at_full_output(self, offsets):
         """Within a few counts of the set-point, where a stall is hardest to judge."""
         middle, holder = self.reading(0.5), self.nodes[self.holder]
-        holder.do("setpoint", *middle)
-        holder.do("manual", self.config.output_top)
+        holder.call(Op.SETPOINT, *middle)
+        holder.call(Op.MANUAL, self.config.output_top)
         self.tick(middle, "two-way")
-        holder.do("automatic")
+        holder.call(Op.AUTOMATIC)
         for tick in range(2 * self.config.stall):
             self.tick([counts + pick(offsets, tick) for counts in middle], "two-way")
 
     @rule(share=SHARES)
     def disturb(self, share):
-        self.nodes[self.acting].do("disturb", round(share * 0xFFFF))
+        self.nodes[self.acting].disturb(share)
 
     @rule(share=SHARES)
     def recover(self, share):
         """Whatever has happened, a sound probe, link and storage bring the loop back."""
         for role in self.cut:
-            self.nodes[role].do("cut")
+            self.nodes[role].cut()
         for _ in range(self.config.timeout + 2 * self.config.heartbeat + 2):
             self.tick(self.reading(share), "two-way")
         assert not self.nodes[self.acting].last.faults & UNSAFE & ~int(Fault.STALL)
@@ -202,7 +206,7 @@ class NodeMachine(NodeWorld, RuleBasedStateMachine):
                 if verb == "setpoint"
                 else [round(share * self.config.output_top)]
             )
-            assert self.nodes[role].do(verb, *numbers).done == (role == self.holder)
+            assert self.nodes[role].call(Op[verb.upper()], *numbers).done == (role == self.holder)
 
     # Power, and storage
 
@@ -231,7 +235,7 @@ class NodeMachine(NodeWorld, RuleBasedStateMachine):
     def cut_storage(self, role, after, ticks, then_reboot):
         """The next save is torn at this byte, and later ones are lost until it is mended."""
         role = pick(self.roles, role)
-        self.nodes[role].do("cut", after)
+        self.nodes[role].cut(after)
         self.cut.add(role)
         for tick in range(ticks):
             self.tick(self.reading(0.4 + tick % 2 / 5), "two-way")
@@ -279,10 +283,14 @@ def tour(machine):
     machine.recover(0.5)
 
 
-def explore(bench, loop, roles, keyed, examples=8, steps=40, seed=0, shrink=True):
+def explore(loop, nodes, keyed, examples=8, steps=40, seed=0, shrink=True):
     """Raises AssertionError at the first fault. Returns how often each thing happened."""
-    nodes, seen = {role: bench.twins(loop, role, keyed) for role in roles}, Counter()
-    tour(NodeMachine(loop, nodes, keyed, seen))
+    seen = Counter()
+    machine = NodeMachine(loop, nodes, keyed, seen)
+    try:
+        tour(machine)
+    finally:
+        machine.settle()
     phases = [Phase.generate, Phase.shrink] if shrink else [Phase.generate]
     chosen = settings(
         max_examples=examples,
@@ -293,6 +301,6 @@ def explore(bench, loop, roles, keyed, examples=8, steps=40, seed=0, shrink=True
         suppress_health_check=list(HealthCheck),
         report_multiple_bugs=False,
     )
-    machine = hypothesis.seed(seed)(lambda: NodeMachine(loop, nodes, keyed, seen))
-    run_state_machine_as_test(machine, settings=chosen)
+    seeded = hypothesis.seed(seed)(lambda: NodeMachine(loop, nodes, keyed, seen))
+    run_state_machine_as_test(seeded, settings=chosen)
     return +seen

@@ -4,12 +4,13 @@ The checks are what the manual promises, and know nothing of how a node keeps th
 """
 
 from quietloop.bindings import frames
+from quietloop.bindings.bench.script import Op
 from quietloop.bindings.frames import Flag
 from quietloop.bindings.spec.faults import Fault
 from support.twins import KEY
 
 ROLES = ("sensor", "actuator", "combined")
-SERIAL, RADIO = 0, 1
+SERIAL, RADIO = Op.HEAR, Op.HEAR_BY_RADIO
 UNSAFE = ~int(Fault.STORAGE)
 
 
@@ -27,15 +28,19 @@ class NodeWorld:
         self.newest_taken, self.silence = -1, 0
         self.cut = set()  # the roles whose storage may have lost a write since they booted
         for node in nodes.values():
-            assert node.do("new").output == self.config.safe or node is nodes.get("sensor")
+            assert node.new().output == self.config.safe or node is nodes.get("sensor")
         self.holder = next(role for role in nodes if self.status(role).flags & Flag.CONTROLS)
+
+    def settle(self):
+        for node in self.nodes.values():
+            node.settle()
 
     def address(self, role):
         return frames.Address(self.config.id, ROLES.index(role))
 
     def hear(self, role, data, port=SERIAL):
         before = self.nodes[role].last
-        answer = self.nodes[role].do("hear", port, *data)
+        answer = self.nodes[role].hear(port, data)
         if role == "actuator" and answer.frames != before.frames:
             self.silence = 0
         return answer
@@ -65,14 +70,14 @@ class NodeWorld:
     def tick(self, reading, link):
         """`reading` is empty for a failed read."""
         before = self.nodes[self.sensing].last
-        sensed = self.nodes[self.sensing].do("tick", *reading)
+        sensed = self.nodes[self.sensing].tick(*reading)
         bad = not reading or not self.is_valid(reading)
         assert bool(sensed.faults & (Fault.RANGE | Fault.READ)) == bad
         if self.sensing == "sensor":
             if (sensed.faults ^ before.faults) & UNSAFE and "sensor" not in self.cut:
                 assert sensed.sent, "the actuator was not told at once"
             self.carry(sensed.sent, link)
-            self.nodes["actuator"].do("tick", 0)
+            self.nodes["actuator"].tick(0)
             self.silence += 1
         self.check_output(self.nodes[self.acting].last)
 
@@ -106,10 +111,10 @@ class NodeWorld:
 
     def boot(self, role):
         node = self.nodes[role]
-        if not node.do("boot").done:  # a node with a key does not start on broken storage
+        if not node.boot().done:  # a node with a key does not start on broken storage
             assert self.key and role in self.cut
-            node.do("cut")
-            assert node.do("boot").done
-        node.do("cut")
+            node.cut()
+            assert node.boot().done
+        node.cut()
         self.cut.discard(role)
         assert role == "sensor" or node.last.output == self.config.safe

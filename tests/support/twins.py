@@ -1,37 +1,28 @@
-"""A built node in C and in MicroPython at once. Every answer of the two must be the same.
+"""A built node in C and in MicroPython at once. Every record of the two must be the same.
 
-Both are driven a line at a time: a verb, how many numbers follow, and the numbers.
-
-    new              erase the storage, and boot
-    boot             start again from the storage
-    cut [N]          the storage takes N more bytes and then loses writes; with no N it is mended
-    tick [READING]   with no reading, the read has failed
-    disturb COUNTS   every state's measured disturbance, from now on
-    hear PORT BYTES  port 0 is the serial port, and 1 the radio
-    setpoint VALUES, manual OUTPUT, automatic     as the user's own code would
-
-`Bench(folder, c=..., micropython=...)` runs changed copies of firmware/c or firmware/micropython.
+The simulated node answers each step at once. `settle` then gives the same rows to both built nodes
+in one batch, and holds their records to its own.
 """
 
-import json
-import shutil
-import subprocess
-import sys
 from contextlib import ExitStack
 from typing import NamedTuple
 
-from quietloop import build
-from quietloop.nodes.folder import read_manifest
-from support import FIRMWARE, ROOT
+import numpy as np
+
+from quietloop.bindings import frames
+from quietloop.bindings.bench.script import RECORD, Op, call, sent, with_bytes
+from quietloop.bindings.bench.simulated import SimulatedBench
+from quietloop.bindings.spec.node import ROLES
+from quietloop.bindings.targets.c import CTarget
+from support.benches import built
 
 KEY = bytes(range(0xF0, 0x100))
-SCRIPTS = ROOT / "tests/firmware"
 SANITIZED = ("-fsanitize=undefined", "-fno-sanitize-recover=all")
 
 
 class Answer(NamedTuple):
     sent: bytes
-    stored: bytes
+    written: int
     done: int
     output: int
     drive: int
@@ -42,64 +33,100 @@ class Answer(NamedTuple):
     refused: int
 
 
-def ask(process, line):
-    print(line, file=process.stdin, flush=True)
-    return process.stdout.readline().strip()
+def builds(loop, role, keyed):
+    """In C and in MicroPython. Their boards differ in pins, so the second is given the C's hash."""
+    c, python = (built(loop, board, role, KEY if keyed else None) for board in ("c", "micropython"))
+    hashes = ("0x{:04X}, 0x{:04X}".format(*divmod(each.plan.hash, 0x10000)) for each in (python, c))
+    return c, python.edited("node_config.py", *hashes)
 
 
-class Twins:
-    def __init__(self, c, micropython, module):
-        self._c, self._micropython, self._module = c, micropython, module
-        self.last = None
+class Twins(ExitStack):
+    def __init__(self, loop, c, micropython):
+        super().__init__()
+        self.builds, plan = (c, micropython), c.plan
+        self._benches = {b.board: self.enter_context(b.bench(SANITIZED)) for b in (micropython, c)}
+        self._simulated = SimulatedBench(CTarget(), loop.firmware, plan)
+        self.core = self._simulated._node.handle.core
+        address = frames.Address(plan.node.id, list(ROLES).index(plan.role))
+        self._request = with_bytes(Op.HEAR, frames.request(address, 0, plan.key))
+        self._top = 2**plan.board.measurement_bits - 1
+        self._rows, self._records, self._settled = [], [], 0
+        self.last, self._running, self._disturbance = None, False, 0
 
-    def do(self, verb, *numbers):
-        line = " ".join(map(str, [verb, len(numbers), *numbers]))
-        in_c, in_micropython = ask(self._c, line), ask(self._micropython, f"{self._module} {line}")
-        assert in_c == in_micropython, f"{line}\nC:           {in_c}\nMicroPython: {in_micropython}"
-        sent, stored, *state = in_c.split(",")
-        self.last = Answer(bytes.fromhex(sent), bytes.fromhex(stored), *map(int, state))
+    def new(self):
+        self._show_counters()
+        self._running = False
+        self.disturb(0.5)
+        self._do(call(Op.ERASE))
+        return self.boot()
+
+    def boot(self):
+        """Start again from the storage."""
+        self._show_counters()
+        self._running = self._do(call(Op.RESET)).done
         return self.last
 
+    def cut(self, *count):
+        """The storage takes so many more bytes and then loses writes; with none it is mended."""
+        return self._do(call(Op.CUT, *count))
 
-class Bench(ExitStack):
-    """Compiles the C once, and keeps one MicroPython for all of its nodes."""
+    def disturb(self, share):
+        """Every measured disturbance from now on, as a share of the converter's scale."""
+        self._disturbance = round(share * self._top)
 
-    def __init__(self, folder, c=FIRMWARE / "c", micropython=FIRMWARE / "micropython"):
-        super().__init__()
-        self._folder, self._count = folder, 0
-        self._flags = [*SANITIZED, f"-I{c}", f"-I{c / 'node'}", f"-I{FIRMWARE / 'boards'}"]
-        (folder / "objects").mkdir(parents=True)
-        sources = [*c.glob("*.c"), *c.glob("node/*.c"), SCRIPTS / "node_script.c"]
-        subprocess.run(["cc", "-c", *self._flags, *sources], cwd=folder / "objects", check=True)
-        key = {"kind": "quietloop link key", "format": 1, "key": KEY.hex()}
-        (folder / "key").write_text(json.dumps(key))
-        (folder / "key").chmod(0o600)
-        self._modules = shutil.copytree(micropython, folder / "modules")
-        shutil.copy(SCRIPTS / "node_script.py", self._modules)
-        code = "import sys; sys.path.insert(0, '/input'); import node_script; node_script.serve()"
-        host = ROOT / "bindings/remote/wasm_host.py"
-        self._micropython = self._start(sys.executable, "-P", host, self._modules, code)
+    def tick(self, *reading):
+        """With no reading, the read has failed."""
+        signals = (*reading, 0, 0, 0, 0)[:4] + (self._disturbance,) * 4
+        return self._do(call(Op.TICK if reading else Op.FAILED_READ, *signals))
 
-    def _start(self, *command):
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        process = self.enter_context(subprocess.Popen(command, **pipes))
-        self.callback(process.kill)
-        return process
+    def hear(self, port, data):
+        """`port` is Op.HEAR or Op.HEAR_BY_RADIO."""
+        return self._do(with_bytes(port, bytes(data)))
 
-    def twins(self, loop, role, keyed):
-        self._count += 1
-        module = f"config_{self._count}"
-        c, python = self._folder / module / "c", self._folder / module / "python"
-        key_file = self._folder / "key" if keyed else None
-        build(loop, "c", c, role, key_file)
-        build(loop, "micropython", python, role, key_file)
-        text = (python / "node_config.py").read_text()
-        # The two boards have different pins, and so different hashes.
-        ours, theirs = (read_manifest(folder).hash.upper() for folder in (python, c))
-        text = text.replace(f"0x{ours[:4]}, 0x{ours[4:]}", f"0x{theirs[:4]}, 0x{theirs[4:]}")
-        (self._modules / f"{module}.py").write_text(text)
-        if keyed:
-            shutil.copy(python / "link_key.py", self._modules)
-        units = [c / "ql_config.c", *c.glob("ql_key.c"), *(self._folder / "objects").iterdir()]
-        subprocess.run(["cc", *self._flags, *units, "-o", c / "node"], check=True)
-        return Twins(self._start(c / "node"), self._micropython, module)
+    def call(self, op, *words):
+        """As the user's own code would."""
+        return self._do(call(op, *words))
+
+    def _apply(self, rows):
+        self._rows.append(rows)
+        self._records.append(self._simulated.apply(rows))
+        return self._records[-1]
+
+    def _do(self, rows):
+        records, core, faults = self._apply(rows), self.core, self.last and self.last.faults
+        _, _, written, shown_faults, done, _, _ = records[-1].item()
+        self.last = Answer(
+            sent(records),
+            written,
+            done,
+            core.output,
+            core.drive,
+            shown_faults if done and rows["op"][0] not in (Op.ERASE, Op.CUT) else faults,
+            core.events + core.heartbeats + core.repeats,
+            core.dropped,
+            core.refused,
+        )
+        return self.last
+
+    def _show_counters(self):
+        """No record has them, so a status is asked for before they are lost."""
+        if self._running:
+            assert sent(self._apply(self._request))
+
+    def history(self, start=0):
+        """The rows that it has been given and their records, from this step on."""
+        steps = self._rows[start:], self._records[start:]
+        return tuple(np.frombuffer(b"".join(pieces), pieces[0].dtype) for pieces in steps)
+
+    def settle(self):
+        self._show_counters()
+        rows, expected = self.history(self._settled)
+        self._settled = len(self._rows)
+        answers = {board: bench.apply(rows) for board, bench in self._benches.items()}
+        for board, records in answers.items():
+            for at in np.flatnonzero(records != expected)[:1]:
+                differing = [n for n in RECORD.names if np.any(records[at][n] != expected[at][n])]
+                raise AssertionError(
+                    f"row {at}, {Op(rows[at]['op']).name}, differs in {differing}"
+                    f"\n{board}: {records[at]}\nsimulated: {expected[at]}\nrow: {rows[at]}"
+                )

@@ -1,15 +1,6 @@
-/* A port of ql_board.h for one poll. Standard input comes by the radio if there is an argument,
- * and otherwise by the serial port. What is sent the same way goes to standard output.
- * With TICKING it hears nothing, and ticks until hardware.c ends the program. */
-#include <stdio.h>
-
+/* A port of ql_board.h with nothing wired to it, for one poll in which a tick is due. */
 #include "ql_node.h"
 
-#ifndef TICKING
-#define TICKING 0
-#endif
-
-static bool by_radio;
 static uint8_t due;
 
 void ql_serial_init(uint32_t baud)
@@ -18,27 +9,24 @@ void ql_serial_init(uint32_t baud)
 
 int16_t ql_serial_read(void)
 {
-    return (by_radio || TICKING) ? -1 : (int16_t)getchar();
+    return -1;
 }
 
 void ql_serial_write(const uint8_t *bytes, uint8_t size)
 {
-    fwrite(bytes, 1U, by_radio ? 0U : size, stdout);
 }
 
 int16_t ql_radio_read(void)
 {
-    return by_radio ? (int16_t)getchar() : -1;
+    return -1;
 }
 
 void ql_radio_write(const uint8_t *bytes, uint8_t size)
 {
-    fwrite(bytes, 1U, by_radio ? size : 0U, stdout);
 }
 
 void ql_board_sleep(void)
 {
-    due = TICKING;
 }
 
 void ql_board_init(const ql_board_config_t *config)
@@ -61,14 +49,12 @@ void ql_board_pwm(uint16_t counts)
 {
 }
 
-int main(int argc, char **argv)
+int main(void)
 {
-    by_radio = argc > 1;
     if (ql_node_start() != QL_OK) {
         return 1;
     }
-    do {
-        ql_node_poll();
-    } while (TICKING);
+    due = 1U;
+    ql_node_poll();
     return 0;
 }

@@ -1,40 +1,18 @@
 """A built sliding-mode node is the one that was verified, or both commands say how it differs."""
 
-import subprocess
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 from quietloop import InputError, build, open_target, simulate, verify
+from quietloop.bindings.bench.script import Op, call, ticks
 from quietloop.verification.loops.running import blocks_of
 from support import available, example_with
+from support.benches import built
 from support.uno import Uno
 
 NODE = {"tick_seconds": 0.05}
 SCHEDULE = [[0.0, 1.0], [8.0, 0.4]]
 WAVE = {"disturbance_measured": True, "disturbance_frequency": 1.0}
-
-# Each line is a tick: the set-point, and then each input as ql_hardware.read numbers them.
-REPLAYS = """
-#include <stdio.h>
-#include <stdlib.h>
-#include "ql_node.h"
-static uint16_t row[10];
-static void next(void)
-{
-    for (int i = 0; i < 10; i++) { if (scanf("%hu", &row[i]) != 1) { exit(0); } }
-}
-static bool read(uint8_t index, uint16_t *counts) { *counts = row[2 + index]; return true; }
-static void tick(void)
-{
-    const ql_node_state_t now = ql_node_state();
-    printf("%u\\n", now.output);
-    next();
-    if ((row[0] != now.setpoint[0]) || (row[1] != now.setpoint[1])) { ql_node_set_setpoint(row); }
-}
-const ql_hardware_t ql_hardware = {.start = next, .read = read, .tick = tick};
-"""
 
 
 def servo(**changes):
@@ -56,33 +34,26 @@ def servo(**changes):
     ],
     ids=["the reactor", "a schedule, noise, 10 bits and firing"],
 )
-def test_the_built_node_gives_the_verified_runs_outputs(tmp_path, loop):
+def test_the_built_node_gives_the_verified_runs_outputs(loop):
     loop = loop()
     blocks = list(blocks_of(loop, open_target("c")))
     inputs = np.hstack([block.inputs for block in blocks])
     goals = loop.course.goals(np.arange(inputs.shape[1]) * loop.tick)
     wanted = [[s.counts(x) for x in row] for s, row in zip(loop.sensors, goals, strict=True)]
-    rows = np.vstack([wanted, inputs[:4], inputs[12:] >> (16 - loop.bits)]).T
-    build(loop, "c", tmp_path)
-    (tmp_path / "hardware.c").write_text(REPLAYS)
-    units = [
-        p for p in tmp_path.glob("*.c") if not p.stem.endswith(("_main", "_rig", "_app", "words"))
-    ]
-    board = Path(__file__).with_name("own_board.c")
-    subprocess.run(
-        ["cc", "-DTICKING", "-I.", board, *units, "-o", "node"], cwd=tmp_path, check=True
-    )
-    text = "\n".join(" ".join(map(str, row)) for row in rows.tolist())
-    said = subprocess.check_output([tmp_path / "node"], input=text, text=True)
-    assert said.split() == [str(u) for block in blocks for u in block.outputs[0]]
+    rows = ticks(np.vstack([inputs[:4], inputs[12:] >> (16 - loop.bits)]).T)
+    wanted = np.transpose(wanted)
+    for at in 1 + np.flatnonzero(np.diff(wanted, axis=0).any(axis=1))[::-1]:
+        rows = np.insert(rows, at, call(Op.SETPOINT, *wanted[at]))
+    outputs = built(loop, "c").outputs(rows)[rows["op"] == Op.TICK]
+    assert outputs.tolist() == [u for block in blocks for u in block.outputs[0].tolist()]
 
 
 @pytest.mark.slow
 def test_an_uno_actuator_feeds_its_own_pin_forward_as_soon_as_it_moves(tmp_path):
     changes = {"scenario": WAVE, "node": NODE | {"disturbance_pins": [0], "sensor_pins": [1, 2]}}
     loop = servo(controller={"fires_on": ["disturbance"]}, **changes)
-    built = available(build, loop, "uno", tmp_path / "actuator", "actuator")
-    assert built.wiring[0].meaning == "0 V is -0.2, 5 V is 0.2"
+    image = available(build, loop, "uno", tmp_path / "actuator", "actuator")
+    assert image.wiring[0].meaning == "0 V is -0.2, 5 V is 0.2"
     build(loop, "uno", tmp_path / "sensor", "sensor")
     uno, duties = Uno(tmp_path / "actuator"), []
     uno.run(0.01)

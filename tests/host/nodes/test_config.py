@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 from quietloop import Node, build, make_loop, open_target
-from support import EXAMPLES, ROOT, available, example_with, run_micropython
+from quietloop.bindings.bench.script import ticks
+from support import EXAMPLES, available, example_with
+from support.benches import built
 
 NODE = {"tick_seconds": 0.05, "sensor_pins": None}
 LOOPS = {
@@ -25,15 +27,7 @@ LOOPS = {
     "reactor": ("cstr", {"scenario": {"reference_lag": None}}),  # the rig has no guides
     "tracking": ("servo", {"controller": {"trigger": "tracking", "min_interval": 0.01}}),
 }
-IN_MICROPYTHON = """
-    import node_config
-    from quietnode.node.stage import Inputs
-    node, inputs = node_config.make_node(), Inputs(node_config.SETPOINT)
-    for line in open("/input/readings"):
-        inputs.measurement[: len(inputs.setpoint)] = [int(word) for word in line.split()]
-        node.tick(inputs)
-        print(node.output)
-"""
+STRICT = ("-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Werror")
 
 
 @pytest.fixture(params=LOOPS)
@@ -50,30 +44,14 @@ def case(request):
     inputs = (pins.get(i, word) for i, word in enumerate(ports.inputs))
     drive = Node(open_target("c"), loop.firmware).run(*inputs)["drive"].tolist()
     assert len(set(drive)) > 2
-    padded = np.pad(readings, ((0, 0), (0, 4 - count)))
-    return loop, "".join(" ".join(map(str, row)) + "\n" for row in padded), drive
+    return loop, ticks(readings), drive
 
 
 @pytest.mark.slow
-def test_the_c_configuration_gives_the_verified_bits(tmp_path, case):
-    loop, readings, drive = case
-    build(loop, "c", tmp_path)
-    family = loop.firmware.rig.name
-    left_out = re.compile(r"_(main|node|rig|app)\.c")
-    units = [path for path in tmp_path.glob("*.c") if not left_out.search(path.name)]
-    flags = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Werror", "-I."]
-    program = ROOT / "tests/host/nodes/configured.c"
-    subprocess.run(["cc", *flags, program, *units, "-o", family], cwd=tmp_path, check=True)
-    said = subprocess.check_output([tmp_path / family], input=readings, text=True)
-    assert list(map(int, said.split())) == drive
-
-
-@pytest.mark.slow
-def test_the_micropython_configuration_gives_the_verified_bits(tmp_path, case):
-    loop, readings, drive = case
-    build(loop, "micropython", tmp_path)
-    (tmp_path / "readings").write_text(readings)
-    assert list(map(int, run_micropython(IN_MICROPYTHON, tmp_path).split())) == drive
+@pytest.mark.parametrize("board", ["c", "micropython"])
+def test_the_configuration_gives_the_verified_bits(case, board):
+    loop, rows, drive = case
+    assert built(loop, board).outputs(rows, STRICT).tolist() == drive
 
 
 @pytest.mark.parametrize(
@@ -116,9 +94,9 @@ def test_a_micropython_node_gets_only_its_own_blocks(tmp_path, role, blocks):
 
 @pytest.mark.slow
 def test_an_uno_sensor_holds_no_controller_and_no_rig(tmp_path):
-    built = available(build, EXAMPLES / "two-nodes.toml", "uno", tmp_path, "sensor")
+    image = available(build, EXAMPLES / "two-nodes.toml", "uno", tmp_path, "sensor")
     symbols = subprocess.check_output(["avr-nm", tmp_path / "node.elf"], text=True)
     assert "main" in symbols and not re.search(
         "rig|sod_pi|snapshot|pid|smc|smooth|reading", symbols
     )
-    assert built.flash_bytes <= 4096 and built.ram_bytes <= 256
+    assert image.flash_bytes <= 4096 and image.ram_bytes <= 256

@@ -13,8 +13,9 @@ from cryptography.hazmat.primitives import cmac
 from cryptography.hazmat.primitives.ciphers.algorithms import AES
 
 from quietloop import build
+from quietloop.bindings.bench.script import Op, sent, with_bytes
 from quietloop.nodes.keys import keygen, read_key
-from support import available, example_with
+from support import available, benches, example_with
 from support.uno import Heater, Uno
 
 pytestmark = pytest.mark.slow
@@ -237,23 +238,41 @@ def test_a_node_whose_clock_is_stopped_starts_again_though_bytes_keep_waking_it(
     assert 0 < ask(uno.run, COMBINED).ticks < 30
 
 
+def test_a_trusted_wire_does_not_make_the_radio_trusted():
+    node = benches.built(heater_loop(link="radio", trusted_wire=True), "c", "actuator")
+    with node.bench() as bench:
+
+        def by(way):
+            bench.apply(benches.POWER_ON)
+            return lambda _, heard: sent(bench.apply(with_bytes(way, heard)))
+
+        ways = Op.HEAR, Op.HEAR_BY_RADIO
+        results = [change_setpoint(by(way), ACTUATOR, 500).result for way in ways]
+    assert results == [OBEYED, UNTRUSTED]
+
+
 def ported(folder):
-    """The `c` bundle in `folder`, on the desktop."""
+    """The `c` bundle in `folder` with its hardware.c, which a bench would replace."""
     units = [path for path in folder.glob("*.c") if not re.search(r"_(main|rig|app)\.c", path.name)]
     board = Path(__file__).with_name("own_board.c")
     subprocess.run(["cc", "-I.", board, *units, "-o", "node"], cwd=folder, check=True)
     return folder / "node"
 
 
-def test_a_trusted_wire_does_not_make_the_radio_trusted(tmp_path):
-    build(heater_loop(link="radio", trusted_wire=True), "c", tmp_path, "actuator")
-    node = ported(tmp_path)
+OWN_READ = """
+#include <stdio.h>
+#include "ql_node.h"
+static bool read(uint8_t index, uint16_t *counts) { *counts = 0; return printf("%u ", index); }
+static void tick(void) { printf("%d", ql_node_set_setpoint(ql_node_state().setpoint)); }
+const ql_hardware_t ql_hardware = {.read = read, .tick = tick};
+"""
 
-    def by(*way):
-        return lambda _, heard: subprocess.check_output([node, *way], input=heard)
 
-    results = [change_setpoint(run, ACTUATOR, 500).result for run in (by(), by("radio"))]
-    assert results == [OBEYED, UNTRUSTED]
+def test_a_port_reads_the_users_measurements_and_disturbances_and_then_calls_their_tick(tmp_path):
+    node = {"tick_seconds": 0.05, "disturbance_pins": [2, 3]}
+    build(example_with("cstr", node=node), "c", tmp_path)
+    (tmp_path / "hardware.c").write_text(OWN_READ)
+    assert subprocess.check_output([ported(tmp_path)]) == b"0 1 4 5 1"
 
 
 OWN_STORAGE = """
@@ -272,6 +291,6 @@ def test_a_keyed_port_starts_only_with_the_users_storage_and_feeds_their_watchdo
     folder = tmp_path / "c"
     built = build(heater_loop(), "c", folder, "sensor", keygen(tmp_path / "key").path)
     assert any("ql_hardware.storage" in warning for warning in built.warnings)
-    assert subprocess.run([ported(folder)], input=b"").returncode == 1
+    assert subprocess.run([ported(folder)]).returncode == 1
     (folder / "hardware.c").write_text(OWN_STORAGE)
-    assert subprocess.check_output([ported(folder)], input=b"") == b"fed\n"
+    assert subprocess.check_output([ported(folder)]) == b"fed\n"
