@@ -1,6 +1,7 @@
 # make demo     verify the Acurex loop
 # make check    the quick linters, types and tests, with no cross tools: for every edit
 # make test     linters, type checks, proofs and tests
+# make docs     the manual's tables that come from the descriptions
 # make bench    the figures in docs/performance.md
 # make mutants  the figures in docs/evidence.md
 # Each sets up what it needs, in .venv and build/.
@@ -19,7 +20,7 @@ STRICT := -std=c99 -pedantic -Wall -Wextra -Wconversion -Wshadow -Werror
 STUBS := build/stubs
 PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal $(PYTEST_FLAGS)
 
-.PHONY: demo check test style lint types bytecode format bench mutants tools clean
+.PHONY: demo check test style lint types bytecode docs format bench mutants tools clean
 
 demo: .venv/installed
 	@$(BIN)/quietloop analyze examples/acurex.toml
@@ -52,7 +53,7 @@ types: .venv/developing $(STUBS)/installed
 	@rm -rf build/typed && mkdir -p build/typed/quietloop
 	@ln -s "$(CURDIR)"/host/* "$(CURDIR)"/bindings "$(CURDIR)"/verification build/typed/quietloop
 	MYPYPATH=build/typed $(BIN)/mypy -p quietloop
-	MYPYPATH=build/typed $(BIN)/mypy setup.py bindings/native/build.py evidence/benchmarks evidence/mutants
+	MYPYPATH=build/typed $(BIN)/mypy setup.py bindings/native/build.py docs/tables.py evidence/benchmarks evidence/mutants
 	MYPYPATH=$(STUBS):firmware/micropython $(BIN)/mypy --config-file firmware/mypy.ini -p quietnode
 	MYPYPATH=$(STUBS):firmware/micropython $(BIN)/mypy --config-file firmware/mypy.ini \
 		firmware/boards/*/*.py
@@ -60,6 +61,9 @@ types: .venv/developing $(STUBS)/installed
 # The tests start hundreds of commands. Under PYTHONDONTWRITEBYTECODE, each would compile all this.
 bytecode: .venv/developing
 	@$(BIN)/python -m compileall -q host bindings verification
+
+docs: .venv/installed
+	$(BIN)/python docs/tables.py
 
 format: .venv/developing
 	$(BIN)/ruff format .

@@ -169,7 +169,9 @@ class NodeConfig(Struct):
     }
 
     id: int = setting(U8, "The sensor's id", python="settings.id")
-    values: int = setting(U8, "Measurements", c="stages.values", python="settings.values")
+    values: int = setting(
+        U8, "How many measurements there are", c="stages.values", python="settings.values"
+    )
     heartbeat: int = setting(
         U32, "The longest silence", key="node.heartbeat", unit=Unit.TICKS, on=Place.SENSOR
     )
@@ -212,7 +214,9 @@ class NodeConfig(Struct):
         on=Place.ACTS | Place.CONTROLS,
     )
     slew: int = setting(U16, "Counts a tick on the way back", key="node.return_time", on=Place.ACTS)
-    relay: Relay | None = setting(Relay, key="node.relay", optional=True, on=Place.ACTS)
+    relay: Relay | None = setting(
+        Relay, "An on/off output", key="node.relay", optional=True, on=Place.ACTS
+    )
     stall: int = setting(
         U32,
         "The time at a limit that is a stall",
@@ -242,6 +246,7 @@ class NodeConfig(Struct):
     )
     guides: tuple[Guide, ...] = setting(
         Array(Guide, MAX_VALUES),
+        "What makes each state's reference",
         key="scenario.reference_lag",
         c="guidance",
         python="guides.each",

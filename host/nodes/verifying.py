@@ -158,7 +158,7 @@ def _never_run(loop: Loop, board: str, why: str, changed: list[str], same_loop: 
     fault = f"{', '.join(changed)} changed since" if changed else "it was built from another loop"
     intact = not changed and same_loop
     check = holds("built, image", intact, "as built", "as built" if intact else "not", fault)
-    check = replace(check.titled("The image is the one that build wrote"), target=board)
+    check = replace(check, target=board)
     in_c = verify_loop(loop, ["c"])
     where = {loop.name: f"its image was not run: {why}"} | in_c.where
     return Built([replace(check, loop=loop.name), *in_c.checks], where)

@@ -1,6 +1,7 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
+import runpy
 
 import pytest
 
@@ -22,6 +23,13 @@ def test_every_check_is_listed_with_its_title_and_name():
     page = (ROOT / "docs/verification.md").read_text("utf-8")
     rows = [f"| {title} | `{name}` |" for name, title in TITLES.items() if "require." not in name]
     assert rows and not [row for row in rows if row not in page]
+
+
+def test_the_generated_tables_are_up_to_date():
+    """If not, `make docs`."""
+    filled = runpy.run_path(str(ROOT / "docs/tables.py"))["filled"]
+    pages = [text for page in PAGES if "<!-- make docs" in (text := page.read_text("utf-8"))]
+    assert len(pages) == 2 and [filled(text) for text in pages] == pages
 
 
 def test_the_python_example_runs(capsys):

@@ -154,7 +154,8 @@ class Drills:
             if nodes.sensing.can(Op.FAILED_READ):
                 nodes.run(signals[: ticks // 4], op=Op.FAILED_READ)
             nodes.tell(Action.SETPOINT, *signals[-1, : len(low)].astype(int).tolist())
-        nodes.tell(Action.SETPOINT, *self._far_ends()[0])  # for a reference to move all alone
+        halfway = (self._calm[0] + self._far_ends()[0][0]) // 2
+        nodes.tell(Action.SETPOINT, halfway, *self._calm[1:])  # for a reference to move all alone
         self._expect_within_limits(nodes.hold(self._calm, ticks))
 
     def broken_probe(self) -> None:

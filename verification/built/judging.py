@@ -16,11 +16,6 @@ from quietloop.verification.loops.checks import Check, not_applicable
 from quietloop.verification.loops.loop import Loop
 
 DRILLS, SAME_BITS = "built, drills", "built, same bits"
-TITLES = {
-    closed_loop.NAME: "As built, it makes the run that was judged",
-    DRILLS: "As built, it does as the loop file says",
-    SAME_BITS: "As built, it matches the simulated nodes",
-}
 
 
 @dataclass(frozen=True)
@@ -77,7 +72,7 @@ def not_run(loop: Loop, target: str, reason: str) -> Check:
 
 
 def _named(check: Check, loop: Loop, target: str) -> Check:
-    return replace(check, loop=loop.name, target=target, title=TITLES[check.name])
+    return replace(check, loop=loop.name, target=target)
 
 
 def _called(nodes: Nodes) -> str:

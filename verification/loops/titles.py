@@ -48,6 +48,11 @@ TITLES = {
     "same bits, closed loop": "Matches the C exactly in closed loop",
     "same bits, generated": "Matches the C exactly on random inputs",
     "same bits, edges": "Matches the C exactly on boundary values",
+    # What `build` writes
+    "built, closed loop": "As built, it makes the judged run",
+    "built, drills": "As built, it does as the loop file says",
+    "built, same bits": "As built, it matches the simulation",
+    "built, image": "The image is the one that build wrote",
     # The user's own limits
     "require.max_amplitude": "Settled swing meets your max_amplitude",
     "require.max_error": "Settled error meets your max_error",

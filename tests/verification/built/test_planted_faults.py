@@ -25,7 +25,7 @@ IN_C = {
     "ql_filtered_pid_stages.c": ("filtered", "combined", "->filter, output)", "->filter, 0)", BITS),
     "ql_guard.c": ("pi", "actuator", "core->epoch = memory->mark;", "", DRILLS),
     "ql_guide.c": ("sliding mode", "combined", "STILL + ql_scale", "STILL - ql_scale", RUN),
-    "ql_guiding.c": ("sliding mode", "actuator", "core->fresh = true;", "", RUN),
+    "ql_guiding.c": ("sliding mode", "actuator", "core->fresh = true;", "", BITS),
     "ql_hear.c": ("pi", "actuator", "keyed && !ql_link2_is_authentic", "0 && !ql_link2_is_authentic", DRILLS),
     "ql_memory.c": ("pi", "combined", "(record[AT_FLAGS] & MANUAL) != 0", "false", DRILLS),
     "ql_multirate_pid_stages.c": ("multirate", "sensor", "= timer->period;", "= 7U;", RUN),
