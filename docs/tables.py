@@ -1,4 +1,4 @@
-"""Fills in the manual's tables that come from the descriptions in `bindings`. `make docs` runs it."""
+"""Fills in the manual's tables that come from the descriptions. `make docs` runs it."""
 
 import json
 import re
@@ -84,10 +84,9 @@ def words() -> str:
         base = next((r for r in RIGS.values() if r.description is rig.description.__base__), None)
         rows = [row for row in _words(rig) if not (base and row in _words(base))]
         beyond = f" The words that are not listed are as in `{base.name}`." if base else ""
-        sections.append(
-            f"### `{rig.name}`\n\nA retune leaves the first {rig.fixed_words} words alone.{beyond}\n\n"
-            + _table(["Words", "Setting", "From", "Meaning"], rows)
-        )
+        heading = f"### `{rig.name}`\n\nA retune leaves the first {rig.fixed_words} words alone."
+        table = _table(["Words", "Setting", "From", "Meaning"], rows)
+        sections.append(f"{heading}{beyond}\n\n{table}")
     return "\n".join(sections)
 
 

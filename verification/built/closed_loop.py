@@ -89,5 +89,8 @@ def in_closed_loop(loop: Loop, nodes: Nodes, reference: CTarget) -> Check:
         )
         wanted, found = (scale.value(int(outputs[at])) for outputs in (expected, measured))
         return Check(NAME, "fail", wanted, found, reason=reason)
+    for station in nodes.stations:
+        if station.built and "output" not in station.built.shows and station.difference:
+            return Check(NAME, "fail", "the same", "different", reason=station.difference)
     whole = analysed(loop).timeline.ticks
     return Check(NAME, "pass", f"{whole} ticks", f"{'first ' * (ticks < whole)}{ticks} ticks")

@@ -53,6 +53,8 @@ class Station:
         for name in self.built.shows:
             records[name][seen] = measured[name][seen]
         records["drive"][near] = expected["drive"][near]
+        if "output" not in self.built.shows and not self.plan.board.relay:
+            records["output"] = records["drive"]
         if not self.difference and records.tobytes() != expected.tobytes():
             row = np.flatnonzero(records != expected)[0]
             self.difference = self._describe(Op(rows["op"][row]), expected[row], records[row])

@@ -164,7 +164,7 @@ def test_what_is_no_build_is_refused(tmp_path):
     build(TWO_NODES, "c", tmp_path)
     with pytest.raises(InputError, match="--firmware"):
         verify(tmp_path, firmware="pi.c")
-    with pytest.raises(InputError, match="ql_config.c"):
+    with pytest.raises(InputError, match=r"ql_config\.c"):
         verify(tmp_path, report=tmp_path / "ql_config.c")
 
 
