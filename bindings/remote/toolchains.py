@@ -1,5 +1,6 @@
 """The bare-metal boards: how each is compiled and emulated. A board is a folder and an entry."""
 
+import hashlib
 import re
 import shutil
 import subprocess
@@ -142,7 +143,7 @@ def _flat(paths: Iterable[Path]) -> dict[str, bytes]:
 @cache
 def _includes(source: bytes) -> frozenset[str]:
     return frozenset(
-        re.findall(r'^#include "(.+?)"', source.decode(errors="replace"), re.MULTILINE)
+        re.findall(r'^\s*#\s*include\s*"(.+?)"', source.decode(errors="replace"), re.MULTILINE)
     )
 
 
@@ -154,6 +155,33 @@ def included(name: str, files: Mapping[str, bytes]) -> set[str]:
         found |= names
         names = set().union(*(_includes(files[each]) for each in names))
     return found
+
+
+_objects: dict[bytes, bytes] = {}
+"""By a digest of the command, and of all the files that it read."""
+
+
+def compile_objects(command: Sequence[str], sources: Mapping[str, bytes], folder: Path) -> list[str]:
+    """Puts the sources in `folder`, with an object for each `.c`. Returns the objects' names.
+
+    Nodes differ in few files, so each object is kept for as long as this process lives.
+    """
+    digests = {}
+    for name, content in sorted(sources.items()):
+        (folder / name).write_bytes(content)
+        if name.endswith(".c"):
+            read = [(each, sources[each]) for each in sorted(included(name, sources))]
+            told = shutil.which(command[0]), *command, name, read
+            digests[name] = hashlib.sha256(repr(told).encode()).digest()
+    if missing := [name for name, digest in digests.items() if digest not in _objects]:
+        run_tool([*command, "-c", *missing], folder)
+    for name, digest in digests.items():
+        path = (folder / name).with_suffix(".o")
+        if name in missing:
+            _objects[digest] = path.read_bytes()
+        else:
+            path.write_bytes(_objects[digest])
+    return [f"{name[:-1]}o" for name in digests]
 
 
 def _firmware(root: Path | None) -> dict[str, bytes]:
@@ -208,13 +236,9 @@ def compile_image(
     own = [f"{board.name}/board.c", *board.sources]
     if "-Tmemory.ld" in board.linker:
         own += [f"{board.name}/memory.ld", "sections.ld", "ql_bare.c"]
-    files = sources | board_sources(*own)
-    for name, content in files.items():
-        (folder / name).write_bytes(content)
-    units = sorted(name for name in files if name.endswith(".c"))
     across = [*_WHOLE_PROGRAM, *board.node_flags] if whole_program else []
-    run_tool([*board.compiler, *_FLAGS, *across, *flags, "-c", *units], folder)
-    objects = [name[:-1] + "o" for name in units]
+    command = [*board.compiler, *_FLAGS, *across, *flags]
+    objects = compile_objects(command, sources | board_sources(*own), folder)
     if users:
         objects.append(_compile_users(board, users, folder, across))
     try:

@@ -27,8 +27,10 @@ def contents(folder):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", FAMILIES)
 @pytest.mark.parametrize("board", ["uno", "microbit"])
-def test_images_fit_and_are_reproducible(tmp_path, board, name):
-    first, _ = (available(build, loop_of(name), board, tmp_path / out, "actuator") for out in "ab")
+def test_images_fit_and_are_reproducible(tmp_path, monkeypatch, board, name):
+    first = available(build, loop_of(name), board, tmp_path / "a", "actuator")
+    monkeypatch.setattr(toolchains, "_objects", {})  # so that every file is compiled again
+    build(loop_of(name), board, tmp_path / "b", "actuator")
     assert contents(tmp_path / "a") == contents(tmp_path / "b")
     assert 1000 < first.flash_bytes < first.flash_room and first.ram_bytes < first.ram_room - 400
 
