@@ -18,19 +18,27 @@ ALL_C := $(NATIVE_C) $(HEADERS) $(BOARD_C) $(EMULATOR_C) \
 INCLUDES := -Ifirmware/c -Ifirmware/c/node -Ifirmware/c/rig -Ifirmware/boards/desktop
 STRICT := -std=c99 -pedantic -Wall -Wextra -Wconversion -Wshadow -Werror
 STUBS := build/stubs
-PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal $(PYTEST_FLAGS)
+# Without bytecode, every worker and every command that a test starts would compile all it imports.
+PYTEST = PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal $(PYTEST_FLAGS)
 
-.PHONY: demo check test style lint types bytecode docs format bench mutants tools clean
+.PHONY: demo check test quick-tests all-tests style lint types docs format bench mutants tools clean
 
 demo: .venv/installed
 	@$(BIN)/quietloop analyze examples/acurex.toml
 	@echo
 	@$(BIN)/quietloop verify examples/acurex.toml
 
-check: style types bytecode
+# The linters run beside the tests, once all is installed.
+check: .venv/developing $(STUBS)/installed
+	@$(MAKE) --no-print-directory -j3 quick-tests style types
+
+test: .venv/developing $(STUBS)/installed tools
+	@$(MAKE) --no-print-directory -j3 -o tools all-tests lint types
+
+quick-tests: .venv/developing
 	$(PYTEST) -m "not slow"
 
-test: lint types bytecode
+all-tests: .venv/developing tools
 	$(PYTEST)
 
 style: .venv/developing
@@ -57,10 +65,6 @@ types: .venv/developing $(STUBS)/installed
 	MYPYPATH=$(STUBS):firmware/micropython $(BIN)/mypy --config-file firmware/mypy.ini -p quietnode
 	MYPYPATH=$(STUBS):firmware/micropython $(BIN)/mypy --config-file firmware/mypy.ini \
 		firmware/boards/*/*.py
-
-# The tests start hundreds of commands. Under PYTHONDONTWRITEBYTECODE, each would compile all this.
-bytecode: .venv/developing
-	@$(BIN)/python -m compileall -q host bindings verification
 
 docs: .venv/installed
 	$(BIN)/python docs/tables.py

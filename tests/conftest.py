@@ -1,9 +1,12 @@
+import gc
 import os
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 import quietloop
+from quietloop.nodes import verifying
+from quietloop.verification.conformance import agreement
 
 settings.register_profile(
     "seeded",
@@ -22,6 +25,32 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"no test may be skipped here: {report.longrepr}"
     return report
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection walks all the modules and all the tests
+
+
+@pytest.fixture(scope="session", autouse=True)
+def scripts_drawn_once():
+    """Drawing takes seconds, and depends only on the firmware and the seed."""
+    draw, drawn = agreement.generate_scripts, {}
+
+    def remembered(loop, seed, examples=agreement.EXAMPLES):
+        key = loop.firmware.rig.name, tuple(loop.firmware.config), seed, examples
+        if key not in drawn:
+            drawn[key] = draw(loop, seed, examples)
+        return [rows.copy() for rows in drawn[key]]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(agreement, "generate_scripts", remembered)
+        yield
+
+
+@pytest.fixture
+def without_built_nodes(monkeypatch):
+    """For tests of something else that go through `verify`, where built nodes take seconds."""
+    monkeypatch.setattr(verifying, "verify_loop", lambda *_: verifying.Built([], {}))
 
 
 @pytest.fixture(scope="session")

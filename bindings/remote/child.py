@@ -5,10 +5,13 @@ import signal
 import subprocess
 import tempfile
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from quietloop.bindings.errors import TargetError
+
+_LOOK_SECONDS = 0.1
 
 
 class Child:
@@ -22,23 +25,43 @@ class Child:
         )
         assert self._process.stdin and self._process.stdout
         self._input, self._output = self._process.stdin, self._process.stdout
+        self._lock = threading.Lock()
+        self._deadline: float | None = None
+        self._watched = self._late = False
 
     @contextlib.contextmanager
     def within(self, seconds: float) -> Iterator[None]:
         """Wraps an exchange. If the child hangs or dies in it, raises TargetError."""
-        timer = threading.Timer(seconds, self._process.kill)
-        timer.daemon = True
-        timer.start()
+        with self._lock:
+            self._deadline = time.monotonic() + seconds
+            if not self._watched:
+                self._watched = True
+                threading.Thread(target=self._watch, daemon=True).start()
         try:
             yield
         except (EOFError, OSError):
-            if timer.finished.wait(0.05):
+            if self._late:
                 raise TargetError(f"{self._name} gave no answer in {seconds:g} s") from None
             raise TargetError(f"{self._name} stopped: {self._last_words()}") from None
         finally:
-            timer.cancel()
+            with self._lock:
+                self._deadline = None
+
+    def _watch(self) -> None:
+        """One thread outlasts many short exchanges, and ends when it finds none going on."""
+        while True:
+            time.sleep(_LOOK_SECONDS)
+            with self._lock:
+                if self._deadline is None:
+                    self._watched = False
+                    return
+                if time.monotonic() > self._deadline:
+                    self._late = True
+                    self._process.kill()
 
     def _last_words(self) -> str:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.wait(_LOOK_SECONDS)
         if (status := self._process.poll() or 0) < 0:
             return signal.strsignal(-status) or f"signal {-status}"
         self._process.kill()

@@ -161,7 +161,9 @@ _objects: dict[bytes, bytes] = {}
 """By a digest of the command, and of all the files that it read."""
 
 
-def compile_objects(command: Sequence[str], sources: Mapping[str, bytes], folder: Path) -> list[str]:
+def compile_objects(
+    command: Sequence[str], sources: Mapping[str, bytes], folder: Path
+) -> list[str]:
     """Puts the sources in `folder`, with an object for each `.c`. Returns the objects' names.
 
     Nodes differ in few files, so each object is kept for as long as this process lives.

@@ -5,7 +5,7 @@ import pytest
 
 from quietloop import open_target
 from quietloop.verification.conformance.agreement import generate_scripts
-from support import FIRMWARE, ROOT, example_with, need
+from support import FIRMWARE, ROOT, SANITIZED, example_with, linked, need, sources_in
 
 pytestmark = pytest.mark.slow
 
@@ -20,13 +20,9 @@ def test_sanitizers_find_nothing_and_the_bits_are_the_same(tmp_path, example):
         loop = example_with("acurex", controller={"sends": "reading", "smoothing": 5.0})
     else:
         loop = example_with(example)
-    rig, program = loop.firmware.rig, tmp_path / "replay"
-    flags = ["-std=c99", "-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-    sources = [*C.rglob("*.c"), ROOT / "tests/firmware/replay.c"]
-    subprocess.run(
-        ["cc", *flags, f"-DFAMILY=ql_{rig.name}_family", *INCLUDES, *sources, "-o", program],
-        check=True,
-    )
+    rig, sources = loop.firmware.rig, sources_in(C, ROOT / "tests/firmware/replay.c")
+    sources["replay.c"] = f"#define FAMILY ql_{rig.name}_family\n".encode() + sources["replay.c"]
+    program = linked(sources, tmp_path / "replay", *SANITIZED)
     random = np.random.default_rng(0)
     nonsense = random.integers(-(2**31), 2**31, (5000, 1 + len(rig.inputs)), np.int32)
     nonsense[:, 0] = random.integers(-1, 12, 5000)

@@ -8,7 +8,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from support import FIRMWARE, ROOT, run_micropython
+from support import FIRMWARE, ROOT, SANITIZED, linked, run_micropython, sources_in
 
 EVENT, HEARTBEAT, QUERY, IDENTITY = range(4)
 ON_CONTROL = [1, 10, 0, 1 << 16, 16, 0, 16, 0, 65535, 0]  # the actuator applies what it is sent
@@ -39,11 +39,8 @@ def frame(kind, sequence, *values, node=7, version=1):
 
 
 def compile_c(source, folder):
-    flags = ["-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-    flags += [f"-I{FIRMWARE / 'c'}", f"-I{FIRMWARE / 'c/node'}", f"-I{FIRMWARE / 'c/rig'}"]
-    sources = [ROOT / "tests/firmware" / source, *(FIRMWARE / "c").rglob("*.c")]
-    subprocess.run(["cc", *flags, *sources, "-o", folder / "program"], check=True)
-    return folder / "program"
+    sources = sources_in(FIRMWARE / "c", ROOT / "tests/firmware" / source)
+    return linked(sources, folder / "program", *SANITIZED)
 
 
 @pytest.fixture(scope="module")

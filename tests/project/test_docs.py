@@ -6,7 +6,7 @@ import runpy
 import pytest
 
 from quietloop.verification.loops.titles import TITLES
-from support import EXAMPLES, ROOT, blocks, cli
+from support import EXAMPLES, ROOT, blocks, cli_process
 
 PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
 
@@ -14,7 +14,7 @@ PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
 @pytest.mark.slow
 def test_the_readme_shows_real_output():
     """Up to the generated scripts, whose length depends on the version of Hypothesis."""
-    output = cli("verify", "acurex.toml", cwd=EXAMPLES).stdout
+    output = cli_process("verify", "acurex.toml", cwd=EXAMPLES).stdout
     shown, found, _ = output.partition(TITLES["same bits, generated"])
     assert found and shown in blocks("README.md", "text")[0]
 

@@ -1,5 +1,6 @@
 """What several test files share."""
 
+import io
 import os
 import re
 import shutil
@@ -7,17 +8,23 @@ import subprocess
 import sys
 import textwrap
 import tomllib
+import warnings
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
 import quietloop
+from quietloop.bindings.remote.toolchains import compile_objects
+from quietloop.cli import main
 from quietloop.verification import verifier
 from quietloop.verification.loops.numerics import within_floating_point
 
 ROOT = Path(__file__).resolve().parents[2]
 EXAMPLES = ROOT / "examples"
 FIRMWARE = ROOT / "firmware"
+SANITIZED = ("-std=c99", "-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all")
 
 INTEGRATOR = {"num": [1.0], "den": [1.0, 0.0], "delay": 0.2}
 SECOND_ORDER = {"num": [1.0], "den": [0.5, 1.5, 1.0], "delay": 0.2}
@@ -49,10 +56,15 @@ def multirate_loop(plant, gains, rates, metaperiod, derivative_filter=0.0, **tab
     )
 
 
-def checks_of(loop, targets=("c",)):
-    """Without those of built nodes, which take longer and have tests of their own."""
+def verified(loop, targets=("c",), **options):
+    """As `quietloop.verify`, but for built nodes: they take longer and have tests of their own."""
+    loop = quietloop.load_loop(loop) if isinstance(loop, Path) else loop
     with within_floating_point(loop.name):
-        return {check.name: check for check in verifier.verify(loop, targets=targets).checks}
+        return verifier.verify(loop, targets=targets, **options)
+
+
+def checks_of(loop, targets=("c",)):
+    return {check.name: check for check in verified(loop, targets).checks}
 
 
 def failed(checks):
@@ -75,7 +87,25 @@ def available(make, *arguments, **options):
         pytest.skip(str(error))
 
 
-def cli(*arguments, cwd=None):
+def cli(*arguments, cwd="."):
+    """Runs a command in this process, and answers as `cli_process` does."""
+    line = ["quietloop", *map(str, arguments)]
+    with (
+        chdir(cwd),
+        patch.object(sys, "argv", line),
+        redirect_stdout(io.StringIO()) as printed,
+        redirect_stderr(io.StringIO()) as errors,
+        warnings.catch_warnings(record=True) as warned,
+        pytest.raises(SystemExit) as stop,
+    ):
+        for hidden in (DeprecationWarning, ResourceWarning):  # as Python has it outside of tests
+            warnings.simplefilter("ignore", hidden)
+        main()
+    said = errors.getvalue() + "".join(f"{warning}\n" for warning in warned)
+    return subprocess.CompletedProcess(line, stop.value.code or 0, printed.getvalue(), said)
+
+
+def cli_process(*arguments, cwd=None):
     return subprocess.run(
         [sys.executable, "-m", "quietloop", *map(str, arguments)],
         capture_output=True,
@@ -114,10 +144,23 @@ def run_micropython(code, folder=FIRMWARE / "micropython"):
     return subprocess.check_output(command, text=True, timeout=120)
 
 
+def sources_in(*paths):
+    """These files, and the C under these folders, as one folder."""
+    found = (each for path in paths for each in (path.rglob("*.[ch]") if path.is_dir() else [path]))
+    return {path.name: path.read_bytes() for path in found}
+
+
+def linked(sources, program, *flags):
+    """Builds `program` for this computer. What this process has compiled before is used again."""
+    folder = program.parent / f"{program.name}.objects"
+    folder.mkdir()
+    objects = compile_objects(["cc", *flags], sources, folder)
+    subprocess.run(["cc", *flags, *objects, "-lm", "-o", program], cwd=folder, check=True)
+    return program
+
+
 def run_c(code, folder, *flags):
-    (folder / "main.c").write_text(code)
-    sources = [folder / "main.c", *(FIRMWARE / "c").glob("*.c")]
-    subprocess.run(
-        ["cc", f"-I{FIRMWARE / 'c'}", *flags, *sources, "-o", folder / "main"], check=True
-    )
-    return subprocess.check_output([folder / "main"], text=True, timeout=120)
+    """With the blocks, and nothing of the node or the rig."""
+    blocks = sources_in(*(FIRMWARE / "c").glob("*.[ch]"))
+    program = linked(blocks | {"main.c": code.encode()}, folder / "main", *flags)
+    return subprocess.check_output([program], text=True, timeout=120)

@@ -15,6 +15,8 @@ from quietloop.reports.verification import verification_json
 from quietloop.tables.currents import CURRENTS
 from support import EXAMPLES, blocks, example_with
 
+pytestmark = pytest.mark.usefixtures("without_built_nodes")
+
 ROUND = {"battery_mah": 2400.0, "board": "pico", "sleep_ma": 0.01, "active_ma": 10.0}
 ROUND |= {"probe_ma": 2.0, "radio_ma": 100.0, "wake_seconds": 0.003, "read_seconds": 0.002}
 ROUND |= {"step_seconds": 0.001, "encode_seconds": 0.004, "radio_seconds": 0.0225}

@@ -10,7 +10,7 @@ from quietloop import Node, TargetError, build, open_target, verify
 from quietloop.bindings.emulators import uno
 from quietloop.bindings.targets.emulators import EmulatedTarget, UnoTarget
 from quietloop.bindings.targets.serial import SerialTarget
-from support import FIRMWARE, available, checks_of, example_with, failed
+from support import FIRMWARE, available, checks_of, example_with, failed, verified
 from support.ports import on_a_port
 from support.uno import Uno, uno_on_a_port
 
@@ -21,7 +21,7 @@ FAMILIES = ["acurex", "multirate", "cstr", "solar-collector"]
 
 
 def same_bits(name, target):
-    checks = [c for c in verify(example(name), targets=[target]).checks if c.target == target.name]
+    checks = [c for c in verified(example(name), [target]).checks if c.target == target.name]
     assert [check.status for check in checks] == ["pass", "pass"], checks
     return sum(int(check.measured.split()[0]) for check in checks)
 

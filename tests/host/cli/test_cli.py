@@ -70,6 +70,7 @@ def test_simulate_writes_every_tick_and_a_plot(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("without_built_nodes")
 def test_one_failing_loop_among_several_exits_1(tmp_path):
     strict = tmp_path / "strict.toml"
     strict.write_text(

@@ -14,7 +14,7 @@ from quietloop.cli.app import app
 from quietloop.sweeps import points, sweeping
 from support import EXAMPLES
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("without_built_nodes")]
 
 PATHS = sorted(EXAMPLES.glob("*.toml"))
 every_example = pytest.mark.parametrize("path", PATHS, ids=lambda path: path.stem)

@@ -16,6 +16,8 @@ from quietloop.files import Kind, check_outputs, replacing
 from quietloop.sweeps import points, sweeping
 from support import EXAMPLES
 
+pytestmark = pytest.mark.usefixtures("without_built_nodes")
+
 COMMANDS = typer.main.get_command(app).commands
 IDENTIFY = "identify log.csv --time 1 --input 2 --output 3"
 VERIFY = "verify loop.toml --target c"

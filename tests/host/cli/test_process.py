@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from support import EXAMPLES, cli
+from support import EXAMPLES, cli_process
 
 pytestmark = pytest.mark.slow
 COMMAND = [sys.executable, "-m", "quietloop"]
@@ -51,9 +51,12 @@ def test_sigterm_leaves_no_partial_file(tmp_path):
 def test_a_name_that_is_not_text_can_be_plotted_and_reported(tmp_path):
     name = os.fsdecode(b"k\xfcche.toml")
     (tmp_path / name).write_text(ACUREX)
-    assert cli("simulate", name, "--plot", "a.svg", cwd=tmp_path).returncode == 0
+    assert cli_process("simulate", name, "--plot", "a.svg", cwd=tmp_path).returncode == 0
     assert "k?che" in (tmp_path / "a.svg").read_text()
-    assert cli("verify", name, "--target", "c", "--report", "a.html", cwd=tmp_path).returncode == 0
+    assert (
+        cli_process("verify", name, "--target", "c", "--report", "a.html", cwd=tmp_path).returncode
+        == 0
+    )
 
 
 @pytest.mark.slow

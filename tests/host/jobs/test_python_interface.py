@@ -18,6 +18,8 @@ from quietloop.reports.json import to_json
 from quietloop.verification.loops.checks import at_most
 from support import EXAMPLES, example_with
 
+pytestmark = pytest.mark.usefixtures("without_built_nodes")
+
 ACUREX = EXAMPLES / "acurex.toml"
 
 

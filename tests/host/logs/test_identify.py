@@ -8,6 +8,8 @@ import pytest
 from quietloop import InputError, identify, verify
 from quietloop.reports.json import to_json
 
+pytestmark = pytest.mark.usefixtures("without_built_nodes")
+
 TIME = 5.0 * np.arange(120)
 STEP = 60.0 * (TIME >= 30)
 

@@ -12,6 +12,8 @@ from quietloop.logs import reading as logs
 from quietloop.logs.reading import read_log
 from support import blocks, cli, example_with
 
+pytestmark = pytest.mark.usefixtures("without_built_nodes")
+
 CLEAN = "time,heater,temperature\n0,0,20.5\n1.5,1200,20.25\n3,1200,-21\n"
 EXPECTED = [[0, 1.5, 3], [0, 1200, 1200], [20.5, 20.25, -21]]
 NAMES = ["time", "heater", "temperature"]

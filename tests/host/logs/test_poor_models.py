@@ -12,6 +12,8 @@ from quietloop import identify, load_loop, verify
 from quietloop.reports.json import to_json
 from quietloop.reports.logs import identification
 
+pytestmark = pytest.mark.usefixtures("without_built_nodes")
+
 TIME = 4.0 * np.arange(150)
 STEP = 70.0 * (TIME >= 24)
 COUNT = 150 / 1023

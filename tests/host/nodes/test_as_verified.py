@@ -10,6 +10,8 @@ from support import available, example_with
 from support.benches import built
 from support.uno import Uno
 
+pytestmark = pytest.mark.usefixtures("without_built_nodes")
+
 NODE = {"tick_seconds": 0.05}
 SCHEDULE = [[0.0, 1.0], [8.0, 0.4]]
 WAVE = {"disturbance_measured": True, "disturbance_frequency": 1.0}

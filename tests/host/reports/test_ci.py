@@ -12,7 +12,7 @@ import pytest
 import quietloop
 from quietloop import InputError, TargetError, check_vectors, load_loop
 from quietloop.testing import assert_conforms
-from support import EXAMPLES, ROOT, blocks, cli, example_with, need, shell
+from support import EXAMPLES, ROOT, blocks, cli, cli_process, example_with, need, shell
 from support.mutants import library_mutant
 
 ACUREX = EXAMPLES / "acurex.toml"
@@ -35,6 +35,7 @@ class Page(HTMLParser):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("without_built_nodes")
 def test_a_failure_is_in_both_reports_and_a_name_stays_text(tmp_path):
     name = '<script>&"a\x01.toml'
     text = ACUREX.read_text().replace("max_amplitude = 1.0", "max_amplitude = 0.5")
@@ -66,7 +67,9 @@ def test_the_same_seed_gives_the_same_bytes_and_another_seed_other_inputs(tmp_pa
     def reports(seed):
         return (tmp_path / f"{seed}.xml").read_bytes(), (tmp_path / f"{seed}.html").read_bytes()
 
-    cli("verify", ACUREX, "--seed", 7, "--junit", "7.xml", "--report", "7.html", cwd=tmp_path)
+    cli_process(
+        "verify", ACUREX, "--seed", 7, "--junit", "7.xml", "--report", "7.html", cwd=tmp_path
+    )
     first = reports(7)
     for seed in 7, 8:  # in this process, which has loaded other modules
         paths = {"junit": tmp_path / f"{seed}.xml", "report": tmp_path / f"{seed}.html"}

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from quietloop import InputError, TargetError, sweep
-from support import EXAMPLES, cli
+from support import EXAMPLES, cli_process
 
 GRID = ["ki=1:1.2:2", "delta=0.1:0.2:2"]
 
@@ -20,7 +20,7 @@ def loop(tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_the_map_holds_predictions_and_verdicts(loop, tmp_path):
     vary = ["--vary", "ki=1:9:2", "--vary", "plant.delay=0.2:-0.2:2"]
-    done = cli("sweep", loop, *vary, "--out", "map.csv", "--plot", "map.png", "--json")
+    done = cli_process("sweep", loop, *vary, "--out", "map.csv", "--plot", "map.png", "--json")
     points = json.loads(done.stdout)["points"]
     assert [point["verdict"] for point in points] == ["pass", "invalid", "fail", "invalid"]
     assert points[0]["period"] == pytest.approx(4.88, abs=1e-4)

@@ -7,6 +7,8 @@ import tomlkit
 from quietloop import InputError, analyze, simulate, tune, verify
 from quietloop.verification.families.event_smc.tuning.designs import surface_for
 
+pytestmark = pytest.mark.usefixtures("without_built_nodes")
+
 TANKS = {
     "plant": {"kind": "state-space", "a": [[-0.04, 0], [0.04, -0.03]], "b": [0.02, 0], "c": [0, 1]},
     "controller": {"kind": "event-smc", "tick": 0.5, "box": [[-0.4, 0.4], [-0.4, 0.4]]},

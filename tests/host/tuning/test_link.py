@@ -10,7 +10,7 @@ from quietloop.verification.families.sod_pi.tuning import link
 from quietloop.verification.loops.loop import predict
 from support import example_with
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("without_built_nodes")]
 HEATER = {
     "plant": {
         "num": [0.3],

@@ -9,6 +9,8 @@ from quietloop import load_loop, tune, verify
 from quietloop.verification.families.sod_pi.tuning.ranking import beats, rank
 from quietloop.verification.families.sod_pi.tuning.trial import Figures
 
+pytestmark = pytest.mark.usefixtures("without_built_nodes")
+
 COUNT = 100 / 1023
 HEATER = """
 [plant]

@@ -12,6 +12,8 @@ from quietloop.verification.analysis.plants.special import DiscretePlant, evapor
 from quietloop.verification.loops.running import blocks_of, traces_of
 from support import EXAMPLES, cli
 
+pytestmark = pytest.mark.usefixtures("without_built_nodes")
+
 TEXT = (EXAMPLES / "evaporator.toml").read_text("utf-8")
 SPEC = Specification(0.05, 0.15, 0.05, 0.01)
 FIVE = np.array(

@@ -17,6 +17,8 @@ from quietloop.verification.runs import judge_runs
 from support import checks_of, example_with, failed
 from support.mutants import c_mutant
 
+pytestmark = pytest.mark.usefixtures("without_built_nodes")
+
 OPEN = {"at": 1000.0, "kind": "open", "duration": 100.0}
 STUCK = {"at": 1000.0, "kind": "stuck", "value": 25.0, "duration": 600.0}
 DOWN = {"at": 1000.0, "kind": "link-down", "duration": 400.0}

@@ -13,6 +13,8 @@ from quietloop.reports.analysis import analysis_json
 from quietloop.verification import simulator
 from support import checks_of, example_with, failed
 
+pytestmark = pytest.mark.usefixtures("without_built_nodes")
+
 RELAY = {"window": 20.0, "min_on": 8.0, "min_off": 8.0}
 
 

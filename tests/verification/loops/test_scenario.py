@@ -9,6 +9,8 @@ from quietloop.verification.loops import checks
 from quietloop.verification.runs import seeds_from
 from support import checks_of, example_with, failed
 
+pytestmark = pytest.mark.usefixtures("without_built_nodes")
+
 HOUR = 3600.0
 
 
