@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, settings
 
 import quietloop
 from quietloop.nodes import verifying
-from quietloop.verification.conformance import agreement
+from support.remembering import remember
 
 settings.register_profile(
     "seeded",
@@ -32,18 +32,9 @@ def pytest_collection_finish():
 
 
 @pytest.fixture(scope="session", autouse=True)
-def scripts_drawn_once():
-    """Drawing takes seconds, and depends only on the firmware and the seed."""
-    draw, drawn = agreement.generate_scripts, {}
-
-    def remembered(loop, seed, examples=agreement.EXAMPLES):
-        key = loop.firmware.rig.name, tuple(loop.firmware.config), seed, examples
-        if key not in drawn:
-            drawn[key] = draw(loop, seed, examples)
-        return [rows.copy() for rows in drawn[key]]
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(agreement, "generate_scripts", remembered)
+def slow_work_is_done_once():
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        remember(monkeypatch)
         yield
 
 

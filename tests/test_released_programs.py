@@ -63,6 +63,7 @@ def test_a_board_port_of_the_first_release(role):
     assert run(program, heard=heard) == FIRST.text(f"printed/{role}.txt")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.slow] * name.startswith("c,")) for name in LIVES]
 )

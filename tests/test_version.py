@@ -47,6 +47,7 @@ def test_a_rig_answers_as_this_version_does(rig, target):
     assert_recorded(f"rig {rig}", answers)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("language", [pytest.param("c", marks=pytest.mark.slow), "micropython"])
 def test_whole_nodes_send_apply_and_store_what_this_version_does(language):
     lives = []

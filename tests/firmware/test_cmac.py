@@ -84,6 +84,7 @@ def test_c(tmp_path):
     assert [answer[:2] for answer in ANSWER.iter_unpack(said)] == EXPECTED
 
 
+@pytest.mark.slow
 def test_micropython_with_its_heap_locked(tmp_path):
     shutil.copytree(FIRMWARE / "micropython/quietnode", tmp_path / "quietnode")
     (tmp_path / "cases").write_text("".join(bytes(case).hex() + "\n" for case in CASES))

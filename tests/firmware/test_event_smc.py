@@ -101,6 +101,7 @@ def test_a_restored_node_goes_on_bit_for_bit_and_refuses_other_state(target):
         ).restore(saved)
 
 
+@pytest.mark.slow
 def test_a_users_own_model_runs_only_at_events_in_both_languages(tmp_path):
     in_c = """
         #include <stdio.h>

@@ -63,6 +63,7 @@ def play(tmp_path_factory):
     return run
 
 
+@pytest.mark.slow
 def test_the_sensor_sends_events_and_heartbeats_in_nine_bytes(play):
     sent = [row[4] for row in play(ON_PROCESS, 3, 25, 26, 27, 28, 29, 31)]
     expected = [frame(HEARTBEAT, 0, 0), frame(EVENT, 1, 20), b"", b"", b""]
@@ -70,6 +71,7 @@ def test_the_sensor_sends_events_and_heartbeats_in_nine_bytes(play):
     assert sent[1].hex() == "a51007010014" + "00" + sent[1][-2:].hex() and len(sent[1]) == 9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("last", "arrives", "taken"),
     [
@@ -94,6 +96,7 @@ def test_which_frames_an_actuator_takes(play, last, arrives, taken):
     )
 
 
+@pytest.mark.slow
 def test_a_timeout_gives_the_safe_output_and_the_way_back_is_slewed(play):
     rows = play(ON_CONTROL, 0, frame(EVENT, 5, 300), *[0] * 12, frame(HEARTBEAT, 1, 280), *[0] * 5)
     outputs = [row[0] for row in rows]
@@ -101,17 +104,20 @@ def test_a_timeout_gives_the_safe_output_and_the_way_back_is_slewed(play):
     assert rows[-1][2:4] == (1, 1)
 
 
+@pytest.mark.slow
 def test_a_pi_comes_back_from_the_safe_output_without_a_bump(play):
     rows = play(ON_PROCESS, frame(EVENT, 5, 900), *[0] * 40, frame(EVENT, 6, 920), *[0] * 3)
     assert [row[0] for row in rows[-5:]] == [100, 100, 100, 110, 120]
 
 
+@pytest.mark.slow
 def test_a_query_is_answered_with_the_hash(play):
     assert play(ON_PROCESS, frame(QUERY, 0, 0, node=0))[0][4] == frame(
         IDENTITY, 0, 0x5678, 0x1234, 0, 0
     )
 
 
+@pytest.mark.slow
 def test_both_languages_agree_on_a_rough_stream(play):
     random = np.random.default_rng(0)
 

@@ -12,6 +12,7 @@ def test_a_log_axis_has_plain_labels(top):
     assert sum(20 <= float(label) <= top for label in labels if label) >= 2
 
 
+@pytest.mark.slow
 def test_the_gaps_of_a_noisy_run_are_drawn_against_the_bound_that_covers_noise():
     loop = example_with("servo", scenario={"noise": 0.001})
     found = analyze(loop)

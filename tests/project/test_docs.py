@@ -32,6 +32,7 @@ def test_the_generated_tables_are_up_to_date():
     assert len(pages) == 2 and [filled(text) for text in pages] == pages
 
 
+@pytest.mark.slow
 def test_the_python_example_runs(capsys):
     exec(blocks("docs/commands.md", "python")[0])
     assert round(float(capsys.readouterr().out.split()[0]), 4) == 4.88

@@ -123,6 +123,7 @@ def test_each_plot_is_a_figure_that_a_notebook_shows(job, tmp_path):
     assert figure._repr_png_().startswith(b"\x89PNG") and "<table>" in result._repr_html_()
 
 
+@pytest.mark.slow
 def test_html_keeps_the_users_text_as_text(tmp_path):
     path = shutil.copy(ACUREX, tmp_path / "<script>.toml")
     checked = quietloop.verify(path, targets="c")

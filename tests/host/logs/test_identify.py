@@ -24,6 +24,7 @@ def identified(folder, u, y, **options):
     return identify(folder / "log.csv", "t", "u", "y", out=folder / "loop.toml", **options)
 
 
+@pytest.mark.slow
 def test_a_bad_reading_is_named_marked_and_kept_out_of_the_ranges(tmp_path):
     y = heated(30)
     y[40] = -127
@@ -42,6 +43,7 @@ def test_a_constant_input_needs_the_one_before(tmp_path):
     assert (found.warnings, found.span) == ([], 595)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("y", "doubt"),
     [

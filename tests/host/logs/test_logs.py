@@ -119,6 +119,7 @@ def step_log(path, num, den, delay, noise=0.05, balance=20.0):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "gain", "den", "lags"),
     [

@@ -56,6 +56,7 @@ def test_a_zero_is_found_with_every_row_kept_and_its_loop_verifies(tmp_path, lea
     assert verify(tmp_path / "loop.toml", targets=["c"]).verdict == "pass"
 
 
+@pytest.mark.slow
 def test_a_model_that_lacks_the_zero_is_called_poor_and_not_rescued(tmp_path):
     found = identified(tmp_path, STEP, with_zero(130), model="first-order")
     assert (found.bad_lines, found.start, found.poor) == ([], "at rest", True)

@@ -59,6 +59,7 @@ def udp():
         return {"link": "udp", "host": "127.0.0.1", "port": spare.getsockname()[1]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("role", ["sensor", "actuator", "combined"])
 @pytest.mark.parametrize("chip", CHIPS)
 def test_each_boards_defaults_work_with_each_of_its_links(tmp_path, chip, role, udp):

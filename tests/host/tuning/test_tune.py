@@ -116,6 +116,7 @@ def test_a_send_on_delta_pi_is_tuned_to_rest_within_every_limit(tmp_path):
     assert result.changes["kp"] < 0 and analyze(load_loop(tmp_path / "out.toml")).can_rest
 
 
+@pytest.mark.slow
 def test_an_integrator_gets_a_cycle_within_its_limit(tmp_path):
     assert tune(
         sod_file(tmp_path, "integrator", "max_amplitude = 0.05"), tmp_path / "out.toml"

@@ -90,6 +90,7 @@ def test_the_firmware_takes_the_nonlinear_evaporator_there_and_back(start, goal,
         x = solve_ivp(slope, (0, 10), x, args=(u,), rtol=1e-12, atol=1e-15).y[:, -1]
 
 
+@pytest.mark.slow
 def test_the_search_ends_in_the_sliver_with_more_slack_than_the_printed_five():
     found = search(UNROUNDED, SPEC, 11.9697)
     c, g = found.best
@@ -118,6 +119,7 @@ def test_with_a_two_percent_band_there_is_none_and_tune_says_what_blocks_it(tmp_
     }
 
 
+@pytest.mark.slow
 def test_tune_needs_no_max_c(tmp_path):
     (tmp_path / "loop.toml").write_text(TEXT.replace("max_c =", "# max_c ="), "utf-8")
     assert 7.7 < tune(tmp_path / "loop.toml").controller["kp"] < 8.2

@@ -22,6 +22,7 @@ def figures(found):
     return [found.best.gain, *found.best.time_constants, found.best.delay]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(16))
 def test_a_log_drawn_from_a_model_gives_that_model_back(seed):
     """scipy simulates on a fine grid, of which the log holds uneven rows."""
@@ -49,6 +50,7 @@ def test_the_response_is_exact_across_pieces(monkeypatch, damping):
     assert HeldInput.of(t, u, 0.0).response(shape, t) == pytest.approx(expected, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("before", [0.0, 45.0, 150.0])
 def test_an_earlier_input_is_fitted(before):
     t = 5.0 * np.arange(120)
@@ -58,6 +60,7 @@ def test_an_earlier_input_is_fitted(before):
     assert found.input_before == pytest.approx(before, abs=1)
 
 
+@pytest.mark.slow
 def test_a_plant_that_is_already_moving():
     t = 5.0 * np.arange(140)
     u = np.where(t < 400, 80.0, 30.0)
@@ -67,6 +70,7 @@ def test_a_plant_that_is_already_moving():
     assert found.best.rest[1] == pytest.approx(20 + 0.5 * found.best.rest[0], abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "value"),
     [([0], 85), ([40], -127), ([119], 4), ([9, 11, 70], 85), ([*range(50, 60)], -127), ([80], 47)],
@@ -96,6 +100,7 @@ def test_a_bad_reading_does_not_take_the_start_of_the_log_with_it(rows, value, l
     assert found.best.gain == pytest.approx(0.5, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_short_pulse_and_coarse_counts_are_not_bad_readings():
     t, u, y = step_test()
     assert not fit(t, u, np.round(y / 2) * 2).bad.any()
