@@ -1,10 +1,12 @@
-"""Judging the loop as it is built, with its noise and its link, over as many seeds as it needs."""
+"""Judging the loop as it is built, over as many seeds as its noise, loads, link and plants need."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.targets.c import CTarget
+from quietloop.verification import control
+from quietloop.verification.analysis.plants.uncertain import NOMINAL, Deviation
 from quietloop.verification.battery import Battery, battery, battery_checks
 from quietloop.verification.faults.judging import false_trips, fault_checks
 from quietloop.verification.faults.outcomes import FaultOutcome, outcomes
@@ -13,15 +15,22 @@ from quietloop.verification.loops import checks
 from quietloop.verification.loops.actuation import Actuation
 from quietloop.verification.loops.caveats import caveat, overflow
 from quietloop.verification.loops.checks import Check
-from quietloop.verification.loops.loop import Loop, without_faults
+from quietloop.verification.loops.confidence import FailureRate, failure_rate
+from quietloop.verification.loops.loop import Loop, with_seed, without_faults
 from quietloop.verification.loops.progress import Progress
 from quietloop.verification.loops.run import Run, StretchRun
-from quietloop.verification.loops.stretches import fault_during, judged_stretches, undisturbed
+from quietloop.verification.loops.stretches import (
+    fault_during,
+    judged_stretches,
+    long_enough,
+    undisturbed,
+)
 from quietloop.verification.loops.traffic import Traffic
 from quietloop.verification.simulator import actuation, run_as_built
 
 DEFAULT_RUNS = 20
 MOST_RUNS = 10_000
+_NEED_TO_SETTLE = [f"require.max_{key}" for key in ("error", "amplitude", "settling_time")]
 _AFTER_FAULTS = {
     "ticks at a limit": "After faults, no signal stays saturated",
     "require.max_amplitude": "After faults, the swing meets max_amplitude",
@@ -40,6 +49,8 @@ class SeedFigures:
     packets: int
     packets_per_hour: float | None
     failed: tuple[str, ...]
+    mean_error: float = 0.0
+    plant: Deviation = NOMINAL
 
 
 @dataclass(frozen=True)
@@ -63,7 +74,7 @@ class Judgement:
     checks: list[Check]
     """For each name, the worst over the seeds."""
     first: Run
-    """The first seed's run, without faults."""
+    """The first seed's run, without faults. Its plant need not be the model."""
     battery: Battery | None
     """Of that run."""
     traffic: Traffic
@@ -72,7 +83,14 @@ class Judgement:
     faults: tuple[FaultOutcome, ...]
     stretches: tuple[StretchFigures, ...]
     seeds: tuple[SeedFigures, ...]
-    """Empty if nothing in the loop is random."""
+    """Empty if nothing in the loop varies."""
+    worst: SeedFigures
+    """The run most worth a look: the worst of a check that fails, or else the least accurate."""
+
+    @property
+    def failure_rate(self) -> FailureRate | None:
+        failed = sum(bool(each.failed) for each in self.seeds)
+        return failure_rate(len(self.seeds), failed) if self.seeds else None
 
 
 Judge = Callable[[Loop, Run, Traffic, CTarget], Iterator[Check]]
@@ -87,13 +105,15 @@ def seeds_from(seed: int, runs: int) -> list[int]:
 
 
 def as_built_checks(loop: Loop, run: Run, traffic: Traffic, target: CTarget) -> Iterator[Check]:
-    """What one run of the real loop, without faults, is held to."""
+    """What one run of the real loop, without faults, is held to. The loop has that run's seed."""
     judged = judged_stretches(loop, run)
-    if caveat(loop):
+    if loop.loads:
+        yield from checks.over_stretches((each, control.mostly_free(each)) for each in judged)
+    elif caveat(loop) or loop.uncertainty:
         yield from checks.over_stretches(
             (each, checks.within_limits(each, "ticks at a limit, as it runs")) for each in judged
         )
-    if loop.is_random and not loop.node.relay:
+    if loop.is_random and not (loop.node.relay or loop.loads) and loop.deviation == NOMINAL:
         yield from loop.jobs.judge_as_built(loop, run, traffic, target)
     if loop.valid or loop.node.stall_time:
         yield false_trips(loop, run, [])
@@ -102,8 +122,15 @@ def as_built_checks(loop: Loop, run: Run, traffic: Traffic, target: CTarget) -> 
         yield carries_the_loop(loop, traffic)
         remedy = "the actuator went to its safe output. Lengthen node.timeout"
         yield checks.at_most("link timeouts", 0, traffic.timeouts, remedy)
-    yield from checks.requirements(loop.require, run, judged)
+    yield from (_with_advice(loop, each) for each in checks.requirements(loop.require, run, judged))
     yield from battery_checks(loop, traffic)
+
+
+def _with_advice(loop: Loop, check: Check) -> Check:
+    if not (loop.loads and check.status == "fail" and check.name in _NEED_TO_SETTLE):
+        return check
+    advice = "under its loads the loop never settles, so require.max_mean_error may suit it better"
+    return replace(check, reason=f"{check.reason}; {advice}" if check.reason else advice)
 
 
 def with_faults_checks(loop: Loop, run: Run, traffic: Traffic) -> Iterator[Check]:
@@ -119,6 +146,7 @@ def with_faults_checks(loop: Loop, run: Run, traffic: Traffic) -> Iterator[Check
         (each, replace(check, name=f"{check.name}, after faults", title=_AFTER_FAULTS[check.name]))
         for each in later
         for check in (checks.within_limits(each), *checks.settled_requirements(loop.require, each))
+        if not (loop.loads and check.name == "ticks at a limit")
     )
 
 
@@ -149,43 +177,62 @@ def judge_runs(
     progress: Progress,
     judge: Judge = as_built_checks,
 ) -> Judgement:
-    seeds = seeds_from(seed, runs)[: None if loop.is_random else 1]
+    seeds = seeds_from(seed, runs)[: None if loop.varies else 1]
     found: list[tuple[int, Check]] = []
     figures: list[SeedFigures] = []
     calm = without_faults(loop)
+    long_enough(calm)  # once, for every seed's copy of the loop to have
     for index, each in enumerate(seeds):
 
         def report(job: str, share: float, done: int = index) -> None:
             progress(job, (done + share) / len(seeds))
 
         calm_run, traffic = run_as_built(calm, target, (), report, each)
-        results = list(judge(calm, calm_run, traffic, target))
+        results = list(judge(with_seed(calm, each), calm_run, traffic, target))
+        results += control.in_control(calm, calm_run, each)
         life = battery(calm, traffic)
         run, judged = calm_run, judged_stretches(calm, calm_run)
         if loop.faults:
             run, traffic = run_as_built(loop, target, (), report, each)
             results += with_faults_checks(loop, run, traffic)
+            results += control.between_faults(loop, run, calm_run)
             judged += judged_stretches(loop, run)
         found += [(each, check) for check in results]
-        figures.append(_seed_figures(each, judged, calm_run, traffic, results))
+        figures.append(_seed_figures(with_seed(loop, each), judged, calm_run, traffic, results))
         latest = [_stretch_figures(loop, stretch, stretch in judged) for stretch in run.stretches]
         if not index:
             first_life = life
             first, first_calm, first_traffic, stretches = run, calm_run, traffic, latest
         stretches = list(map(_worse, stretches, latest))
     worst = [
-        _naming_the_seed(check, each, figures) if loop.is_random else check
+        _naming_the_seed(check, each, figures) if loop.varies else check
         for each, check in checks.worst_of_each_name(found)
     ]
     return Judgement(
-        checks=[something_is_judged(calm, first_calm), *worst],
+        checks=[
+            something_is_judged(calm, first_calm),
+            *worst,
+            *control.meets_mean_error(calm, seeds, target),
+        ],
         first=first_calm,
         battery=first_life,
         traffic=first_traffic,
         actuation=actuation(loop, first),
         faults=outcomes(loop, first, first_traffic),
         stretches=tuple(stretches),
-        seeds=tuple(figures) if loop.is_random else (),
+        seeds=tuple(figures) if loop.varies else (),
+        worst=_most_worth_a_look(loop, worst, figures),
+    )
+
+
+def _most_worth_a_look(loop: Loop, found: list[Check], figures: list[SeedFigures]) -> SeedFigures:
+    failing = next((check.seed for check in found if check.status == "fail"), None)
+    return max(
+        figures,
+        key=lambda each: (
+            each.seed == failing,
+            each.mean_error if loop.loads else each.settled_error or 0,
+        ),
     )
 
 
@@ -193,8 +240,10 @@ def _naming_the_seed(check: Check, seed: int, figures: list[SeedFigures]) -> Che
     if check.status != "fail":
         return replace(check, seed=seed)
     failing = sum(check.name in each.failed for each in figures)
+    plants = {each.seed: each.plant for each in figures}
+    plant = f" ({plants[seed]})" if set(plants.values()) != {NOMINAL} else ""
     where = (
-        f"fails on {failing} of {len(figures)} seeds, and worst on seed {seed}. "
+        f"fails on {failing} of {len(figures)} seeds, and worst on seed {seed}{plant}. "
         f"To see that run: quietloop simulate LOOP --seed {seed} --plot run.png"
     )
     reason = f"{check.reason}. It {where}" if check.reason else f"it {where}"
@@ -202,16 +251,18 @@ def _naming_the_seed(check: Check, seed: int, figures: list[SeedFigures]) -> Che
 
 
 def _seed_figures(
-    seed: int, judged: list[StretchRun], run: Run, traffic: Traffic, results: list[Check]
+    loop: Loop, judged: list[StretchRun], run: Run, traffic: Traffic, results: list[Check]
 ) -> SeedFigures:
     return SeedFigures(
-        seed=seed,
+        seed=loop.seed,
         settled_error=max((each.settled_error for each in judged), default=None),
         settled_amplitude=max((each.settled_amplitude for each in judged), default=None),
         min_inter_event=run.min_gap,
         packets=traffic.packets,
         packets_per_hour=traffic.packets_per_hour,
         failed=tuple(check.name for check in results if check.status == "fail"),
+        mean_error=run.mean_error,
+        plant=loop.deviation,
     )
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from quietloop.bindings.simulation.network import Network
 from quietloop.bindings.simulation.nodes import NodesTarget
 from quietloop.bindings.targets.c import CTarget
+from quietloop.verification.analysis.plants.uncertain import NOMINAL, Deviation
 from quietloop.verification.analysis.result import PlottedResult
 from quietloop.verification.battery import Battery, battery
 from quietloop.verification.faults.outcomes import FaultOutcome, SafePeriod, outcomes, safe_periods
@@ -41,6 +42,9 @@ class Simulation(PlottedResult):
     safe_periods: tuple[SafePeriod, ...] = ()
     """Only for a loop with faults, protections or a relay."""
     battery: Battery | None = None
+    mean_error: float = 0.0
+    plant: Deviation = NOMINAL
+    """Which one of its `[uncertainty]` this seed has."""
 
     @property
     def trace(self) -> dict[str, NDArray[Any]] | None:
@@ -69,6 +73,8 @@ def simulate(
         faults=outcomes(loop, run, traffic),
         safe_periods=safe_periods(run),
         battery=battery_life(loop) if loop.faults else battery(loop, traffic),
+        mean_error=run.mean_error,
+        plant=loop.uncertainty.of_seed(loop.seed),
     )
 
 
@@ -100,13 +106,17 @@ def run_as_built(
     observers: Sequence[Callable[[Block], None]],
     progress: Progress,
     seed: int = 0,
+    plant: Deviation | None = None,
 ) -> tuple[Run, Traffic]:
-    """With its noise and its faults, and as whole nodes if anything in it needs those."""
+    """With its noise, its loads and its faults, and as whole nodes if anything in it needs those.
+
+    The plant is the seed's own, unless another is given.
+    """
 
     def report(block: Block) -> None:
         progress(f"{loop.name}: closed loop", block.start / ticks)
 
-    ticks, seeded = loop.timeline.ticks, with_seed(loop, seed)
+    ticks, seeded = loop.timeline.ticks, with_seed(loop, seed, plant)
     nodes = NodesTarget(build, loop.node_config, loop.line, loop.faults, seed, loop.is_watched)
     if loop.line:
         run, counted = run_once(seeded, nodes, [report, *observers]), nodes.traffic()

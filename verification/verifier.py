@@ -1,9 +1,9 @@
 """Verifying a loop: the C against the analysis, and every other target against the C."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 from quietloop.bindings.errors import TargetError
 from quietloop.bindings.target import Target
@@ -18,11 +18,18 @@ from quietloop.verification.faults.outcomes import FaultOutcome
 from quietloop.verification.loops.actuation import Actuation
 from quietloop.verification.loops.caveats import caveat
 from quietloop.verification.loops.checks import Check, not_applicable
+from quietloop.verification.loops.confidence import FailureRate
 from quietloop.verification.loops.loop import Loop, analysed
 from quietloop.verification.loops.progress import Progress, quiet
-from quietloop.verification.loops.run import Block, Run
+from quietloop.verification.loops.run import Block
 from quietloop.verification.loops.running import rig_blocks_of, run_once
-from quietloop.verification.runs import DEFAULT_RUNS, SeedFigures, StretchFigures, judge_runs
+from quietloop.verification.runs import (
+    DEFAULT_RUNS,
+    Judgement,
+    SeedFigures,
+    StretchFigures,
+    judge_runs,
+)
 from quietloop.verification.simulator import Traffic
 from quietloop.verification.simulator import simulate as simulate
 
@@ -43,7 +50,7 @@ class Verification(Result):
     traffic: dict[str, Traffic]
     stretches: dict[str, tuple[StretchFigures, ...]] = field(default_factory=dict)
     spread: dict[str, tuple[SeedFigures, ...]] = field(default_factory=dict)
-    """For each loop with noise, loss or jitter, what each seed gave."""
+    """For each loop whose runs vary, what each seed gave."""
     firmware: str | None = None
     """The user's own controller, if that is what was judged."""
     actuation: dict[str, Actuation] = field(default_factory=dict)
@@ -55,6 +62,10 @@ class Verification(Result):
     """For each loop whose built node would not be the one that was verified, why."""
     built: dict[str, str] = field(default_factory=dict)
     """What ran the built nodes."""
+    worst: dict[str, SeedFigures] = field(default_factory=dict)
+    """For each loop in `spread`, the seed and the plant that did worst."""
+    failure_rate: dict[str, FailureRate] = field(default_factory=dict)
+    """For each loop in `spread`, what its runs show of those that were not made."""
 
     @property
     def loops(self) -> tuple[Loop, ...]:
@@ -85,7 +96,7 @@ def verify(
         for loop in (each for first in loops for each in (first, *first.others)):
             judged[loop.name] = real = judge_runs(loop, reference, seed, runs, progress or quiet)
             found = [
-                *_against_analysis(loop, real.first, reference, progress or quiet),
+                *_against_analysis(loop, real, reference, progress or quiet),
                 *law.checks(analysed(loop), reference),
                 *real.checks,
                 *_against_c(analysed(loop), reference, others, seed, progress or quiet),
@@ -96,14 +107,27 @@ def verify(
         seed=seed,
         targets={target.name: target.where for target in (reference, *others)},
         unavailable=missing,
-        traffic={name: real.traffic for name, real in judged.items()},
-        stretches={name: real.stretches for name, real in judged.items()},
-        spread={name: real.seeds for name, real in judged.items() if real.seeds},
-        actuation={name: real.actuation for name, real in judged.items()},
-        faults={name: real.faults for name, real in judged.items() if real.faults},
-        battery={name: real.battery for name, real in judged.items() if real.battery},
+        **figures_of(judged),
         differences={loop.name: loop.differences for loop in loops if loop.differences},
     )
+
+
+def figures_of(judged: Mapping[str, Judgement]) -> dict[str, Any]:
+    """The fields of a `Verification` that come from the runs of each loop, by its name."""
+    fields: dict[str, Callable[[Judgement], object]] = {
+        "traffic": lambda real: real.traffic,
+        "stretches": lambda real: real.stretches,
+        "spread": lambda real: real.seeds,
+        "actuation": lambda real: real.actuation,
+        "faults": lambda real: real.faults,
+        "battery": lambda real: real.battery,
+        "worst": lambda real: real.seeds and real.worst,
+        "failure_rate": lambda real: real.failure_rate,
+    }
+    return {
+        field: {name: found for name, real in judged.items() if (found := pick(real))}
+        for field, pick in fields.items()
+    }
 
 
 def _open(asked: Sequence[str | Target], stack: ExitStack) -> tuple[list[Target], dict[str, str]]:
@@ -120,12 +144,13 @@ def _open(asked: Sequence[str | Target], stack: ExitStack) -> tuple[list[Target]
 
 
 def _against_analysis(
-    loop: Loop, run: Run, reference: CTarget, progress: Progress
+    loop: Loop, real: Judgement, reference: CTarget, progress: Progress
 ) -> Iterator[Check]:
     progress(f"{loop.name}: analysis", 0.0)
     ideal = analysed(loop)
     why_not = caveat(loop)
-    yield from ideal.jobs.judge(ideal, run_once(ideal, reference) if why_not else run, reference)
+    run = run_once(ideal, reference) if why_not or loop.uncertainty else real.first
+    yield from ideal.jobs.judge(ideal, run, reference)
     if why_not:
         yield not_applicable("the above, as it runs", why_not)
 

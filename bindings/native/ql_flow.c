@@ -45,7 +45,7 @@ static void runge_kutta(ql_flow_t *plant, double u, double time, double step)
 }
 
 void ql_flow_run(ql_controller_t controller, ql_flow_t *plant, size_t first, size_t ticks,
-                 int32_t *inputs, double *states, int32_t *outputs)
+                 const double *load, int32_t *inputs, double *states, int32_t *outputs)
 {
     const double step = plant->tick / (double)plant->substeps;
     for (size_t k = 0U; k < ticks; k++) {
@@ -57,6 +57,7 @@ void ql_flow_run(ql_controller_t controller, ql_flow_t *plant, size_t first, siz
                                plant->x[i] + ql_noise(&plant->random, plant->noise[i]));
         }
         u = ql_drive(&controller, &plant->actuator, in, &outputs[k], ticks);
+        u += (load != NULL) ? load[k] : 0.0;
         for (size_t s = 0U; s < plant->substeps; s++) {
             runge_kutta(plant, u, ((double)(first + k) * plant->tick) + ((double)s * step), step);
         }

@@ -28,9 +28,10 @@ typedef struct {
 } ql_flow_t;
 
 /* Runs `ticks` ticks from tick `first`. Each row of 16 inputs gets the measured state in its
- * first words. Fills one row of `ticks` values for each state and for each output. */
+ * first words. Fills one row of `ticks` values for each state and for each output. Each tick's
+ * load, unless that is NULL, is added to u. */
 void ql_flow_run(ql_controller_t controller, ql_flow_t *plant, size_t first, size_t ticks,
-                 int32_t *inputs, double *states, int32_t *outputs);
+                 const double *load, int32_t *inputs, double *states, int32_t *outputs);
 /* cffi: end */
 
 #endif

@@ -65,7 +65,8 @@ ql_controller_t ql_rig_controller(ql_rig_t *rig)
 }
 
 void ql_loop_run(ql_controller_t controller, ql_plant_t *plant, int32_t setpoint,
-                 double disturbance, size_t ticks, double *y, int32_t *measured, int32_t *outputs)
+                 double disturbance, const double *load, size_t ticks, double *y, int32_t *measured,
+                 int32_t *outputs)
 {
     for (size_t k = 0U; k < ticks; k++) {
         int32_t in[2] = {setpoint, 0};
@@ -75,7 +76,7 @@ void ql_loop_run(ql_controller_t controller, ql_plant_t *plant, int32_t setpoint
         }
         in[1] = ql_measure(&plant->sensor, y[k] + ql_noise(&plant->random, plant->noise));
         measured[k] = in[1];
-        advance(plant,
-                ql_drive(&controller, &plant->actuator, in, &outputs[k], ticks) + disturbance);
+        advance(plant, ql_drive(&controller, &plant->actuator, in, &outputs[k], ticks) +
+                           disturbance + ((load != NULL) ? load[k] : 0.0));
     }
 }

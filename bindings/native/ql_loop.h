@@ -56,9 +56,11 @@ typedef struct {
     ql_scale_t actuator;
 } ql_plant_t;
 
-/* Runs `ticks` ticks. Fills y and measured, and one row of `ticks` words per output. */
+/* Runs `ticks` ticks. Fills y and measured, and one row of `ticks` words per output. The
+ * disturbance is added to the plant's input, and so is each tick's load unless that is NULL. */
 void ql_loop_run(ql_controller_t controller, ql_plant_t *plant, int32_t setpoint,
-                 double disturbance, size_t ticks, double *y, int32_t *measured, int32_t *outputs);
+                 double disturbance, const double *load, size_t ticks, double *y, int32_t *measured,
+                 int32_t *outputs);
 /* cffi: end */
 
 /* An unstable plant stops far outside any range, so that a trace holds no NaN, and a decayed

@@ -27,6 +27,10 @@ class Noise:
 NO_NOISE = Noise()
 
 
+def _doubles(target: CTarget, values: Floats | None) -> object:
+    return target.ffi.NULL if values is None else target.ffi.from_buffer("double[]", values)
+
+
 class LinearClosedLoop:
     """x' = phi x + recent u[k - lag] + earlier u[k - lag - 1] and y = c x, starting at rest.
 
@@ -68,8 +72,13 @@ class LinearClosedLoop:
         plant.substeps = min(1 + int(4 * pace * tick), 1000)
         plant.step = tick / plant.substeps
 
-    def run(self, ticks: int, setpoint: int, disturbance: float) -> tuple[Floats, Words, Words]:
-        """Go on for `ticks`. Returns the output, its counts, and a row for each output word."""
+    def run(
+        self, ticks: int, setpoint: int, disturbance: float, load: Floats | None = None
+    ) -> tuple[Floats, Words, Words]:
+        """Go on for `ticks`. Returns the output, its counts, and a row for each output word.
+
+        The disturbance is added to the plant's input, and so is each tick's `load`.
+        """
         y = np.empty(ticks)
         measured = np.empty(ticks, np.int32)
         outputs = np.empty((self._outputs, ticks), np.int32)
@@ -79,6 +88,7 @@ class LinearClosedLoop:
             self._plant,
             setpoint,
             disturbance,
+            _doubles(self._target, load),
             ticks,
             view("double[]", y),
             view("int32_t[]", measured),
@@ -121,7 +131,7 @@ class FlowClosedLoop:
         equations.steps, equations.values = self._borrowed
         equations.count, equations.results = len(rows), list(results)
 
-    def run(self, first: int, inputs: Words) -> tuple[Floats, Words]:
+    def run(self, first: int, inputs: Words, load: Floats | None = None) -> tuple[Floats, Words]:
         """One tick for each row of `inputs`, which gets the measured states written into it."""
         states = np.empty((self._order, len(inputs)))
         outputs = np.empty((self._outputs, len(inputs)), np.int32)
@@ -131,6 +141,7 @@ class FlowClosedLoop:
             self._plant,
             first,
             len(inputs),
+            _doubles(self._target, load),
             view("int32_t[]", inputs),
             view("double[]", states),
             view("int32_t[]", outputs),

@@ -102,7 +102,7 @@ def stack(figure: "Figure", loop: Loop, heights: Sequence[float]) -> list["Axes"
     panels[0].set_title(Path(loop.name).name, loc="left")
     panels[-1].set_xlabel(f"time, {loop.time_unit}")
     panels[-1].set_xlim(0, loop.duration)
-    if loop.is_random:
+    if loop.varies:
         panels[0].set_title(f"{Path(loop.name).name}, seed {loop.seed}", loc="left")
     _mark_faults(panels, loop)
     return panels

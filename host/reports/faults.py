@@ -14,7 +14,7 @@ _PERIODS_SHOWN = 12
 
 def fault_table(loop: Loop, faults: Sequence[FaultOutcome], seed: int) -> Iterator[Part]:
     if faults:
-        title = f"Faults, in {loop.time_unit}" + (f", with seed {seed}" if loop.is_random else "")
+        title = f"Faults, in {loop.time_unit}" + (f", with seed {seed}" if loop.varies else "")
         headers = ["fault", "time", "protection", "safe after", "back after", "largest error"]
         yield render.table(title, headers, map(_fault_row, faults))
 

@@ -72,6 +72,8 @@ def _pictures(loop: Loop, result: Verification) -> str:
     caption = f"The closed-loop run of {whose}" + (
         f", with its worst seed, {seed}" if seeds else ""
     )
+    if loop.uncertainty:
+        caption += f", and that seed's plant: {loop.uncertainty.of_seed(seed)}"
     run = _picture(partial(draw_run, loop=with_seed(loop, seed), firmware=result.firmware), caption)
     if len(seeds) < 2:
         return run

@@ -66,4 +66,4 @@ def traffic_table(loop: Loop, traffic: Traffic, seed: int) -> Part:
     if traffic.overflowed:
         rows.append(["no room on the line for", str(traffic.overflowed)])
     title = "Over the link" if linked else "What a sensor node would send"
-    return render.table(title + (f", with seed {seed}" if loop.is_random else ""), None, rows)
+    return render.table(title + (f", with seed {seed}" if loop.varies else ""), None, rows)

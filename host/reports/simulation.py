@@ -41,6 +41,8 @@ def simulation(loop: Loop, result: Simulation) -> Iterator[Part]:
         ["overshoot", "-" if overshoot is None else f"{number(overshoot, 4)} %"],
         [f"settling to {band}", time(result.settling_time, "-" if overshoot is None else "never")],
         ["integral of |error|", number(result.iae, 5)],
+        ["mean error", number(result.mean_error, 4)],
+        *([[f"plant of seed {loop.seed}", str(result.plant)]] if loop.uncertainty else []),
         *([actuation_row(result.actuation)] if result.actuation else []),
     ]
     yield heading(loop)

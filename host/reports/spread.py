@@ -23,12 +23,28 @@ def variation(loop: Loop, result: Verification) -> Iterator[Part]:
         yield _stretch_table(loop, stretches, min(latched, default=math.inf))
     if len(seeds := result.spread.get(loop.name, ())) > 1:
         yield _seed_table(loop, seeds)
+    yield render.notes(list(_what_the_runs_show(loop, result)))
+
+
+def _what_the_runs_show(loop: Loop, result: Verification) -> Iterator[str]:
+    seeds, worst = result.spread.get(loop.name, ()), result.worst.get(loop.name)
+    if not loop.uncertainty:
+        yield "Only the nominal plant was tried. Give [uncertainty] to try what it may really be."
+    elif worst:
+        plants, corners = {each.plant for each in seeds}, set(loop.uncertainty.corners)
+        yield (
+            f"With {loop.uncertainty}: {len(plants)} plants were run, among them "
+            f"{len(plants & corners)} of the {len(corners)} corners. The worst run has seed "
+            f"{worst.seed}, and this plant: {worst.plant}."
+        )
+    if rate := result.failure_rate.get(loop.name):
+        yield f"{rate}." + " Raise --runs to know better." * (not rate.failed)
 
 
 def _stretch_table(loop: Loop, stretches: Sequence[StretchFigures], stalled_from: float) -> Part:
     ranked = sorted(stretches, key=lambda each: (each.judged, each.settled_error), reverse=True)
     shown = sorted(ranked[:_STRETCHES_SHOWN], key=lambda each: each.start)
-    title = "Each stretch, once settled"
+    title = "The second half of each stretch" if loop.loads else "Each stretch, once settled"
     if len(shown) < len(stretches):
         title += f": the {len(shown)} of {len(stretches)} with the largest errors"
 
@@ -58,9 +74,10 @@ def _stretch_table(loop: Loop, stretches: Sequence[StretchFigures], stalled_from
 def _figures(loop: Loop, seeds: Sequence[SeedFigures]) -> dict[str, dict[int, float]]:
     """For each figure that some run has, its value by seed."""
     hourly = seeds[0].packets_per_hour is not None
-    fields = {
-        "settled error": "settled_error",
-        "settled swing": "settled_amplitude",
+    fields = {"settled error": "settled_error", "settled swing": "settled_amplitude"}
+    if loop.loads:
+        fields = {"mean error": "mean_error", "largest error": "settled_error"}
+    fields |= {
         f"shortest gap, {loop.time_unit}": "min_inter_event",
         "packets per hour" if hourly else "packets": "packets_per_hour" if hourly else "packets",
     }
@@ -82,11 +99,7 @@ def _seed_table(loop: Loop, seeds: Sequence[SeedFigures]) -> Part:
 
 
 def worst_seed(loop: Loop, result: Verification) -> int:
-    """The run most worth a look: one that fails, and otherwise the one with the largest error."""
-    seeds = result.spread.get(loop.name)
-    if not seeds:
-        return result.seed
-    return max(seeds, key=lambda each: (bool(each.failed), each.settled_error or 0)).seed
+    return result.worst[loop.name].seed if loop.name in result.worst else result.seed
 
 
 def draw_spread(figure: "Figure", loop: Loop, seeds: Sequence[SeedFigures]) -> None:
@@ -94,6 +107,7 @@ def draw_spread(figure: "Figure", loop: Loop, seeds: Sequence[SeedFigures]) -> N
     require, figures = loop.require, _figures(loop, seeds)
     limits = {
         "settled error": require.max_error,
+        "largest error": require.max_error,
         "settled swing": require.max_amplitude,
         f"shortest gap, {loop.time_unit}": require.min_inter_event,
     }

@@ -13,6 +13,7 @@ from quietloop.tables.described import read_as
 from quietloop.tables.power import power_of
 from quietloop.tables.safety import faults_of, valid_of
 from quietloop.tables.schema import NotNegative, Table, read
+from quietloop.tables.world import loads_of, uncertainty_of
 from quietloop.verification.loops.loop import AnyLoop, Loop
 
 
@@ -30,6 +31,8 @@ def attach(loop: AnyLoop, tables: Mapping[str, Any]) -> AnyLoop:
         node=read_as(NodeSettings, tables.get("node") or {}, "node"),
         valid=valid_of(loop, tables.get("signals") or {}),
         faults=faults_of(loop, tables.get("scenario") or {}),
+        loads=loads_of(tables.get("scenario") or {}),
+        uncertainty=uncertainty_of(tables.get("uncertainty") or {}),
     )
     if (pins := loop.node.disturbance_pins) and len(pins) != len(loop.ports.disturbances):
         raise InputError(

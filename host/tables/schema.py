@@ -72,7 +72,7 @@ Steps = Annotated[list[list[float]], PlainValidator(checked_steps)]
 Bits = Annotated[int, Field(ge=2, le=16)]
 OutputBits = Annotated[Bits, BeforeValidator(_not_a_relay)]
 ReadLater = Any
-"""A key that `tables.safety` reads for every family."""
+"""A key that `tables.node.attach` reads for every family."""
 
 
 def as_pair(interval: list[float] | None) -> tuple[float, float] | None:
@@ -105,11 +105,14 @@ class ScenarioTable(Table):
     disturbance: Steps | None = None
     noise: NotNegative = 0.0
     faults: ReadLater = None
+    load: ReadLater = None
+    wave: ReadLater = None
 
 
 class RequireTable(Table):
     max_amplitude: NotNegative | None = None
     max_error: NotNegative | None = None
+    max_mean_error: NotNegative | None = None
     min_inter_event: NotNegative | None = None
     max_event_rate: NotNegative | None = None
     max_overshoot_percent: NotNegative | None = None
@@ -127,6 +130,7 @@ class LoopTable(Table):
     node: dict[str, Any] | None = None
     network: dict[str, Any] | None = None
     power: dict[str, Any] | None = None
+    uncertainty: dict[str, Any] | None = None
 
 
 _TUNED = {f"controller.{key}" for key in ("delta", "surface", "reaching_gain", "threshold")}

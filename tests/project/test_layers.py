@@ -21,6 +21,7 @@ GROUPS = [
     "verification.families.sod_pi verification.families.pid verification.families.event_smc",
     "verification.verifier",
     "verification.runs verification.law",
+    "verification.control",
     "verification.simulator",
     "verification.faults verification.battery verification.conformance",
     "verification.loops",

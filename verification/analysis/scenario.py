@@ -1,12 +1,18 @@
-"""What a loop is put through: set-point and disturbance, as steps in time."""
+"""What a loop is put through: set-point and disturbance as steps in time, and endless loads."""
 
 import math
+import random
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
+from quietloop.verification.analysis.arrays import Floats
+
 Range = tuple[float, float]
+LOAD_DEVIATIONS = 2
 
 
 @dataclass(frozen=True)
@@ -73,3 +79,62 @@ class Ranges:
     output: Range
     measurement_step: float = 0.0
     output_step: float = 0.0
+
+
+@dataclass(frozen=True)
+class RandomSteps:
+    """A load that holds, and at random times steps to a new level. It starts at 0."""
+
+    size: float
+    """The standard deviation of a level, which is cut off at LOAD_DEVIATIONS of them."""
+    every: float
+    """The mean time from one step to the next."""
+
+    def drawn(self, seed: int, until: float) -> Schedule:
+        """A longer run starts with the same steps."""
+        draw, steps, most = random.Random(f"load {seed}"), [], LOAD_DEVIATIONS * self.size
+        time = 0.0
+        while (time := time + draw.expovariate(1 / self.every)) < until:
+            steps.append((time, min(max(draw.gauss(0, self.size), -most), most)))
+        return Schedule(0.0, tuple(steps))
+
+
+@dataclass(frozen=True)
+class Wave:
+    """A load that is a sine, rising from 0."""
+
+    size: float
+    period: float
+
+
+@dataclass(frozen=True)
+class Loads:
+    """What is added to the plant's input, and never stops. False if there is nothing."""
+
+    steps: RandomSteps | None = None
+    wave: Wave | None = None
+
+    def __bool__(self) -> bool:
+        return bool(self.steps or self.wave)
+
+    @property
+    def most_step(self) -> float:
+        """The furthest that the random steps can be from 0."""
+        return LOAD_DEVIATIONS * self.steps.size if self.steps else 0.0
+
+    @property
+    def most(self) -> float:
+        """The furthest that both together can be from 0."""
+        return self.most_step + (self.wave.size if self.wave else 0.0)
+
+    def drawn(self, seed: int, until: float) -> Callable[[Floats], Floats]:
+        """The load of one run, as a function of times."""
+        levels = self.steps.drawn(seed, until) if self.steps else Schedule(0.0)
+        starts, values = np.array([time for time, _ in levels.steps]), np.array(levels.values)
+        wave = self.wave
+
+        def at(times: Floats) -> Floats:
+            drift = wave.size * np.sin(2 * np.pi / wave.period * times) if wave else 0.0
+            return np.asarray(values[starts.searchsorted(times, "right")] + drift)
+
+        return at

@@ -12,6 +12,11 @@ def caveat(loop: Loop) -> str | None:
             "a relay's ripple voids the predicted cycles and bounds, so those are checked on a "
             "run with a smooth output. Only [require] judges the run that switches"
         )
+    if loop.loads:
+        return (
+            "loads void the predicted cycles, so those are checked on a run without them. The "
+            "real runs are judged by [require], and by the bounds that cover them"
+        )
     if loop.is_random:
         cause = "noise voids"
         if network and (network.loss or network.jitter):

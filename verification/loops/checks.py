@@ -58,6 +58,7 @@ class Require:
     min_gain_margin_db: float | None = None
     min_phase_margin_deg: float | None = None
     min_battery_days: float | None = None
+    max_mean_error: float | None = None
 
 
 def holds(name: str, passed: bool, expected: Value, measured: Value, otherwise: str) -> Check:
@@ -152,14 +153,12 @@ def requirements(
 ) -> Iterator[Check]:
     """`judged` are the stretches that are long enough to settle; by default, all."""
     long_enough = set(run.stretches if judged is None else judged)
-    per_stretch = {
-        check.name: check
-        for check in over_stretches(
-            (each, check)
-            for each in run.stretches
-            for check in _stretch_requirements(require, each, each in long_enough)
-        )
-    }
+    found = [
+        (each, check)
+        for each in run.stretches
+        for check in _stretch_requirements(require, each, each in long_enough)
+    ]
+    per_stretch = {check.name: _if_judged_enough(check, found) for check in over_stretches(found)}
     yield from (check for name, check in per_stretch.items() if name in _SETTLED)
     if require.min_inter_event is not None:
         name, limit = "require.min_inter_event", require.min_inter_event
@@ -174,6 +173,38 @@ def requirements(
 
 _SETTLED = ("require.max_amplitude", "require.max_error")
 _TOO_SHORT = "no stretch that it applies to is long enough to settle"
+
+
+def _if_judged_enough(check: Check, found: Sequence[tuple[StretchRun, Check]]) -> Check:
+    """A limit that was judged on under half of the stretches, or of the time, does not pass.
+
+    A stretch that is too short to settle counts if it met a settled limit all the same.
+    """
+    is_settled, limit = check.name in _SETTLED, check.expected
+    if check.status == "fail" or not isinstance(limit, int | float):
+        return check
+
+    def figure(run: StretchRun) -> float:
+        return run.settled_amplitude if check.name == _SETTLED[0] else run.settled_error
+
+    applies = [(run, each) for run, each in found if each.name == check.name]
+    applies = [(run, each) for run, each in applies if is_settled or run.stretch.step]
+    left = [run for run, each in applies if each.status == "not-applicable"]
+    left = [run for run in left if not (is_settled and figure(run) <= limit)]
+    ticks = sum(run.stretch.stop - run.stretch.start for run in left)
+    if 2 * len(left) <= len(applies) and not (
+        left and is_settled and 2 * ticks > left[0].timeline.ticks
+    ):
+        return check
+    what = "stretches" if is_settled else "steps"
+    reason = (
+        f"it could be judged on only {len(applies) - len(left)} of {len(applies)} {what}. The "
+        "others are too short to settle, and end up to "
+        f"{max(run.settled_error for run in left):.3g} from the set-point. Give each more time, "
+        "or state require.max_mean_error in its place, which judges the whole run"
+    )
+    measured = max(map(figure, left)) if is_settled else None
+    return Check(check.name, "fail", limit, measured, relation="<=", reason=reason)
 
 
 def settled_requirements(require: Require, run: StretchRun, judged: bool = True) -> Iterator[Check]:

@@ -20,7 +20,7 @@ from quietloop.verification.analysis.scenario import Ranges, Scenario, Schedule
 from quietloop.verification.loops.loop import Loop
 from quietloop.verification.loops.numerics import TOO_EXTREME
 from quietloop.verification.loops.run import Block
-from quietloop.verification.loops.running import spans
+from quietloop.verification.loops.running import loads_of, spans
 
 MAX_DELAY_TICKS = 10**6
 
@@ -34,6 +34,8 @@ class LinearLoop(Loop):
     bilinear: Floats | None = None
     """N, if the real plant is x' = a x + b u + N x u."""
     echo: Echo | None = None
+    designed_for: LinearPlant | None = None
+    """The model that the firmware was rounded for, if `plant` is another of its set."""
 
     @property
     def paths(self) -> tuple[LinearPlant, ...]:
@@ -155,7 +157,7 @@ def validate_linear(loop: LinearLoop) -> None:
                 f"[{scale.low:g}, {scale.high:g}]. Set it within that range, or widen the range"
             )
     _validate_limits(loop)
-    if loop.paths[-1].delay / loop.tick > MAX_DELAY_TICKS:
+    if loop.paths[-1].delay * (1 + loop.uncertainty.delay) / loop.tick > MAX_DELAY_TICKS:
         raise InputError(
             f"plant.delay comes to {loop.plant.delay / loop.tick:.3g} ticks, and the limit is "
             f"{MAX_DELAY_TICKS:,}. Lengthen the tick"
@@ -178,21 +180,26 @@ def _validate_limits(loop: LinearLoop) -> None:
 
 
 def blocks(loop: LinearLoop, target: CTarget) -> Iterator[Block]:
-    paths = [path.sampled(loop.tick) for path in loop.paths]
+    off = loop.deviation
+    plant, echo = off.of(loop.plant), off.of_echo(loop.echo)
+    paths = [path.sampled(loop.tick) for path in (echo.paths(plant) if echo else (plant,))]
     closed = LinearClosedLoop(
         target, loop.firmware, loop.signals, loop.rounded_rest, paths, loop.seeded_noise
     )
     if loop.bilinear is not None:
-        closed.integrate(loop.plant.a, loop.plant.b, loop.bilinear, loop.tick)
+        closed.integrate(plant.a, plant.b, loop.bilinear / off.lag, loop.tick)
+    loads = loads_of(loop)
     setpoints = loop.on_ticks(loop.scenario.setpoint)
     disturbances = loop.on_ticks(loop.scenario.disturbance)
     for start, ticks in spans(loop):
         setpoint = setpoints.at(start * loop.tick)
         disturbance = disturbances.at(start * loop.tick)
         counts = loop.signals.measurement.counts(setpoint)
-        y, measured, outputs = closed.run(ticks, counts, disturbance)
+        load = loads(start, ticks)
+        y, measured, outputs = closed.run(ticks, counts, disturbance, load)
+        pushed = disturbance if load is None else disturbance + load
         inputs = np.broadcast_to(np.int32(counts), ticks), measured
-        yield Block(start, y, setpoint, inputs, outputs, np.broadcast_to(disturbance, (1, ticks)))
+        yield Block(start, y, setpoint, inputs, outputs, np.broadcast_to(pushed, (1, ticks)))
 
 
 def sensor_limited(loop: LinearLoop, block: Block) -> NDArray[np.bool_]:

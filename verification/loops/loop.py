@@ -24,7 +24,8 @@ from quietloop.bindings.simulation.nodes import FOR_EVER, InjectedFault
 from quietloop.bindings.spec.node import Guide, NodeConfig, NodeSettings, node_config
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.analysis.arrays import Floats
-from quietloop.verification.analysis.scenario import Scenario, Schedule
+from quietloop.verification.analysis.plants.uncertain import NOMINAL, Deviation, Uncertainty
+from quietloop.verification.analysis.scenario import Loads, Scenario, Schedule
 from quietloop.verification.loops.checks import Check, Require
 from quietloop.verification.loops.power import Power
 from quietloop.verification.loops.run import (
@@ -43,6 +44,7 @@ NOISE_DEVIATIONS = 3
 NODE_TICKS = 3
 """That the nodes may take to act on what they have read or heard."""
 _MAX_CHOSEN_TICKS = 5 * 10**6
+_LOAD_STEPS, _WAVES = 20, 2  # in a run whose duration is chosen
 
 AnyLoop = TypeVar("AnyLoop", bound="Loop")
 _Found = TypeVar("_Found")
@@ -118,8 +120,12 @@ class Loop(ABC):
     valid: tuple[tuple[float, float], ...] = ()
     """The range of each measurement outside which its probe is broken, or () for none."""
     faults: tuple[InjectedFault, ...] = ()
+    loads: Loads = field(default_factory=Loads)
+    uncertainty: Uncertainty = field(default_factory=Uncertainty)
     seed: int = 0
-    """Of its noise and its link. It is added to `network.seed`."""
+    """Of its noise, its loads and its link. It is added to `network.seed`."""
+    deviation: Deviation = NOMINAL
+    """The plant that a run has. Every prediction is still of the model."""
     stands_for: "Loop | None" = None
     """The real loop, if this is its idealisation."""
     others: tuple["Loop", ...] = ()
@@ -198,8 +204,14 @@ class Loop(ABC):
 
     @property
     def is_random(self) -> bool:
-        """Whether its run depends on the seed."""
-        return bool(self.noise or (self.network and (self.network.loss or self.network.jitter)))
+        """Whether its run on any one plant depends on the seed."""
+        lossy = self.network and (self.network.loss or self.network.jitter)
+        return bool(self.noise or lossy or self.loads.steps)
+
+    @property
+    def varies(self) -> bool:
+        """Whether its run depends on the seed, which also picks the plant."""
+        return self.is_random or bool(self.uncertainty)
 
     @property
     def seeded_noise(self) -> Noise:
@@ -225,7 +237,7 @@ class Loop(ABC):
         if self.faults:
             dealt_with = max(self.fault_edges) + 2 * self.ticks_to_notice + self.node_config.stall
             last = max(last, min(dealt_with, MAX_TICKS) * self.tick)
-        total = last + time_allowed(self)
+        total = max(last + time_allowed(self), _time_for_loads(self.as_built))
         unit = 10.0 ** (math.floor(math.log10(total)) - 1)
         return math.ceil(total / unit) * unit
 
@@ -255,6 +267,13 @@ class Loop(ABC):
         )
 
 
+def _time_for_loads(loop: Loop) -> float:
+    """Enough of their steps and waves for a mean error to be of the loop, and not of the draw."""
+    steps, wave = loop.loads.steps, loop.loads.wave
+    wanted = max(_LOAD_STEPS * steps.every if steps else 0, _WAVES * wave.period if wave else 0)
+    return min(wanted, _MAX_CHOSEN_TICKS * loop.tick)
+
+
 def remembered(job: Callable[[AnyLoop], _Found]) -> Callable[[AnyLoop], _Found]:
     """Keep a job's result on the loop, as `cached_property` does. It is pickled with the loop, and
     `replace` starts without it."""
@@ -276,14 +295,22 @@ def linearised(loop: Loop) -> Loop:
 
 @remembered
 def analysed(loop: Loop) -> Loop:
-    """The loop that predictions are about: with no noise, faults or protections. Its link is
-    perfect but for a constant latency, and its relay is only a delay."""
+    """The loop that predictions are about: with no noise, loads, faults or protections. Its link
+    is perfect but for a constant latency, and its relay is only a delay."""
     if loop.faults:
         return analysed(without_faults(loop))
     ideal = linearised(loop)
-    if ideal is loop and not (loop.network or loop.noise or loop.is_watched):
+    plain = not (loop.network or loop.noise or loop.loads or loop.is_watched)
+    if ideal is loop and plain and loop.deviation == NOMINAL:
         return loop
-    alone = replace(controller_alone(ideal), network=None, noise=(), stands_for=loop)
+    alone = replace(
+        controller_alone(ideal),
+        network=None,
+        noise=(),
+        loads=Loads(),
+        deviation=NOMINAL,
+        stands_for=loop,
+    )
     latency = (loop.network.delay if loop.network else 0) + loop.relay_delay
     return (latency and alone.jobs.with_latency(alone, latency)) or alone
 
@@ -301,10 +328,11 @@ def without_faults(loop: Loop) -> Loop:
     return replace(loop, faults=()) if loop.faults else loop
 
 
-def with_seed(loop: AnyLoop, seed: int) -> AnyLoop:
-    """The same loop, with all that it has worked out so far: none of it depends on the seed."""
+def with_seed(loop: AnyLoop, seed: int, deviation: Deviation | None = None) -> AnyLoop:
+    """The loop for one run, on that seed's plant unless another is given. It keeps all that has
+    been worked out so far, since none of that depends on either."""
     seeded = copy(loop)
-    object.__setattr__(seeded, "seed", seed)
+    vars(seeded).update(seed=seed, deviation=deviation or loop.uncertainty.of_seed(seed))
     return seeded
 
 

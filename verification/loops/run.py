@@ -92,7 +92,7 @@ class StretchRun:
         self.timeline, self.stretch = timeline, stretch
         self.setpoint = math.nan
         self.settled_events = self.limited_ticks = 0
-        self.settled_error = 0.0
+        self.settled_error = self.iae = self._settled_sum = 0.0
         self.log = np.empty((3 + outputs, 0))
         """The latest settled events: tick, lowest and highest y since the one before, outputs."""
         self._settled = self._since_event = (math.inf, -math.inf)
@@ -102,11 +102,13 @@ class StretchRun:
         self._outside = -1
 
     def add(self, block: Block, error: Floats, fired: NDArray[np.intp]) -> None:
-        self.setpoint = block.setpoint
+        self.setpoint, size = block.setpoint, np.abs(error)
+        self.iae += float(size.sum()) * self.timeline.tick
         if self.stretch.step:
             self._add_response(block.start, error / self.stretch.step)
         if block.start >= self.stretch.settled_from:
-            self.settled_error = max(self.settled_error, float(np.abs(error).max()))
+            self.settled_error = max(self.settled_error, float(size.max()))
+            self._settled_sum += float(error.sum())
             self._add_settled(block, fired)
 
     def _add_response(self, start: int, beyond: Floats) -> None:
@@ -131,6 +133,16 @@ class StretchRun:
         self._shortest_gap = float(gaps.min(initial=self._shortest_gap))
         new = np.vstack([block.start + fired, lows[:-1], highs[:-1], block.outputs[:, fired]])
         self.log = np.hstack([self.log, new])[:, -EVENTS_KEPT:]
+
+    @property
+    def mean_error(self) -> float:
+        """Of its size, over the whole stretch."""
+        return self.iae / ((self.stretch.stop - self.stretch.start) * self.timeline.tick)
+
+    @property
+    def settled_bias(self) -> float:
+        """The mean of the output less the set-point."""
+        return self._settled_sum / (self.stretch.stop - self.stretch.settled_from)
 
     @property
     def settled_min_gap(self) -> float | None:
@@ -185,10 +197,12 @@ class Run:
 
     def add(self, block: Block) -> None:
         error, fired = block.y - block.setpoint, np.flatnonzero(block.outputs[1] != 0)
-        self.iae += float(np.abs(error).sum()) * self.timeline.tick
         self._add_gaps(block.start + fired)
         self.moves.add(block.node.drive if block.node else block.outputs[0])
-        self.at(block.start).add(block, error, fired)
+        stretch = self.at(block.start)
+        before = stretch.iae
+        stretch.add(block, error, fired)
+        self.iae += stretch.iae - before
 
     def _add_gaps(self, ticks: NDArray[np.intp]) -> None:
         if not len(ticks):
@@ -214,6 +228,10 @@ class Run:
     def min_gap_between_steps(self) -> float | None:
         """Leaving out each gap that holds a change of set-point, at either end included."""
         return self._gap("smooth")
+
+    @property
+    def mean_error(self) -> float:
+        return self.iae / (self.timeline.ticks * self.timeline.tick)
 
     @property
     def event_rate(self) -> float:

@@ -38,6 +38,14 @@ def spans(loop: Loop) -> Iterator[tuple[int, int]]:
             yield start, min(BLOCK, last - start)
 
 
+def loads_of(loop: Loop) -> Callable[[int, int], Floats | None]:
+    """Gives this seed's load on so many ticks from a first, or None if the loop has no loads."""
+    if not loop.loads:
+        return lambda start, ticks: None
+    at = loop.loads.drawn(loop.seeded_noise.seed, loop.duration)
+    return lambda start, ticks: at((start + np.arange(ticks)) * loop.tick)
+
+
 def blocks_of(loop: Loop, target: CTarget) -> Iterator[Block]:
     return loop.jobs.blocks(loop, target)
 

@@ -10,6 +10,8 @@ TITLES = {
     "settles": "The run settles as predicted",
     "ticks at a limit": "No signal saturates once settled",
     "inter-event bound": "Events keep the proved minimum gap",
+    "in control": "The loop brings the output to its set-point",
+    "share at a limit": "The loads leave the actuator mostly free",
     # The loop with its link and its nonlinear plant
     "the above, as it runs": "Predictions cover the loop as it is built",
     "ticks at a limit, as it runs": "No saturation in the loop as it is built",
@@ -20,6 +22,7 @@ TITLES = {
     "stall latches": "A stall keeps the output safe",
     "bump on return": "The output comes back without a bump",
     "settles after faults": "The plant has time to settle after a fault",
+    "in control, with faults": "It stays near the set-point between faults",
     "relay min_on": "The relay stays on for at least min_on",
     "relay min_off": "The relay stays off for at least min_off",
     "relay mean": "The relay gives the mean that is asked for",
@@ -56,6 +59,7 @@ TITLES = {
     # The user's own limits
     "require.max_amplitude": "Settled swing meets your max_amplitude",
     "require.max_error": "Settled error meets your max_error",
+    "require.max_mean_error": "Mean error meets your max_mean_error",
     "require.min_inter_event": "Shortest gap meets your min_inter_event",
     "require.max_event_rate": "Event rate meets your max_event_rate",
     "require.max_overshoot_percent": "Overshoot meets your max_overshoot_percent",

@@ -3,6 +3,8 @@
 from quietloop.bindings.errors import InputError
 from quietloop.verification.loops.loop import MAX_TICKS, Loop, analysed
 
+MAX_LOAD_STEPS = 100_000
+
 
 def validate(loop: Loop) -> None:
     """Raise InputError for anything that no run or analysis could use."""
@@ -20,10 +22,24 @@ def validate(loop: Loop) -> None:
             f"past the last step, at {last:g}"
         )
     _validate_faults(loop)
+    _validate_loads(loop)
     _ = loop.node_config
     if analysed(loop) is not loop:
         validate(analysed(loop))
     _ = loop.firmware
+
+
+def _validate_loads(loop: Loop) -> None:
+    steps, wave = loop.loads.steps, loop.loads.wave
+    if steps and steps.every < loop.tick:
+        raise InputError(f"scenario.load.every must be at least a tick of {loop.tick:g}")
+    if steps and (loop.given_duration or 0) / steps.every > MAX_LOAD_STEPS:
+        raise InputError(
+            f"scenario.load would step more than the limit of {MAX_LOAD_STEPS:,} times in a run. "
+            "Lengthen its `every`, or shorten scenario.duration"
+        )
+    if wave and wave.period < 4 * loop.tick:
+        raise InputError(f"scenario.wave.period must be at least four ticks of {loop.tick:g}")
 
 
 def _validate_faults(loop: Loop) -> None:

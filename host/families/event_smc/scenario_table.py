@@ -53,5 +53,7 @@ class ScenarioTable(Table):
     disturbance_frequency: NotNegative = 0.0
     disturbance_measured: bool = True
     faults: ReadLater = None
+    load: ReadLater = None
+    wave: ReadLater = None
     noise: Annotated[float | list[float], PlainValidator(_noise)] = 0.0
     plant_error: dict[str, Annotated[float, Field(gt=-1, lt=10)]] = Field(default_factory=dict)

@@ -16,10 +16,14 @@ _MOST_SUBSTEPS = 1000
 
 def _substeps(loop: WrittenSmcLoop) -> int:
     fastest = max(loop.plant.lipschitz(loop.controller.box), loop.course.frequency)
-    return max(1, math.ceil(fastest * loop.tick / _STEP_SIZE))
+    return max(1, math.ceil(fastest / (1 - loop.uncertainty.lag) * loop.tick / _STEP_SIZE))
 
 
 def validate(loop: WrittenSmcLoop) -> None:
+    if loop.uncertainty.delay:
+        raise InputError(
+            "uncertainty.delay: the plant of an event-smc loop has no delay. Leave it out"
+        )
     if _substeps(loop) > _MOST_SUBSTEPS:
         raise InputError(
             "controller.tick is far too long for how fast the plant is somewhere in "
@@ -28,13 +32,14 @@ def validate(loop: WrittenSmcLoop) -> None:
 
 
 def closed_loop(loop: WrittenSmcLoop, target: CTarget) -> FlowClosedLoop:
-    plant, course = loop.plant, loop.course
+    """On a plant whose lags are longer, all moves more slowly: that is a shorter tick."""
+    plant, course, off = loop.plant, loop.course, loop.deviation
     fields: dict[str, Floats | float] = {
-        "b": plant.b,
-        "tick": loop.tick,
+        "b": plant.b * off.gain,
+        "tick": loop.tick / off.lag,
         "substeps": _substeps(loop),
     }
-    fields |= {"d": course.disturbance, "frequency": course.frequency, "x": course.start}
+    fields |= {"d": course.disturbance, "frequency": course.frequency * off.lag, "x": course.start}
     if isinstance(plant, StatePlant):
         fields |= {"a": plant.a, "v": plant.v, "gamma": plant.gamma or 0.0}
     closed = FlowClosedLoop(

@@ -14,7 +14,7 @@ from quietloop.verification.families.event_smc import flow, guides
 from quietloop.verification.families.event_smc.loop import EventSmcLoop
 from quietloop.verification.loops.loop import controller_alone
 from quietloop.verification.loops.run import Block
-from quietloop.verification.loops.running import spans
+from quietloop.verification.loops.running import loads_of, spans
 
 
 def validate(loop: EventSmcLoop) -> None:
@@ -68,7 +68,7 @@ def rig_blocks(loop: EventSmcLoop, target: CTarget) -> Iterator[Block]:
 def _blocks(loop: EventSmcLoop, target: CTarget, guided: bool) -> Iterator[Block]:
     """A node with guides is given the goals, and makes the references itself."""
     plant, course, n = loop.plant, loop.course, len(loop.sensors)
-    closed = flow.closed_loop(loop, target)
+    closed, loads = flow.closed_loop(loop, target), loads_of(loop)
     lows, steps = np.array([[sensor.low, sensor.step] for sensor in loop.sensors]).T[:, :, None]
     motion_spans = loop.spans_of_inputs[0]
     for start, ticks in spans(loop):
@@ -83,7 +83,7 @@ def _blocks(loop: EventSmcLoop, target: CTarget, guided: bool) -> Iterator[Block
         inputs[:, 2, :n] = binding.signed_counts(course.motion(times), motion_spans).T
         inputs[:, 3, :n] = guides.disturbance_counts(loop, times).T
         rows = inputs.reshape(ticks, -1)
-        states, outputs = closed.run(start, rows)
+        states, outputs = closed.run(start, rows, loads(start, ticks))
         extra = np.vstack([states, reference, loop.controller.surface @ (states - reference)])
         goal = float(plant.output @ goals[:, 0])
         yield Block(start, plant.output @ states, goal, tuple(rows.T), outputs, extra)

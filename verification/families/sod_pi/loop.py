@@ -47,7 +47,7 @@ class SodPiLoop(LinearLoop):
             delta=controller.delta,
             offset=controller.offset,
             rest=self.plant.rest,
-            centre=Settled(self.plant, controller, self.scenario).centre,
+            centre=Settled(self.designed_for or self.plant, controller, self.scenario).centre,
             sends_reading=controller.sends == "reading",
             smoothing=controller.smoothing,
         )

@@ -1,0 +1,45 @@
+"""What is not known of the plant and of its loads: `[uncertainty]`, `scenario.load` and `wave`."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from quietloop.tables.schema import Positive, Table, read
+from quietloop.verification.analysis.plants.uncertain import Uncertainty
+from quietloop.verification.analysis.scenario import Loads, RandomSteps, Wave
+
+_Share = Annotated[float, Field(ge=0, le=0.9)]
+
+
+class _Uncertainty(Table):
+    gain: _Share = 0.0
+    lag: _Share = 0.0
+    delay: Annotated[float, Field(ge=0, le=1)] = 0.0
+
+
+class _Steps(Table):
+    size: Positive
+    every: Positive
+
+
+class _Wave(Table):
+    size: Positive
+    period: Positive
+
+
+class _Loads(Table):
+    load: _Steps | None = None
+    wave: _Wave | None = None
+
+
+def uncertainty_of(table: Mapping[str, Any]) -> Uncertainty:
+    return Uncertainty(**dict(read(_Uncertainty, table, "uncertainty")))
+
+
+def loads_of(scenario: Mapping[str, Any]) -> Loads:
+    keys = read(_Loads, {key: scenario.get(key) for key in _Loads.model_fields}, "scenario")
+    return Loads(
+        RandomSteps(**dict(keys.load)) if keys.load else None,
+        Wave(**dict(keys.wave)) if keys.wave else None,
+    )
