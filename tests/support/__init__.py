@@ -130,8 +130,14 @@ def shell(script, cwd):
 
 
 def example_with(name, **changes):
-    """A shipped example, with some keys of its tables changed. None drops a key or a table."""
+    """A shipped example, with some keys of its tables changed. None drops a key or a table.
+
+    It has its model for a plant and no loads, unless the changes give others.
+    """
     tables = tomllib.loads((EXAMPLES / f"{name}.toml").read_text("utf-8"))
+    tables.pop("uncertainty", None)
+    for table, key in ("scenario", "load"), ("scenario", "wave"), ("require", "max_mean_error"):
+        tables.get(table, {}).pop(key, None)
     for table, keys in changes.items():
         merged = tables.get(table, {}) | keys if keys else {}
         tables[table] = {key: value for key, value in merged.items() if value is not None}
