@@ -5,8 +5,10 @@ Only pure functions belong here, and only those in which no test plants a fault.
 
 import sys
 from dataclasses import fields, is_dataclass
+from functools import cache
 
 import numpy as np
+import typer
 
 from quietloop.verification.analysis.smc.proof import prove
 from quietloop.verification.analysis.sod.flow import Flow
@@ -51,6 +53,7 @@ def _remembered(function, depends_on):
 
 def remember(monkeypatch):
     """Replaces each function in every module of ours that has it."""
+    monkeypatch.setattr(typer.main, "get_command", cache(typer.main.get_command))
     ours = [module for name, module in sys.modules.items() if name.startswith("quietloop.")]
     slow = {find_orbits: _of_all, prove: _of_all, generate_scripts: _of_scripts}
     for function, depends_on in slow.items():
