@@ -22,6 +22,7 @@ from support.releases import (
 
 PRINTED = {release: release.data("interface")["json"] for release in RELEASES}
 LATEST_WITH = {line: release for release in RELEASES for line in PRINTED[release]}
+SLOW = ("verify", "tune", "sweep")
 
 
 @pytest.fixture
@@ -32,7 +33,7 @@ def folder(release, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("line", "release"),
     [
-        pytest.param(line, release, id=line, marks=[pytest.mark.slow] * line.startswith("verify"))
+        pytest.param(line, release, id=line, marks=[pytest.mark.slow] * line.startswith(SLOW))
         for line, release in LATEST_WITH.items()
     ],
 )

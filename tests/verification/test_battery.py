@@ -104,6 +104,7 @@ def test_faults_do_not_enter_the_estimate():
     assert simulate(broken).battery == simulate(example_with("radiator")).battery
 
 
+@pytest.mark.slow
 def test_every_report_gives_the_same_estimate_and_calls_it_one(tmp_path):
     loop = example_with("radiator")
     ran, checked = (

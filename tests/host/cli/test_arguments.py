@@ -55,6 +55,7 @@ def shows_a_key(said):
     return PHRASE[:6] in said or any(KEY[at : at + 6] in bare for at in range(len(KEY) - 5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line",
     [

@@ -101,6 +101,7 @@ def test_firing_keeps_to_min_interval():
     assert np.diff(events).min() == 50
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "said"),
     [

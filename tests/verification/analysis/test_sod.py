@@ -33,6 +33,7 @@ def with_levels(prediction, levels):
     return cycle
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("loop", "levels", "period", "amplitude", "more"),
     [
@@ -116,6 +117,7 @@ def test_reference_bounds(loop, gap, amplitude):
     assert prediction.amplitude_bound == pytest.approx(amplitude, rel=3e-4)
 
 
+@pytest.mark.slow
 def test_bounds_of_a_loop_with_a_closed_form():
     """PC = 2/s, so T = 2/(s + 2), and P/(1 + PC) = s/((s + 1)(s + 2))."""
     plant = {"num": [1.0], "den": [1.0, 1.0]}
@@ -167,12 +169,14 @@ def test_a_cycle_is_marked_when_it_would_hit_the_limits():
     assert [cycle.saturates for cycle in prediction.limit_cycles] == [False, True]
 
 
+@pytest.mark.slow
 def test_the_search_stops_at_the_stated_number_of_levels():
     prediction = predict(ACUREX, -0.45, -0.002, analysis={"max_levels": 5})
     assert [cycle.levels for cycle in prediction.limit_cycles] == [2, 4]
     assert "up to 5 levels" in prediction.notes[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "plant",
     [
@@ -187,6 +191,7 @@ def test_every_form_of_a_plant_gives_the_same_cycle(plant):
     assert cycle.period == pytest.approx(6.15449, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1e-6, 3600.0])
 def test_the_unit_of_time_does_not_matter(unit):
     plant = {"num": [1.0], "den": [0.5 * unit**2, 1.5 * unit, 1.0], "delay": 0.2 * unit}

@@ -68,6 +68,7 @@ def test_the_plant_in_the_c_loop_is_that_of_solve_ivp(name):
     assert states[200] == pytest.approx(x, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_the_reactor_as_equations_agrees_with_cstr():
     written = tomllib.loads(blocks("docs/equations.md", "toml")[1]) | {"kind": "equations"}
     written |= dict.fromkeys(("da", "gamma", "heat", "beta", "output"))

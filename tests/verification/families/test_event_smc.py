@@ -91,6 +91,7 @@ def test_l_and_rho_bound_a_dense_sample_and_are_not_far_above_it():
     assert found.inter_event_bound > 4 * crude
 
 
+@pytest.mark.slow
 def test_coarse_converters_cost_the_bounds():
     fine = analyze(example_with("cstr"))
     coarse = analyze(example_with("cstr", signals={"measurement_bits": 8, "output_bits": 8}))
@@ -102,6 +103,7 @@ WIDE = {"box": [[0.0, 0.8], [0.0, 4.3]], "reaching_gain": 2.5, "tick": 0.0005}
 QUIET = {"max_event_rate": None, "min_inter_event": None}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
@@ -131,6 +133,7 @@ def test_other_duties_of_the_reactor(changes):
     }
 
 
+@pytest.mark.slow
 def test_a_linear_plant_of_four_states():
     plant = {"a": np.eye(4, k=1).tolist(), "b": [0.0, 0.0, 0.0, 1.0], "c": [1.0, 0.0, 0.0, 0.0]}
     controller = {"surface": [1.0, 3.0, 3.0, 1.0], "box": [[-1.0, 1.5]] * 4, "boundary_layer": None}
@@ -230,6 +233,7 @@ def test_a_broken_trigger_is_caught(tmp_path, old, new, failure):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "changes", "failure"),
     [

@@ -42,6 +42,7 @@ def test_reference_filter_and_gains():
     assert (kp, ki, lag + kd / kp, lag) == pytest.approx((-4.6512e-5, 0, 27.44, 57.44), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_tune_gives_the_example(tmp_path):
     result = tune(EXAMPLES / "solar-collector.toml", tmp_path / "out.toml", tmp_path / "bode.png")
     assert len(result.controller["filter"]["modes"]) == 3

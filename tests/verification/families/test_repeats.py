@@ -49,6 +49,7 @@ def test_frames_between_two_events(interval, frames):
     assert Resending(10, (1, 4)).frames_in(interval) == frames
 
 
+@pytest.mark.slow
 def test_repeats_tighten_the_bound_but_do_not_put_off_the_time_out():
     def proved(**node):
         return predict(example_with("two-nodes", node={"heartbeat": 40.0} | node)).with_loss

@@ -172,6 +172,7 @@ def test_a_set_that_leaves_a_cause_out_is_caught(changes, forgotten):
     assert "region" in broken(loop, replace(loop.problem, **forgotten(loop)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["cstr", "servo"])
 def test_the_bounds_are_within_four_of_the_shortest_gap_and_two_once_settled(name):
     loop = example_with(name)
@@ -230,6 +231,7 @@ def test_a_failed_proof_names_its_term_and_its_advice_works(name, changes, block
     assert analyze(mended).reaching_condition and not broken(mended)
 
 
+@pytest.mark.slow
 def test_widening_the_reactors_box_proves_that_it_stays_there():
     assert example_with("cstr").bounds().open_faces == ((1, True),)
     assert example_with("cstr", controller={"box": [[0.0, 0.6], [0.0, 3.3]]}).bounds().stays_in_box

@@ -21,6 +21,7 @@ def test_a_lone_number_is_for_every_state_and_bad_noise_is_refused():
             servo(bad)
 
 
+@pytest.mark.slow
 def test_the_gap_closes_when_two_readings_can_differ_by_the_threshold():
     closes_at = 0.02 / (2 * 3 * math.sqrt(2))
     below, above = analyze(servo(0.98 * closes_at)), analyze(servo(closes_at))

@@ -43,6 +43,7 @@ def test_noise_bounds_have_their_closed_form():
     assert noisy.steady_inter_event_bound == pytest.approx((0.1 - 0.06) / (4 * 0.13), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_noise_that_spans_delta_leaves_no_gap_until_it_is_smoothed():
     prediction = quietloop.analyze(first_order(noise=0.02))
     assert not prediction.with_noise.zeno_free

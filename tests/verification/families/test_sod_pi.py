@@ -11,6 +11,7 @@ from support.mutants import c_mutant, micropython_mutant
 STEP = {"duration": 60.0, "setpoint": 0.3}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("loop", "tick", "period"),
     [
@@ -60,6 +61,7 @@ def test_the_real_tick_moves_the_period_by_more_than_its_tolerance():
     assert period.tolerance < 0.06 * period.expected < period.expected - 610.01
 
 
+@pytest.mark.slow
 def test_the_cycle_of_fourteen_levels_is_reached_and_matched():
     signals = {"measurement": [-30.0, 30.0]}
     scenario = {"duration": 40000.0, "setpoint": 4.0}
@@ -70,6 +72,7 @@ def test_the_cycle_of_fourteen_levels_is_reached_and_matched():
     assert checks["settles"].measured == "14-level cycle"
 
 
+@pytest.mark.slow
 def test_a_cycle_whose_timing_repeats_only_every_second_round():
     plant = {"num": [1.16115], "den": [1.0, 0.8, 1.0], "delay": 0.36119}
     loop = sod_loop(plant, 1.00562, 0.32516, offset=0.26646, sampler="control")
@@ -93,11 +96,13 @@ def test_a_loop_that_can_rest_passes_at_rest(loop):
     assert checks["settles"].measured == "rest"
 
 
+@pytest.mark.slow
 def test_an_open_loop_unstable_plant_can_pass():
     checks = checks_of(sod_loop({"num": [1.0], "den": [1.0, -0.3], "delay": 0.1}, 2.0, 0.5))
     assert not failed(checks) and checks["period"].status == "pass"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("loop", "tables", "failure"),
     [
@@ -120,6 +125,7 @@ def test_a_loop_that_diverges_rides_its_limits_or_has_not_settled_fails(loop, ta
     assert failure in failed(checks_of(sod_loop(*loop, **tables)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "met", "missed"),
     [

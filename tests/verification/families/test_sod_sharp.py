@@ -44,6 +44,7 @@ def test_a_cycle_that_rounding_chose_is_left_to_the_sharp_run(index):
     assert checks["settles, sharp"].status == checks["amplitude bound"].status == "pass"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("key", "factor"), [("ki", 1.03), ("kp", 0.97)])
 def test_the_sharp_run_catches_a_gain_that_the_loop_as_built_hides(monkeypatch, key, factor):
     plant_fault(monkeypatch, key, factor)
@@ -69,6 +70,7 @@ def test_smoothing_is_a_lag_in_the_loop_but_not_in_the_output(sampler):
     assert quietloop.analyze(example(sampler=sampler, smoothing=2.0)).diverges
 
 
+@pytest.mark.slow
 def test_a_wrong_filter_is_caught(monkeypatch):
     plant_fault(monkeypatch, "smoothing", 1.1)
     loop = example(smoothing=0.15)

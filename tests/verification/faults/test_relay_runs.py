@@ -47,6 +47,7 @@ def test_the_plant_gets_the_mean_that_was_asked_for():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("safe", [0.0, 100.0])
 def test_going_safe_is_not_blamed_on_the_relay(safe):
     faults = [{"at": 1003.0, "kind": "open", "duration": 77.0}]
