@@ -132,13 +132,13 @@ def _follows(bench: Bench, by_setpoint: Gains, by_measurement: Gains | None) -> 
             reason = "moving the measurement holds its output at a limit"
             return checks.not_applicable(OPEN_LOOP, reason).titled(TITLES[OPEN_LOOP])
         limit = GAIN_TOLERANCE * fit.swing / 2 + bench.actuator.step / 2 + bench.grain
-        check = checks.at_most(OPEN_LOOP, limit + _reading_error(bench), fit.misfit, cause)
+        check = checks.at_most(OPEN_LOOP, limit + reading_error(bench), fit.misfit, cause)
         if check.status == "fail":
             break
     return replace(check, title=TITLES[OPEN_LOOP])
 
 
-def _reading_error(bench: Bench) -> float:
+def reading_error(bench: Bench) -> float:
     """What half a count of the sensor can do to the output, in code that works in counts."""
     return float(np.abs(bench.law.response(np.ones(2))).max()) * bench.sensor.step / 2
 
@@ -222,7 +222,7 @@ def _fit(
     written, fits = np.array(list(law.gains.values())), []
     target = centred(output)
     for rule, filter_rule in product(RULES, RULES if law.filter_integral else [0.0]):
-        terms = law.terms(error, rule, filter_rule)
+        terms = law.terms(error, law.rules[0]._replace(integral=rule, filter_integral=filter_rule))
         if bench.sod and bench.on_control and bench.sod.sends == "level":
             terms[1:] = (terms[1:] + terms[:-1]) / 2  # a level was crossed within the last tick
         columns = centred(terms)

@@ -27,6 +27,8 @@ from quietloop.verification.loops.traffic import Traffic
 from quietloop.verification.own import gains, predictions
 from quietloop.verification.own.bench import Bench
 from quietloop.verification.own.closed_loop import ClosedLoopTarget, Packets, starts_off_by
+from quietloop.verification.own.margins import gives_margins, margin_checks
+from quietloop.verification.own.paths import measure_paths
 from quietloop.verification.own.predictions import FloatPiLoop
 from quietloop.verification.own.sampling import sampler_checks
 from quietloop.verification.own.windup import limits_checks, windup_check
@@ -118,11 +120,12 @@ class _Trial:
         self._seed, self._runs, self._progress = seed, runs, progress
         progress(f"{bench.loop.name}: the law", 0.0)
         self._measured = gains.measure(bench)
+        self._paths = measure_paths(bench)
         self._off_by = starts_off_by(bench)
 
     def judge(self) -> Judgement:
         bench, file = self._bench, self._bench.program.name
-        law = list(self._measured.checks)
+        law = [*map(self._paths.explaining, self._measured.checks), *self._paths.checks()]
         if bench.sod:
             law += sampler_checks(bench, bench.sod, self._measured.recording)
         lawful = all(check.status != "fail" for check in law)
@@ -130,13 +133,24 @@ class _Trial:
         with self._target() as target:
             real = self._over_seeds(target, self._as_built)
         found += [*self._noise_bounds(), *real.checks]
+        measured = {check.name: check for check in self._margins()}
         named = [
             predictions.about_the_model(check, file, lawful)
-            if check.name in predictions.OF_THE_MODEL
-            else replace(check, target=file)
+            if check.name in predictions.OF_THE_MODEL and check.name not in measured
+            else replace(measured.get(check.name, check), target=file)
             for check in found
         ]
         return self._with_its_packets(replace(real, checks=named), target.packets)
+
+    def _margins(self) -> list[Check]:
+        """A PID's stability and margins, if its response was measured well enough for them."""
+        ideal, response = (
+            single_input(analysed(self._loop)),
+            self._paths.responses.get("measurement"),
+        )
+        if isinstance(ideal, SodPiLoop) or not (response and gives_margins(response)):
+            return []
+        return list(margin_checks(ideal, response))
 
     def _target(self, warm: bool = False) -> ClosedLoopTarget:
         loop = self._loop

@@ -1,16 +1,20 @@
 """The control law as the loop file writes it, in floating point and with no limits."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # its signal module takes half a second to load, so that waits until it is used
 
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.scaling import Scale
 from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.multirate.filtered_pid import FilteredPid
 from quietloop.verification.analysis.multirate.model import MultiratePid
+from quietloop.verification.analysis.plants.linear import Complexes
 from quietloop.verification.analysis.sod.prediction import SodPi
 from quietloop.verification.families.pid.filtered import FilteredPidLoop
 from quietloop.verification.families.pid.multirate import MultiratePidLoop
@@ -24,6 +28,17 @@ SingleInputLoop = SodPiLoop | MultiratePidLoop | FilteredPidLoop
 
 RULES = (1.0, 0.0, 0.5)
 """The share of the newest error that an integral may hold: backward Euler, forward, trapezoid."""
+
+
+class Rules(NamedTuple):
+    """What the law leaves open about turning it into steps."""
+
+    integral: float
+    """One of `RULES`, like the next."""
+    filter_integral: float
+    derivative_filter: float
+    """The time constant with which backward Euler gives the same filter, like the next."""
+    smoothing: float
 
 
 def single_input(loop: Loop) -> SingleInputLoop:
@@ -47,23 +62,69 @@ class LinearLaw:
         self._pid = WrittenPid(written, self.tick, self.periods)
         self._filter = WrittenFilter(given) if isinstance(given, FilteredPid) else None
         after = self._filter.written if self._filter else {DIRECT: 1.0, INTEGRAL: 0.0}
+        self._smooths = isinstance(given, SodPi)
+        self.lag = given.smoothing if isinstance(given, SodPi) else written["derivative_filter"]
+        """The time constant of its first-order filter: the smoothing, or the derivative's."""
         self.filter_integral = after[INTEGRAL]
         self.integrates_twice = bool(after[INTEGRAL] and given.ki)
         self.proportional = after[DIRECT] * given.kp
         self.per_tick = (after[DIRECT] * given.ki + after[INTEGRAL] * given.kp) * self.tick
         """What a steady error of 1 adds to the output on each tick, at first."""
 
-    def terms(self, error: Floats, rule: float = 1.0, filter_rule: float = 0.0) -> Floats:
-        """A column for each of `gains`: its share of the output, if it were 1."""
-        pid, after = replace(self._pid, rule=rule), self._filter
-        none = {**pid.written, "kp": 0.0, "ki": 0.0, "kd": 0.0}
-        columns = [pid.output(none | {key: 1.0}, error) for key in self.gains]
+    @property
+    def slowest(self) -> float:
+        """The longest of its time constants, in ticks. A resonator's counts twice: it rings."""
+        integral = abs(self.proportional / self.per_tick) if self.per_tick else 0.0
+        peaks = self._filter.peaks(self._filter.written) if self._filter else []
+        return max(integral, self.lag / self.tick, *(4 / peak.damping for peak in peaks))
+
+    @cached_property
+    def rules(self) -> list[Rules]:
+        """Every right way to turn it into steps. The first is that of quietloop's firmware."""
+        lag, period = self.lag, self.periods.d * self.tick
+        lags = [lag]
+        if lag:  # each rule for a first-order filter is backward Euler with another time constant
+            exact = period / math.expm1(min(period / lag, 50))
+            others = [lag - (1 - rule) * period for rule in RULES if lag > (1 - rule) * period / 2]
+            lags = [exact, *others] if self._smooths else [*others, exact]
+        return [
+            Rules(rule, filter_rule, *((0.0, each) if self._smooths else (each, 0.0)))
+            for rule in (RULES if "ki" in self.gains else RULES[:1])
+            for filter_rule in (sorted(RULES) if self.filter_integral else [0.0])
+            for each in lags
+        ]
+
+    def terms(self, error: Floats, rules: Rules, keys: Iterable[str] | None = None) -> Floats:
+        """A column for each of `keys`, or of `gains`: its share of the output, if it were 1."""
+        pid, after = replace(self._pid, rule=rules.integral), self._filter
+        none = {"kp": 0.0, "ki": 0.0, "kd": 0.0, "derivative_filter": rules.derivative_filter}
+        columns = [pid.output(none | {key: 1.0}, error) for key in keys or self.gains]
         if after:
-            columns = [after.output(after.written, each, filter_rule) for each in columns]
+            columns = [after.output(after.written, each, rules.filter_integral) for each in columns]
         return np.column_stack(columns)
 
+    def smoothed(self, moves: Floats, rules: Rules) -> Floats:
+        """Moves of the measurement, from rest at 0."""
+        share = self.tick / (self.tick + rules.smoothing)
+        return np.asarray(scipy.signal.lfilter([share], [1, share - 1], moves))
+
+    def shares(self, moves: Floats, rules: Rules, smooths: bool = False) -> Floats:
+        """A column for each of `gains`: its share of the output."""
+        terms = self.terms(self.smoothed(moves, rules) if smooths else moves, rules)
+        return np.asarray(terms * list(self.gains.values()))
+
+    def filter_response(self, turns: Floats) -> Complexes:
+        """Of the filter after the PID, at so many radians a tick. 1 if there is none."""
+        back = np.exp(-1j * turns)
+        if not (after := self._filter):
+            return np.ones_like(back)
+        total = after.written[DIRECT] + self.filter_integral * self.tick / np.expm1(1j * turns)
+        for peak in after.peaks(after.written):
+            total += peak.height * peak.damping * (1 - back) / np.polyval(peak.poles[::-1], back)
+        return np.asarray(total)
+
     def response(self, error: Floats) -> Floats:
-        return np.asarray(self.terms(error) @ np.array(list(self.gains.values())))
+        return np.asarray(self.shares(error, self.rules[0]).sum(axis=1))
 
 
 class Habits(NamedTuple):

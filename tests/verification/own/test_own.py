@@ -96,7 +96,7 @@ def test_a_pid_is_held_to_its_gains_and_to_its_limits(tmp_path, name):
     loop = example_with(name)
     right = judged(loop, pid(loop), tmp_path)
     assert not failed(right) and right["settles"].status == "pass"
-    assert right["linear loop"].target.startswith("the law written for")
+    assert "the response that was measured" in right["linear loop"].reason
     kd = 1.05 * loop.controller.kd
     wrong = judged(loop, pid(loop, kd=kd, windup="none"), tmp_path)
     assert seems(wrong["law.kd"]) == pytest.approx(kd, rel=0.002)

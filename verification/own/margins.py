@@ -1,0 +1,132 @@
+"""The stability and the margins of a PID loop, from the measured response to the measurement.
+
+Between the tones, the response is the written law plus a spline through what differs from it. So
+the law's own sharp features, such as a resonator's peak, need no tones of their own.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy  # its interpolate module is loaded when it is used
+
+from quietloop.verification.analysis.arrays import Floats
+from quietloop.verification.analysis.multirate.lifted import Lifted, Loci, eigenvalues
+from quietloop.verification.analysis.multirate.model import MultiratePid, Rates
+from quietloop.verification.analysis.multirate.prediction import margins_of
+from quietloop.verification.analysis.plants.linear import Complexes
+from quietloop.verification.families.pid.filtered import FilteredPidLoop
+from quietloop.verification.families.pid.multirate import MultiratePidLoop
+from quietloop.verification.law.fit import RESOLVED
+from quietloop.verification.loops import checks
+from quietloop.verification.loops.checks import Check
+from quietloop.verification.own.response import Response, size_of
+
+AnyPidLoop = MultiratePidLoop | FilteredPidLoop
+
+_GRID = 2400
+_NO_INTEGRAL = 0.05  # of the written one: less than this is taken for none, whatever its sign
+
+
+class MeasuredMargins(NamedTuple):
+    """A margin is infinite where the loci have no such cut."""
+
+    stable: bool
+    gain_db: float
+    phase_deg: float
+
+
+def gives_margins(response: Response) -> bool:
+    return response.coarseness <= RESOLVED
+
+
+def margin_checks(loop: AnyPidLoop, response: Response) -> Iterator[Check]:
+    """In the place of the family's own checks of these names."""
+    found = measured_margins(loop, response)
+    source = "with the response that was measured"
+    unstable = f"{source}, the loop is not stable"
+    state = "stable" if found.stable else "diverges"
+    check = checks.holds("linear loop", found.stable, "stable", state, unstable)
+    margins = (
+        f"{source}, the gain margin is {found.gain_db:.1f} dB and the phase margin is "
+        f"{found.phase_deg:.1f} degrees"
+    )
+    yield replace(check, reason=check.reason or margins)
+    for key, measured in (("gain_margin_db", found.gain_db), ("phase_margin_deg", found.phase_deg)):
+        name, least = f"require.min_{key}", getattr(loop.require, f"min_{key}")
+        if least is not None and not found.stable:
+            yield checks.holds(name, False, least, measured, unstable)
+        elif least is not None:
+            yield checks.at_least(name, least, measured, f"that is {source}")
+
+
+def measured_margins(loop: AnyPidLoop, response: Response) -> MeasuredMargins:
+    pid, law = _as_multirate(loop), response.bench.law
+    paths = [Lifted(path, pid) for path in loop.paths]
+    period, differs = paths[0].period, _difference(response)
+
+    def open_loops(omega: Floats) -> tuple[Complexes, Complexes]:
+        """As written, and as measured."""
+        plant = sum(path.plant_matrix(omega) for path in paths)
+        parts = sum(path.parts(omega) for path in paths)
+        written = np.tensordot([pid.kp, pid.ki, pid.kd], parts, 1)
+        extra = differs(omega * period)
+        more = plant @ extra if pid.rates.error <= pid.rates.output else extra @ plant
+        after = law.filter_response(omega * period)[:, None, None]
+        return written * after, (written + more) * after
+
+    omega = paths[-1].grid(_GRID if pid.ticks < 100 else _GRID // 4)
+    written, measured = open_loops(omega)
+    stable = _unstable_poles(loop) + _poles_gained(written, measured) <= 0
+    loci = Loci(omega, eigenvalues(measured), lambda at: eigenvalues(open_loops(at)[1]))
+    found = margins_of(loci, radius=0.0 if stable else math.inf)
+    gain, phase = (math.inf if each is None else each for each in (found.gain_db, found.phase_deg))
+    return MeasuredMargins(stable, gain, phase)
+
+
+def _as_multirate(loop: AnyPidLoop) -> MultiratePid:
+    """The PID, without any filter after it."""
+    pid = loop.controller
+    if isinstance(pid, MultiratePid):
+        return pid
+    return MultiratePid(
+        pid.kp, pid.ki, pid.kd, pid.tick, Rates(1, 1, 1, 1, 1), pid.derivative_filter
+    )
+
+
+def _difference(response: Response) -> Callable[[Floats], Complexes]:
+    """From the written PID, at any turn for each period. Where the measurement cannot tell the
+    code from the law, the law counts, so that noise does not decide a margin that is just met."""
+    law, turns = response.bench.law, response.tones.turns
+    exact = (size_of(response.measured - response.nearest) <= response.doubt).all()
+    difference = (response.nearest if exact else response.measured) - response.written
+
+    def pole(at: Floats) -> Complexes:
+        """The integral's, which a spline cannot follow."""
+        return np.asarray(-np.expm1(-1j * at) if "ki" in law.gains else 1 + 0j * at)[:, None, None]
+
+    smooth = difference * pole(turns) / law.filter_response(turns)[:, None, None]
+    # A real system's response at minus a frequency is the conjugate, and it repeats after a turn.
+    knots = np.concatenate([turns, 2 * np.pi - turns[::-1], [2 * np.pi + turns[0]]])
+    values = np.concatenate([smooth, smooth[::-1].conj(), smooth[:1]])
+    spline = scipy.interpolate.CubicSpline(knots, values, bc_type="periodic")
+    return lambda at: np.asarray(spline(at) / pole(at))
+
+
+def _unstable_poles(loop: AnyPidLoop) -> int:
+    """Of the closed loop as written."""
+    if loop.stable:
+        return 0
+    return max(int((np.abs(np.linalg.eigvals(loop.model.a)) > 1 + 1e-9).sum()), 1)
+
+
+def _poles_gained(written: Complexes, measured: Complexes) -> int:
+    """By Nyquist's criterion: each half turn that det(1 + L) loses on the way up to the Nyquist
+    frequency, against the written loop's, is one more unstable pole."""
+    one = np.eye(written.shape[-1])
+    ratio = np.linalg.det(one + measured) / np.linalg.det(one + written)
+    first = int((np.abs(ratio) > _NO_INTEGRAL).argmax())
+    phase = np.unwrap(np.angle(ratio[first:])) / np.pi
+    return (0 if first else round(phase[0])) - round(phase[-1])
