@@ -5,8 +5,7 @@ the law's own sharp features, such as a resonator's peak, need no tones of their
 """
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from quietloop.verification.analysis.multirate.lifted import Lifted, Loci, eigen
 from quietloop.verification.analysis.multirate.model import MultiratePid, Rates
 from quietloop.verification.analysis.multirate.prediction import margins_of
 from quietloop.verification.analysis.plants.linear import Complexes
+from quietloop.verification.analysis.plants.uncertain import NOMINAL, Deviation
 from quietloop.verification.families.pid.filtered import FilteredPidLoop
 from quietloop.verification.families.pid.multirate import MultiratePidLoop
 from quietloop.verification.law.fit import RESOLVED
@@ -42,24 +42,35 @@ def gives_margins(response: Response) -> bool:
     return response.coarseness <= RESOLVED
 
 
-def margin_checks(loop: AnyPidLoop, response: Response) -> Iterator[Check]:
-    """In the place of the family's own checks of these names."""
-    found = measured_margins(loop, response)
+def margin_checks(plants: Mapping[Deviation, AnyPidLoop], response: Response) -> Iterator[Check]:
+    """At worst over those plants. They take the place of the family's checks of these names."""
+    found = {each: measured_margins(loop, response) for each, loop in plants.items()}
     source = "with the response that was measured"
-    unstable = f"{source}, the loop is not stable"
-    state = "stable" if found.stable else "diverges"
-    check = checks.holds("linear loop", found.stable, "stable", state, unstable)
+
+    def on(plant: Deviation) -> str:
+        return f" (worst plant: {plant})" if len(plants) > 1 else ""
+
+    def worst(key: str) -> tuple[float, str]:
+        plant = min(found, key=lambda each: getattr(found[each], key))
+        return getattr(found[plant], key), on(plant)
+
+    stable, where = worst("stable")
+    gain, phase = worst("gain_db"), worst("phase_deg")
+    unstable = f"{source}, the loop is not stable{where}"
     margins = (
-        f"{source}, the gain margin is {found.gain_db:.1f} dB and the phase margin is "
-        f"{found.phase_deg:.1f} degrees"
+        f"{source}, the gain margin is {gain[0]:.1f} dB{gain[1]} and the phase margin is "
+        f"{phase[0]:.1f} degrees{phase[1]}"
     )
-    yield replace(check, reason=check.reason or margins)
-    for key, measured in (("gain_margin_db", found.gain_db), ("phase_margin_deg", found.phase_deg)):
-        name, least = f"require.min_{key}", getattr(loop.require, f"min_{key}")
-        if least is not None and not found.stable:
+    if stable:
+        yield Check("linear loop", "pass", "stable", "stable", reason=margins)
+    else:
+        yield Check("linear loop", "fail", "stable", "diverges", reason=unstable)
+    for key, (measured, where) in (("gain_margin_db", gain), ("phase_margin_deg", phase)):
+        name, least = f"require.min_{key}", getattr(plants[NOMINAL].require, f"min_{key}")
+        if least is not None and not stable:
             yield checks.holds(name, False, least, measured, unstable)
         elif least is not None:
-            yield checks.at_least(name, least, measured, f"that is {source}")
+            yield checks.at_least(name, least, measured, f"that is {source}{where}")
 
 
 def measured_margins(loop: AnyPidLoop, response: Response) -> MeasuredMargins:
@@ -103,16 +114,20 @@ def _difference(response: Response) -> Callable[[Floats], Complexes]:
     exact = (size_of(response.measured - response.nearest) <= response.doubt).all()
     difference = (response.nearest if exact else response.measured) - response.written
 
-    def pole(at: Floats) -> Complexes:
-        """The integral's, which a spline cannot follow."""
-        return np.asarray(-np.expm1(-1j * at) if "ki" in law.gains else 1 + 0j * at)[:, None, None]
+    firings = response.tones.period // law.periods.d
+    kept = (law.lag / (law.lag + law.periods.d * law.tick)) ** firings
 
-    smooth = difference * pole(turns) / law.filter_response(turns)[:, None, None]
+    def poles(at: Floats) -> Complexes:
+        """The integral's and the derivative filter's, which a spline would not follow."""
+        integral = -np.expm1(-1j * at) if "ki" in law.gains else 1
+        return np.asarray(integral * (1 - kept * np.exp(-1j * at)))[:, None, None]
+
+    smooth = difference * poles(turns) / law.filter_response(turns)[:, None, None]
     # A real system's response at minus a frequency is the conjugate, and it repeats after a turn.
     knots = np.concatenate([turns, 2 * np.pi - turns[::-1], [2 * np.pi + turns[0]]])
     values = np.concatenate([smooth, smooth[::-1].conj(), smooth[:1]])
     spline = scipy.interpolate.CubicSpline(knots, values, bc_type="periodic")
-    return lambda at: np.asarray(spline(at) / pole(at))
+    return lambda at: np.asarray(spline(at) / poles(at))
 
 
 def _unstable_poles(loop: AnyPidLoop) -> int:
@@ -129,4 +144,4 @@ def _poles_gained(written: Complexes, measured: Complexes) -> int:
     ratio = np.linalg.det(one + measured) / np.linalg.det(one + written)
     first = int((np.abs(ratio) > _NO_INTEGRAL).argmax())
     phase = np.unwrap(np.angle(ratio[first:])) / np.pi
-    return (0 if first else round(phase[0])) - round(phase[-1])
+    return (0 if first else round(float(phase[0]))) - round(float(phase[-1]))

@@ -73,7 +73,7 @@ class Tones:
     @property
     def turns(self) -> Floats:
         """Of each tone, in radians for each period."""
-        return 2 * np.pi * np.array(self.bins) / self.cycle
+        return np.asarray(2 * np.pi * np.array(self.bins) / self.cycle)
 
     def wave(self, sizes: Floats) -> Floats:
         """A value for each period: the fade, half a cycle to settle, and the cycle that counts."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 from quietloop.bindings.own.program import Program
 from quietloop.bindings.targets.c import CTarget
@@ -19,6 +20,7 @@ from quietloop.verification.loops.loop import (
     linearised,
     without_faults,
 )
+from quietloop.verification.loops.plants import corners
 from quietloop.verification.loops.progress import Progress, quiet
 from quietloop.verification.loops.run import Block, Run
 from quietloop.verification.loops.running import run_once
@@ -27,7 +29,7 @@ from quietloop.verification.loops.traffic import Traffic
 from quietloop.verification.own import gains, predictions
 from quietloop.verification.own.bench import Bench
 from quietloop.verification.own.closed_loop import ClosedLoopTarget, Packets, starts_off_by
-from quietloop.verification.own.margins import gives_margins, margin_checks
+from quietloop.verification.own.margins import AnyPidLoop, gives_margins, margin_checks
 from quietloop.verification.own.paths import measure_paths
 from quietloop.verification.own.predictions import FloatPiLoop
 from quietloop.verification.own.sampling import sampler_checks
@@ -65,7 +67,7 @@ def verify(
     with Program(path) as program:
         for each, whole in zip(loops, given, strict=True):
             trial = _Trial(Bench(program, each), seed, runs, progress or quiet)
-            judged[each.name] = trial.judge()
+            judged[each.name] = trial.judge(whole)
             rows = judged[each.name].checks
             if whole.network:
                 check = checks.not_applicable("the link", _NO_LINK)
@@ -86,6 +88,8 @@ def verify(
         traffic={name: real.traffic for name, real in judged.items()},
         stretches={name: real.stretches for name, real in judged.items()},
         spread={name: real.seeds for name, real in judged.items() if real.seeds},
+        worst={name: real.worst for name, real in judged.items() if real.seeds},
+        failure_rate={name: rate for name, real in judged.items() if (rate := real.failure_rate)},
     )
 
 
@@ -123,7 +127,8 @@ class _Trial:
         self._paths = measure_paths(bench)
         self._off_by = starts_off_by(bench)
 
-    def judge(self) -> Judgement:
+    def judge(self, whole: Loop) -> Judgement:
+        """`whole` is the loop with its link, whose latency is no uncertain part of the plant."""
         bench, file = self._bench, self._bench.program.name
         law = [*map(self._paths.explaining, self._measured.checks), *self._paths.checks()]
         if bench.sod:
@@ -133,7 +138,7 @@ class _Trial:
         with self._target() as target:
             real = self._over_seeds(target, self._as_built)
         found += [*self._noise_bounds(), *real.checks]
-        measured = {check.name: check for check in self._margins()}
+        measured = {check.name: check for check in self._margins(whole)}
         named = [
             predictions.about_the_model(check, file, lawful)
             if check.name in predictions.OF_THE_MODEL and check.name not in measured
@@ -142,15 +147,16 @@ class _Trial:
         ]
         return self._with_its_packets(replace(real, checks=named), target.packets)
 
-    def _margins(self) -> list[Check]:
+    def _margins(self, whole: Loop) -> list[Check]:
         """A PID's stability and margins, if its response was measured well enough for them."""
-        ideal, response = (
-            single_input(analysed(self._loop)),
-            self._paths.responses.get("measurement"),
-        )
-        if isinstance(ideal, SodPiLoop) or not (response and gives_margins(response)):
+        response = self._paths.responses.get("measurement")
+        if self._bench.sod or not (response and gives_margins(response)):
             return []
-        return list(margin_checks(ideal, response))
+        plants = {
+            each: cast(AnyPidLoop, analysed(_without_link(loop)))
+            for each, loop in corners(single_input(whole)).items()
+        }
+        return list(margin_checks(plants, response))
 
     def _target(self, warm: bool = False) -> ClosedLoopTarget:
         loop = self._loop
@@ -238,4 +244,5 @@ class _Trial:
             replace(figures, packets=totals[index], packets_per_hour=hourly[index])
             for index, figures in enumerate(real.seeds)
         )
-        return replace(real, traffic=traffic, seeds=seeds)
+        worst = next((each for each in seeds if each.seed == real.worst.seed), real.worst)
+        return replace(real, traffic=traffic, seeds=seeds, worst=worst)

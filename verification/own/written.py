@@ -73,10 +73,10 @@ class LinearLaw:
 
     @property
     def slowest(self) -> float:
-        """The longest of its time constants, in ticks. A resonator's counts twice: it rings."""
+        """The longest of its time constants, in ticks."""
         integral = abs(self.proportional / self.per_tick) if self.per_tick else 0.0
         peaks = self._filter.peaks(self._filter.written) if self._filter else []
-        return max(integral, self.lag / self.tick, *(4 / peak.damping for peak in peaks))
+        return max(integral, self.lag / self.tick, *(2 / peak.damping for peak in peaks))
 
     @cached_property
     def rules(self) -> list[Rules]:
@@ -117,7 +117,7 @@ class LinearLaw:
         """Of the filter after the PID, at so many radians a tick. 1 if there is none."""
         back = np.exp(-1j * turns)
         if not (after := self._filter):
-            return np.ones_like(back)
+            return np.ones(len(turns), complex)
         total = after.written[DIRECT] + self.filter_integral * self.tick / np.expm1(1j * turns)
         for peak in after.peaks(after.written):
             total += peak.height * peak.damping * (1 - back) / np.polyval(peak.poles[::-1], back)

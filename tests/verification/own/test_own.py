@@ -141,9 +141,9 @@ def test_a_level_of_the_control_may_lie_between_counts(tmp_path):
 
 
 def test_a_fault_in_closed_loop_names_its_tick(tmp_path):
-    loop = heater(scenario={"setpoint": [[700.0, 45.0]]})
+    loop = heater(scenario={"setpoint": [[700.0, 45.03125]]})
     with pytest.raises(quietloop.FirmwareError, match="NaN at tick 700 of the closed loop"):
-        judged(loop, pi(loop, form="r == 45 ? NAN : u"), tmp_path)
+        judged(loop, pi(loop, form="r == 45.03125 ? NAN : u"), tmp_path)
 
 
 def test_sliding_mode_is_refused():

@@ -20,7 +20,7 @@ PATHS = "law, set-point path", "law, measurement path"
 COARSE = {"measurement_bits": 10, "output_bits": 8}
 
 
-def oven(signals=None, require=None, **controller):
+def oven(signals=None, require=None, tables=None, **controller):
     rates = dict.fromkeys(("error", "output", "p", "i", "d"), 1)
     rest = {"input": 30.0, "output": 40.0}
     law = {"kind": "multirate-pid", "kp": KP, "ki": KI, "metaperiod": TICK, "rates": rates}
@@ -32,6 +32,7 @@ def oven(signals=None, require=None, **controller):
             "scenario": {"duration": 500.0, "setpoint": 44.0},
             "require": require or {},
         }
+        | (tables or {})
     )
 
 
@@ -190,7 +191,7 @@ def test_other_gains_give_the_margins_that_the_analysis_finds_for_them(measure, 
     assert found.phase_deg == pytest.approx(expected.phase_deg, abs=0.1)
 
 
-@pytest.mark.parametrize("controller", [{"sampler": "sensor"}, {"sampler": "control", "delta": 4.0}])
+@pytest.mark.parametrize("controller", [{"delta": 0.4}, {"sampler": "control", "delta": 4.0}])
 def test_an_average_ahead_of_a_send_on_delta_pi_is_found(measure, controller):
     loop = example_with("firmware/heater", controller=controller)
     paths = measure(loop, averaging(pi(loop), 8))
@@ -207,6 +208,16 @@ def test_verify_holds_the_measured_margin_to_the_limit(tmp_path):
     margin = found["require.min_gain_margin_db"]
     assert (margin.status, margin.target) == ("fail", str(tmp_path / "mine.c"))
     assert margin.measured == pytest.approx(oven_margins(PI + 9 * CHANGE)[0], abs=0.02)
+
+
+@pytest.mark.slow
+def test_the_margin_is_the_worst_plant_s_and_a_link_s_latency_is_certain(tmp_path):
+    tables = {"uncertainty": {"gain": 0.2, "lag": 0.1, "delay": 1 / 3}, "network": {"delay": 1.5}}
+    loop = oven(require={"min_gain_margin_db": 12.0}, tables=tables)
+    margin = judged(loop, oven_code(seen="mean(4)"), tmp_path)["require.min_gain_margin_db"]
+    expected = oven_margins(PI * average(4), gain=0.96, lag=10.8, delay=4 + 3)[0]
+    assert margin.measured == pytest.approx(expected, abs=0.02)
+    assert margin.status == "fail" and "gain +20 %, lag -10 %, delay +33 %" in margin.reason
 
 
 @pytest.mark.slow
