@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from quietloop.bindings.errors import InputError
-from quietloop.sweeps.points import Tables
+from quietloop.sweeps.points import MULTIPLES, Tables
 
 MAX_POINTS = 100_000
 
@@ -57,7 +57,14 @@ def _axis(text: str, tables: Tables) -> tuple[str, list[float]]:
         )
     key = key.strip()
     if "." not in key:
-        homes = (name for name, table in tables.items() if isinstance(table, dict) and key in table)
-        key = f"{next(homes, 'controller')}.{key}"
+        key = f"{_home(key, tables)}.{key}"
     values = (float(f"{value:.12g}") for value in np.linspace(ends[0], ends[1], number))
     return key, list(dict.fromkeys(values))
+
+
+def _home(key: str, tables: Tables) -> str:
+    """The table that a bare key means. The keys of `[uncertainty]` have to be named in full."""
+    for name, table in tables.items():
+        if isinstance(table, dict) and key in table and name != "uncertainty":
+            return name
+    return "plant" if key in MULTIPLES else "controller"

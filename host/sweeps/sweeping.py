@@ -12,11 +12,11 @@ from pathlib import Path
 from quietloop.bindings.errors import InputError
 from quietloop.display import plots
 from quietloop.files import Kind, check_outputs, keep_if_other, read_text, replacing
-from quietloop.loopfile.reading import MAX_BYTES, FilePath, file_name, make_loop, naming, parse
+from quietloop.loopfile.reading import MAX_BYTES, FilePath, file_name, naming, parse
 from quietloop.sweeps import maps
 from quietloop.sweeps.grid import Grid, Values
 from quietloop.sweeps.journal import Journal
-from quietloop.sweeps.points import Point
+from quietloop.sweeps.points import Point, loop_at
 from quietloop.sweeps.workers import Job, on_dask, on_this_computer
 from quietloop.verification.analysis.result import PlottedResult
 from quietloop.verification.loops.progress import Progress
@@ -88,7 +88,7 @@ def _some_point_builds(grid: Grid) -> None:
     errors = []
     for values in islice(grid, 0, None, 1 + len(grid) // 200):
         try:
-            make_loop(grid.tables_at(values))
+            loop_at(grid.tables_at(values))
             return
         except InputError as error:
             errors.append(error)

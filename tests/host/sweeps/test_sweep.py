@@ -2,10 +2,13 @@ import csv
 import json
 import shutil
 import sys
+import tomllib
 
 import pytest
 
 from quietloop import InputError, TargetError, sweep
+from quietloop.sweeps.grid import Grid
+from quietloop.sweeps.points import evaluate
 from support import EXAMPLES, cli_process
 
 GRID = ["ki=1:1.2:2", "delta=0.1:0.2:2"]
@@ -102,3 +105,21 @@ def test_a_missing_dask_is_named(loop, tmp_path, monkeypatch):
 def test_a_bad_axis_is_refused(loop, vary, message):
     with pytest.raises(InputError, match=message):
         sweep(loop, vary)
+
+
+def test_the_plants_gain_and_lag_are_axes(tmp_path):
+    def figures(name, **plant):
+        tables = tomllib.loads((EXAMPLES / f"{name}.toml").read_text("utf-8"))
+        tables["plant"] |= plant
+        point = evaluate(tables, ())
+        return point.problem if point.verdict == "invalid" else (point.period, point.amplitude)
+
+    written = figures("acurex", num=[-6.0715 * 0.7], den=[103.2723 * 1.2, 1.0])
+    assert figures("acurex", gain=0.7, lag=1.2) == pytest.approx(written, rel=1e-6)
+    assert "multiple of the model's" in figures("acurex", lag=120)
+    assert "for linear plants" in figures("pendulum", gain=1.1)
+    uncertain = {"uncertainty": {"gain": 0.1, "delay": 0.1}, "plant": {"delay": 1.0}}
+    assert list(Grid(uncertain, ["gain=1:2:2", "delay=1:2:2"]).axes) == [
+        "plant.gain",
+        "plant.delay",
+    ]
