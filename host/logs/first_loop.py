@@ -10,6 +10,7 @@ import numpy as np
 from quietloop.loopfile.guesses import guessed_range
 from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.identification import Findings, Fit, Step
+from quietloop.verification.analysis.plants.uncertain import Uncertainty
 
 
 def _round(value: float) -> float:
@@ -47,9 +48,14 @@ def _alternative(step: Step, time_unit: str) -> str:
 
 
 def first_loop_file(
-    findings: Findings, t: Floats, u: Floats, y: Floats, time_unit: str, doubts: Sequence[str]
+    findings: Findings,
+    shares: Uncertainty,
+    columns: Sequence[Floats],
+    time_unit: str,
+    doubts: Sequence[str],
 ) -> str:
     """With Skogestad's SIMC gains, detuned so that the first run is a calm one."""
+    t, u, y = columns
     found, y = findings.best, y[~findings.bad]
     sample = float(t[-1] - t[0]) / (len(t) - 1)
     gain, lag, dead = _reduced(found)
@@ -73,6 +79,7 @@ def first_loop_file(
     lowest, highest = min(float(y.min()), level), max(float(y.max()), level)
     others = [_alternative(step, time_unit) for step in findings.steps if step is not found]
     widths = ", ".join(f"{name} {width:.2g}" for name, width in findings.uncertainty.items())
+    uncertain = "".join(f"{name} = {share:g}\n" for name, share in vars(shares).items() if share)
     return f"""\
 # Written by `quietloop identify`: {found.model} with dead time, RMSE {found.rmse:.3g}.
 # Uncertainty at 95 %: {widths}.
@@ -81,6 +88,8 @@ time_unit = {json.dumps(time_unit, ensure_ascii=False)}
 
 [plant]
 {_plant(found)}{"".join(others)}
+[uncertainty]                 # as shares: the fit's errors, and what one test cannot show
+{uncertain}
 [controller]                  # a cautious start; `quietloop tune` fits it to [require]
 kind = "sod-pi"
 kp = {kp:.4g}

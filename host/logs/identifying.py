@@ -18,6 +18,8 @@ from quietloop.loopfile.writing import write_loop_file
 from quietloop.tables.schema import choose
 from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.identification import MODELS, Fit, Step, fit
+from quietloop.verification.analysis.plants.identification.shares import shares
+from quietloop.verification.analysis.plants.uncertain import Uncertainty
 from quietloop.verification.analysis.result import PlottedResult
 
 _FEWEST_ROWS = 10
@@ -53,6 +55,8 @@ class Identification(Fit, PlottedResult):
     """When the plant changed, from the first row. The model is then of what came before."""
     steps: list[Step] = field(default_factory=list)
     """A model for each step of the input, if they disagree. The model is then one of them."""
+    shares: Uncertainty = field(default_factory=Uncertainty)
+    """The `[uncertainty]` that goes with the model."""
 
 
 def identify(
@@ -108,7 +112,9 @@ def identify(
         draw = FitPlot.of(Path(log).name, data, found, unit).draw
         if figure:
             draw(figure)
-    kept = write_loop_file(out, first_loop_file(found, t, u, y, unit, concerns)) if out else None
+    plants = shares(found, float(np.std(y[~found.bad])))
+    text = first_loop_file(found, plants, data.columns, unit, concerns) if out else ""
+    kept = write_loop_file(out, text) if out else None
     return Identification(
         **{each.name: getattr(found.best, each.name) for each in fields(Fit)},
         rows=len(t),
@@ -128,6 +134,7 @@ def identify(
         poor=is_poor(found),
         changed_at=found.changed_at,
         steps=found.steps,
+        shares=plants,
     )._attach(figure=partial(plots.drawn, draw))
 
 

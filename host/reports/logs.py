@@ -39,6 +39,7 @@ def identification(result: Identification) -> Iterator[Part]:
         ["start", start],
         ["operating point", f"input {result.rest[0]:.6g}, output {result.rest[1]:.6g}"],
         [f"RMSE{whole}", ", ".join(f"{e:.3g} {name}" for name, e in result.rmse_by_model.items())],
+        ["to design for", str(result.shares)],
         ["noise", number(result.noise, 3)],
         [f"variance explained{whole}", f"{result.explained_percent:.2f} %"],
         ["rows", _rows(result)],

@@ -6,16 +6,14 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from quietloop.tables.schema import Positive, Table, read
-from quietloop.verification.analysis.plants.uncertain import Uncertainty
+from quietloop.verification.analysis.plants.uncertain import MOST, Uncertainty
 from quietloop.verification.analysis.scenario import Loads, RandomSteps, Wave
-
-_Share = Annotated[float, Field(ge=0, le=0.9)]
 
 
 class _Uncertainty(Table):
-    gain: _Share = 0.0
-    lag: _Share = 0.0
-    delay: Annotated[float, Field(ge=0, le=1)] = 0.0
+    gain: Annotated[float, Field(ge=0, le=MOST.gain)] = 0.0
+    lag: Annotated[float, Field(ge=0, le=MOST.lag)] = 0.0
+    delay: Annotated[float, Field(ge=0, le=MOST.delay)] = 0.0
 
 
 class _Steps(Table):

@@ -65,3 +65,19 @@ def test_the_file_states_the_noise_passes_and_loses_no_edit(tmp_path, noise):
     assert Path(kept).read_text() == "# mine"
     assert tomllib.loads(path.read_text())["scenario"]["noise"] == pytest.approx(noise, rel=0.25)
     assert verify(path, targets=["c"]).verdict == "pass"
+
+
+@pytest.mark.slow
+def test_the_uncertainty_has_a_floor_and_grows_with_noise_and_misfit(tmp_path):
+    def written(y):
+        found = identified(tmp_path, STEP, y)
+        table = tomllib.loads((tmp_path / "loop.toml").read_text())["uncertainty"]
+        assert table == vars(found.shares)
+        for key, value, truth in ("gain", found.gain, 0.5), ("lag", found.time_constants[0], 100):
+            assert abs(truth / value - 1) <= table[key]
+        return np.array(list(table.values()))
+
+    clean = written(heated(30, noise=0.001))
+    assert clean == pytest.approx([0.11, 0.11, 0.21])  # the floors, and something, rounded up
+    assert all(written(heated(30, noise=1.0)) > clean)
+    assert all(written(heated(30) + np.sin(TIME / 20)) > clean + 0.05)

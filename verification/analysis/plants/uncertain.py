@@ -80,3 +80,6 @@ class Uncertainty:
         """Seed 0 has the model, the next have the corners, and the rest of a round are drawn."""
         fixed, place = [NOMINAL, *self.corners], seed % ROUND
         return fixed[place] if place < len(fixed) else self.drawn(seed)
+
+
+MOST = Uncertainty(gain=0.9, lag=0.9, delay=1.0)

@@ -220,7 +220,7 @@ def _uncertainty(chosen: choosing.Candidate, weights: Floats) -> dict[str, float
         found = {"gain": linear[0], "delay": near.delay}
         found |= {f"time_constant_{n}": lag for n, lag in enumerate(near.time_constants, 1)}
         if near.damping:
-            found["damping"] = near.damping
+            found |= {"sum_of_lags": sum(near.time_constants), "damping": near.damping}
         if near.lead is not None:
             found["lead"] = near.lead
         if record.start is Start.STEPPED:
