@@ -113,15 +113,24 @@ class Lifting:
         return np.asarray((self._error_gains @ np.array(errors)).max(axis=0))
 
     @cached_property
+    def load_gains(self) -> Floats:
+        """The most that y and u can move under a disturbance within +-1."""
+        count = len(self.c)
+        return np.asarray(self._gains(slice(count, 3 * count)).sum(axis=2).max(axis=0))
+
+    @cached_property
     def _error_gains(self) -> Floats:
-        """For each tick of a period, each of y and u, and each kind of error: the sum of
+        return self._gains(slice(3 * len(self.c), None))
+
+    def _gains(self, inputs: slice) -> Floats:
+        """For each tick of a period, each of y and u, and each group of these inputs: the sum of
         |c a^k b| over all k.
 
         With k = span j + i, that is (c a^(span j)) (a^i b). Both factors are thin, so a long
         dead time costs a product with `a` once in a span, and not once in a period.
         """
         count, radius = len(self.c), max(self.spectral_radius, 0.5)
-        b, d = self.b[:, 3 * count :], self.d[..., 3 * count :].reshape(2 * count, -1)
+        b, d = self.b[:, inputs], self.d[..., inputs].reshape(2 * count, -1)
         used = np.abs(b).sum(axis=0) > 0
         periods = min(len(self.a) + math.log(1e-7) / math.log(radius), _MAX_METAPERIODS)
         left, right, stride, span = self.c.reshape(2 * count, -1), b[:, used], self.a, 1

@@ -176,6 +176,36 @@ class StatePlant(Dynamics):
         return [self._equilibrium(x) for x in states]
 
 
+class Scaled(Dynamics):
+    """x' = (f(x) + gain b u) / lag, for another plant's f and b."""
+
+    def __init__(self, plant: Dynamics, gain: float, lag: float) -> None:
+        self._plant, self._lag = plant, lag
+        self.b, self.output = plant.b * gain / lag, plant.output
+
+    def rates(self, x: Floats) -> Floats:
+        return self._plant.rates(x) / self._lag
+
+    def jacobian(self, x: Floats) -> Floats:
+        return self._plant.jacobian(x) / self._lag
+
+    def enclose(self, low: Floats, high: Floats) -> Interval:
+        return self._slowed(self._plant.enclose(low, high))
+
+    def enclose_jacobian(self, low: Floats, high: Floats) -> Interval:
+        return self._slowed(self._plant.enclose_jacobian(low, high))
+
+    def _slowed(self, ends: Interval) -> Interval:
+        middle, radius = _centred(ends)
+        return (middle - radius) / self._lag, (middle + radius) / self._lag
+
+    def steady_state(self, output: float) -> Floats | None:
+        return self._plant.steady_state(output)
+
+    def equilibria(self) -> list[Equilibrium]:
+        return self._plant.equilibria()
+
+
 def _centred(ends: Interval) -> Interval:
     """The middle and the radius, rounded outward."""
     middle, radius = (ends[0] + ends[1]) / 2, (ends[1] - ends[0]) / 2

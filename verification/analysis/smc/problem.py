@@ -5,13 +5,14 @@ serves for the two of them.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from quietloop.verification.analysis.arrays import Floats
-from quietloop.verification.analysis.plants.state import Dynamics
+from quietloop.verification.analysis.plants.state import Dynamics, Scaled
+from quietloop.verification.analysis.plants.uncertain import NOMINAL, Deviation
 from quietloop.verification.analysis.smc.course import Course
 from quietloop.verification.analysis.smc.prediction import EventSmc, Rounding
 
@@ -49,6 +50,22 @@ class Problem:
     latency: float = 0.0
     idle: float = 0.0
     """The control until the first frame arrives."""
+    load: float = 0.0
+    """The most that loads add to the control. The law knows nothing of them."""
+    overstated: float = 1.0
+    """The disturbance that the law is given, over the one that acts."""
+
+    def on(self, deviation: Deviation) -> "Problem":
+        """With another plant of the set. A longer lag slows all that moves the state."""
+        if deviation == NOMINAL:
+            return self
+        lag, course = deviation.lag, self.course
+        return replace(
+            self,
+            plant=Scaled(self.plant, deviation.gain, lag),
+            course=replace(course, disturbance=course.disturbance / lag),
+            overstated=lag,
+        )
 
     @cached_property
     def gain(self) -> float:
@@ -92,18 +109,21 @@ class Problem:
 
     @cached_property
     def disturbance(self) -> Floats:
-        """The range of what it adds to (z, s)', as an outward pair."""
+        """The range of what it and the loads add to (z, s)', as an outward pair."""
         push = self.from_state @ self.course.disturbance
-        return outward(0 * push, np.abs(push)) if self.course.frequency else outward(push, 0.0)
+        loads = abs(self.gain) * self.load * np.eye(len(push))[-1]
+        if self.course.frequency:
+            return outward(0 * push, np.abs(push) + loads)
+        return outward(push, loads)
 
     @cached_property
     def uncancelled(self) -> Floats:
-        """What the law leaves of the disturbance in s'. It may have seen a sine at any phase."""
-        cancelled = self.strength * self.course.measured
-        push = self.smc.surface @ self.course.disturbance
+        """What the law leaves of both in s'. It may have seen a sine at any phase."""
+        cancelled = self.strength * self.overstated * self.course.measured
+        push, loads = self.smc.surface @ self.course.disturbance, abs(self.gain) * self.load
         if self.course.frequency:
-            return outward(0 * push, abs(push) * (1 + cancelled))
-        return outward(push * (1 - cancelled), 0.0)
+            return outward(0 * push, abs(push) * (1 + cancelled) + loads)
+        return outward(push * (1 - cancelled), loads)
 
     def threshold(self, time: float) -> tuple[float, float]:
         """The true distances below which the trigger cannot fire, and above which it must."""

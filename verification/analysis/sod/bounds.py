@@ -1,21 +1,22 @@
 """Bounds for every trajectory of a send-on-delta loop. docs/sod-pi.md derives them.
 
 The loop is the linear one plus a sampling error below delta, so each signal is a linear
-response plus at most delta times an L1 norm. Noise and a stale value add to that error. No run is
-consulted, and nothing here depends on where the levels lie, or on there being any. Where
-that is known, `levels.py` tightens the settled bounds.
+response plus at most delta times an L1 norm. Noise and a stale value add to that error, and
+loads add a response of their own. No run is consulted, and nothing here depends on where the levels
+lie, or on there being any. Where that is known, `levels.py` tightens the settled bounds.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.linear_pi import LinearPi
-from quietloop.verification.analysis.scenario import Range, Ranges, Scenario
+from quietloop.verification.analysis.scenario import Loads, Range, Ranges, Scenario
 from quietloop.verification.analysis.sod.levels import LevelBounds, Levels
+from quietloop.verification.analysis.sod.loading import Loading
 from quietloop.verification.analysis.sod.response import Fading, LinearResponse
 
 
@@ -57,6 +58,15 @@ class Bounded:
     """The longest that the actuator holds a value after an event has replaced it."""
     levels: Levels | None = None
     """If the sampler is known to send just these."""
+    loading: Loading | None = None
+
+    def under(self, loads: Loads) -> "Bounded":
+        """With those loads too. They leave no level out of reach for good."""
+        return replace(self, levels=None, loading=Loading(self.linear, loads)) if loads else self
+
+    @cached_property
+    def _loaded(self) -> Loading:
+        return self.loading or Loading(self.linear, Loads())
 
     @cached_property
     def closes(self) -> bool:
@@ -79,19 +89,26 @@ class Bounded:
         output, rate = linear.transients.left(time)
         fading = self._fading
         swell = fading.error(time)
-        gap = self._gap(self._rate + rate + swell * fading.to_rate, linear.jitter)
-        amplitude = 2 * (self.sway + swell * fading.to_output) + float(np.ptp(output))
+        rate += self._loaded.rate(time) + swell * fading.to_rate
+        gap = self._gap(self._rate + rate, linear.jitter)
+        sway = self.sway + self._loaded.output(time) + swell * fading.to_output
+        amplitude = 2 * sway + float(np.ptp(output))
         if tighter := self.on_levels(time):
             gap = max(gap, tighter.inter_event_bound or 0.0)
             amplitude = min(amplitude, tighter.amplitude_bound or math.inf)
         return Bounds(
-            steady_gap=self._gap(self._rate, linear.jitter),
-            amplitude=2 * self.sway,
+            steady_gap=self._gap(self._rate + self._loaded.rate(math.inf), linear.jitter),
+            amplitude=self.amplitude,
             settled_gap=gap,
             settled_amplitude=amplitude,
             scenario_gap=self.scenario_gap,
             may_saturate=self.may_saturate,
         )
+
+    @property
+    def amplitude(self) -> float:
+        """Peak to peak, once settled. It exists only if the bounds close."""
+        return 2 * (self.sway + self._loaded.output(math.inf))
 
     def on_levels(self, time: float) -> LevelBounds | None:
         usable = self.closes and not self.stale
@@ -99,7 +116,7 @@ class Bounded:
 
     @cached_property
     def _fresh_rate(self) -> float:
-        """The fastest that the sampled signal moves when settled, noise and rounding aside."""
+        """The sampled signal's fastest settled rate, noise, loads and rounding aside."""
         linear = self.linear
         if linear.on_control:
             return self.delta * linear.rate_gain + self.noise * linear.noise_rate_gain
@@ -113,7 +130,8 @@ class Bounded:
             return 0.0
         linear = self.linear
         jumps = 2 * (linear.jitter + abs(linear.loop.kp) * self.noise) if linear.on_control else 0
-        return (self.stale * self._fresh_rate + jumps) / (1 - self.stale * linear.rate_gain)
+        rate = self._fresh_rate + self._loaded.rate(0.0)
+        return (self.stale * rate + jumps) / (1 - self.stale * linear.rate_gain)
 
     @cached_property
     def _rate(self) -> float:
@@ -163,11 +181,11 @@ class Bounded:
         linear, fading = self.linear, self._fading
         transients, swell = linear.transients, fading.error(time)
         y, u = transients.steady(time)
-        sway = self.sway + swell * fading.to_output + self.noise
+        sway = self.sway + self._loaded.output(time) + swell * fading.to_output + self.noise
         y_range = y + transients.output.after(time) + [-sway, sway]
         error = np.abs(y_range - linear.scenario.setpoint.at(time)).max()
         error += 0 if linear.on_control else self.delta + self._stale_error + swell
-        reach = self.control_sway + swell * fading.to_control
+        reach = self.control_sway + self._loaded.control(time) + swell * fading.to_control
         reach += abs(linear.loop.ki) * linear.late * error
         u_range = u + transients.control.after(time) + [-reach, reach]
         return _inside(y_range, linear.ranges.measurement) and _inside(
@@ -181,12 +199,13 @@ class Bounded:
     @cached_property
     def scenario_gap(self) -> float | None:
         linear, gaps = self.linear, []
-        if fastest := linear.rate_within_limits:
+        if fastest := self._loaded.rate_within_limits:
             gaps.append(self._gap(fastest, linear.direct_jitter))
         if not self.may_saturate and linear.stray is None:
             fading = self._fading
             transient = max(
                 np.abs(linear.transients.rate.after(time)).max()
+                + self._loaded.rate(time)
                 + fading.error(time) * fading.to_rate
                 for time in linear.scenario.times
             )

@@ -7,7 +7,7 @@ from typing import Literal
 from quietloop.verification.analysis.linear_pi import LinearPi
 from quietloop.verification.analysis.plants.linear import LinearPlant
 from quietloop.verification.analysis.result import PlottedResult
-from quietloop.verification.analysis.scenario import Ranges, Scenario
+from quietloop.verification.analysis.scenario import Loads, Ranges, Scenario
 from quietloop.verification.analysis.sod.bounds import Bounded, Bounds
 from quietloop.verification.analysis.sod.levels import LevelBounds
 from quietloop.verification.analysis.sod.response import LinearResponse
@@ -85,19 +85,17 @@ def predict(
     noise: float = 0.0,
     atlas: Atlas | None = None,
     stray: float | None = None,
+    loads: Loads | None = None,
 ) -> SodPrediction:
     """For the continuous loop, with the parameters as written. Noise is within +-`noise`, and
-    `stray` is as in `LinearResponse`."""
+    `stray` is as in `LinearResponse`. The bounds cover the loads, and the cycles leave them out."""
     settled, atlas = Settled(plant, controller, scenario), atlas or Atlas(max_levels)
     cycles = tuple(settled.describe(orbit, ranges) for orbit in atlas.orbits(settled))
-    exact = Ranges(ranges.measurement, ranges.output)
-    started, loaded = _from_the_first_output(plant, scenario, ranges)
-    linear = LinearResponse(
-        controller.around(started), controller.on_control, loaded, exact, stray=stray
-    )
-    limits = Bounded(linear, controller.delta).at(math.inf)
+    bounded = as_written(plant, controller, scenario, ranges, stray).under(loads or Loads())
+    limits = bounded.at(math.inf)
+    started = bounded.linear.loop.plant
     throughout = _through_jumps(started, controller, scenario, limits.scenario_gap)
-    noisy = _with_noise(Bounded(linear, controller.delta, noise)) if noise else None
+    noisy = _with_noise(replace(bounded, noise=noise)) if noise else None
     held = dict.fromkeys(held_at(scenario, time) for time in scenario.times)
     diverges = settled.loop.decay <= 0
     return SodPrediction(
@@ -118,6 +116,18 @@ def predict(
         ),
         with_noise=noisy,
     )
+
+
+def as_written(
+    plant: LinearPlant, controller: SodPi, scenario: Scenario, ranges: Ranges, stray: float | None
+) -> Bounded:
+    """The bounds of the continuous loop, in which nothing is rounded."""
+    exact = Ranges(ranges.measurement, ranges.output)
+    started, loaded = _from_the_first_output(plant, scenario, ranges)
+    linear = LinearResponse(
+        controller.around(started), controller.on_control, loaded, exact, stray=stray
+    )
+    return Bounded(linear, controller.delta)
 
 
 def _from_the_first_output(

@@ -6,10 +6,12 @@ from dataclasses import replace
 from quietloop.bindings.simulation.network import Network
 from quietloop.bindings.simulation.nodes import NodesTarget
 from quietloop.bindings.targets.c import CTarget
+from quietloop.verification.analysis.plants.uncertain import NOMINAL
+from quietloop.verification.analysis.smc.proof import prove
 from quietloop.verification.analysis.smc.whole_box import whole_box
 from quietloop.verification.families.event_smc import advice
 from quietloop.verification.families.event_smc.loop import EventSmcLoop
-from quietloop.verification.families.event_smc.sliding import NOISY_TITLES, SlidingMeasurements
+from quietloop.verification.families.event_smc.sliding import REAL_TITLES, SlidingMeasurements
 from quietloop.verification.loops import checks
 from quietloop.verification.loops.checks import Check
 from quietloop.verification.loops.loop import controller_alone
@@ -35,19 +37,30 @@ def judge(loop: EventSmcLoop, run: Run, target: CTarget) -> Iterator[Check]:
 def judge_as_built(
     loop: EventSmcLoop, run: Run, traffic: Traffic, target: CTarget
 ) -> Iterator[Check]:
-    """The bounds have no place for loss or jitter, so they are held to the same noise and
-    latency without those."""
-    if not loop.noise:
+    """The bounds have no place for loss or jitter, so they are held to the same plant, noise,
+    loads and latency without those. A proof takes too long to make one for each drawn plant."""
+    only_noise = not (loop.loads or loop.uncertainty)
+    drawn = loop.deviation not in (NOMINAL, *loop.uncertainty.corners)
+    if drawn or (only_noise and not loop.noise):
         return
-    link = "measured with a link that has only its constant latency" if loop.network else None
-    for check in _within_bounds(loop, target):
+    notes = ["measured with a link that has only its constant latency"] if loop.network else []
+    notes += ["on the model and its corners"] if loop.uncertainty else []
+    suffix, opening = ("with noise", "With noise") if only_noise else ("as it runs", "As it runs")
+    for check in _within_bounds(loop, target, only_proved=not only_noise):
         if check.name != "ticks at a limit":  # the real run is held to that
-            name, title = f"{check.name}, with noise", NOISY_TITLES[check.name]
-            yield replace(check, name=name, title=title, reason=check.reason or link)
+            yield replace(
+                check,
+                name=f"{check.name}, {suffix}",
+                title=f"{opening}, {REAL_TITLES[check.name]}",
+                reason=check.reason or "; ".join(notes) or None,
+            )
 
 
-def _within_bounds(loop: EventSmcLoop, target: CTarget) -> Iterator[Check]:
-    found, problem = loop.bounds(), loop.problem
+def _within_bounds(
+    loop: EventSmcLoop, target: CTarget, only_proved: bool = False
+) -> Iterator[Check]:
+    problem = loop.problem.on(loop.deviation)
+    found = prove(problem, loop.deviation != NOMINAL)
     watch = SlidingMeasurements(
         loop.controller, found, problem.rounding, loop.timeline, loop.holdoff
     )
@@ -57,6 +70,6 @@ def _within_bounds(loop: EventSmcLoop, target: CTarget) -> Iterator[Check]:
     yield from watch.judge(
         run_once(loop, target, [watch.add]),
         long_enough=bool(long_enough(loop.as_built)),
-        sliding_band=whole_box(problem).band,
+        sliding_band=None if only_proved else whole_box(problem).band,
         unproved=f"not proved: {advice.blocked_by(found)}. `analyze` gives advice",
     )

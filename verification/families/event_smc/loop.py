@@ -43,7 +43,7 @@ class EventSmcLoop(WrittenSmcLoop):
 
     @cached_property
     def problem(self) -> Problem:
-        """As the proofs take it, with this loop's noise and latency."""
+        """As the proofs take it, with this loop's noise, loads and latency."""
         smc, rounding, most = (
             self.controller,
             self.rounding,
@@ -64,8 +64,9 @@ class EventSmcLoop(WrittenSmcLoop):
             noise=float(np.linalg.norm(most)),
             latency=self.latency * self.tick,
             idle=self.actuator.value(self.node_config.safe),
+            load=self.loads.most,
         )
 
     def bounds(self, quick: bool = False) -> Bounds:
-        """With this loop's noise and latency. `quick` is a little looser, and just as sound."""
+        """Of `problem`. `quick` is a little looser, and just as sound."""
         return prove(self.problem, quick)

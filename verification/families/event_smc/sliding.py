@@ -12,15 +12,15 @@ from quietloop.verification.loops.checks import Check
 from quietloop.verification.loops.run import Block, Run, Timeline
 
 _TOO_SHORT = "the run is too short to settle"
-NOISY_TITLES = {
-    "ticks outside the box": "With noise, the state stays inside the box",
-    "inter-event bound": "With noise, events keep their proved gap",
-    "steady inter-event bound": "With noise, settled events keep their gap",
-    "state between events": "With noise, the unsent motion is within bounds",
-    "reaching condition": "With noise, reaching the surface is proved",
-    "sigma band": "With noise, a band around the surface is proved",
-    "sigma, once reached": "With noise, the state nears the surface in time",
-    "sigma, once settled": "With noise, the state stays near the surface",
+REAL_TITLES = {
+    "ticks outside the box": "the state stays inside the box",
+    "inter-event bound": "events keep their proved gap",
+    "steady inter-event bound": "settled events keep their gap",
+    "state between events": "the unsent motion is within bounds",
+    "reaching condition": "reaching the surface is proved",
+    "sigma band": "a band around the surface is proved",
+    "sigma, once reached": "the state nears the surface in time",
+    "sigma, once settled": "the state stays near the surface",
 }
 
 
@@ -76,10 +76,10 @@ class SlidingMeasurements:
             self.after_deadline = max(self.after_deadline or 0.0, float(sigma[due].max()))
 
     def judge(
-        self, run: Run, long_enough: bool, sliding_band: float, unproved: str
+        self, run: Run, long_enough: bool, sliding_band: float | None, unproved: str
     ) -> Iterator[Check]:
         """`sliding_band` is what sigma keeps to if it slides before it is proved to have settled.
-        `unproved` says why reaching is not proved."""
+        With None, only what is proved is checked. `unproved` says why reaching is not proved."""
         smc, prediction = self._smc, self._prediction
         yield checks.at_most("ticks outside the box", 0, self.outside, "no bound holds out there")
         if long_enough:
@@ -128,9 +128,13 @@ class SlidingMeasurements:
             yield checks.not_applicable("sigma, once settled", _TOO_SHORT, prediction.sigma_band)
             return
         in_time = self._deadline <= self._settled_from
+        if sliding_band is None and not (in_time and prediction.reaching_condition):
+            reason = "sigma is not proved to be in its band by half way"
+            yield checks.not_applicable("sigma, once settled", reason, None, self.settled)
+            return
         yield checks.at_most(
             "sigma, once settled",
-            limit=max(prediction.sigma_band, 0.0 if in_time else sliding_band),
+            limit=max(prediction.sigma_band, 0.0 if in_time else sliding_band or 0.0),
             measured=self.settled,
             otherwise="sigma is outside its band in the second half of the run",
         )

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from quietloop.bindings.simulation.closed_loop import Noise
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.linear_pi import LinearPi
 from quietloop.verification.analysis.multirate.common_pi import Model
+from quietloop.verification.analysis.multirate.prediction import Margins
 from quietloop.verification.analysis.scenario import Schedule
 from quietloop.verification.families.pid.loop import HALVINGS, PidLoop
 from quietloop.verification.families.pid.multirate import MultiratePidLoop
@@ -23,7 +23,8 @@ from quietloop.verification.families.pid.prediction import (
 )
 from quietloop.verification.loops import checks, linear
 from quietloop.verification.loops.checks import Check
-from quietloop.verification.loops.loop import NOISE_DEVIATIONS, analysed
+from quietloop.verification.loops.loop import NOISE_DEVIATIONS, remembered
+from quietloop.verification.loops.plants import analysed_on, on_every_corner
 from quietloop.verification.loops.run import Block, Run, StretchRun
 from quietloop.verification.loops.running import blocks_of, run_once, traces_of
 from quietloop.verification.loops.stretches import judged_stretches
@@ -40,32 +41,43 @@ def limited(loop: PidLoop, block: Block) -> NDArray[np.bool_]:
 
 
 def judge(loop: PidLoop, run: Run, target: CTarget) -> Iterator[Check]:
-    found = loop.rounded_margins()
-    yield checks.holds(
-        "linear loop",
-        passed=found.stable,
-        expected="stable",
-        measured="stable" if found.stable else "diverges",
-        otherwise=f"the monodromy matrix has a spectral radius of {found.spectral_radius:.6g}",
-    )
+    stability, *margins = on_every_corner(loop, _linear_checks)
+    yield stability
     judged = judged_stretches(loop.as_built, run)
     yield from checks.over_stretches((each, checks.within_limits(each)) for each in judged)
     if not judged:
         yield checks.not_applicable("ticks at a limit", _TOO_SHORT)
-    if found.stable:
+    if loop.stable:
         yield from _all_in_reach(loop)
         yield from settling_checks(loop, judged, target)
         yield from _follows_model(loop, target)
-        yield from _brackets_margin(loop, found.gain_db, target)
-    for key, measured in (
-        ("gain_margin_db", found.gain_db),
-        ("phase_margin_deg", found.phase_deg),
-    ):
+        yield from _brackets_margin(loop, _margins(loop).gain_db, target)
+    yield from margins
+
+
+@remembered
+def _margins(loop: PidLoop) -> Margins:
+    return loop.rounded_margins()
+
+
+def _linear_checks(loop: PidLoop) -> Iterator[Check]:
+    """Stability, and then each margin that is required."""
+    yield checks.holds(
+        "linear loop",
+        passed=loop.stable,
+        expected="stable",
+        measured="stable" if loop.stable else "diverges",
+        otherwise=f"the monodromy matrix has a spectral radius of {loop.model.spectral_radius:.6g}",
+    )
+    for key, field in (("gain_margin_db", "gain_db"), ("phase_margin_deg", "phase_deg")):
         name, least = f"require.min_{key}", getattr(loop.require, f"min_{key}")
-        if least is not None and not found.stable:
-            yield checks.holds(name, False, least, measured, "the loop is not stable")
-        elif least is not None:
+        if least is None:
+            continue
+        measured = getattr(_margins(loop), field)
+        if loop.stable:
             yield checks.at_least(name, least, math.inf if measured is None else measured)
+        else:
+            yield checks.holds(name, False, least, measured, "the loop is not stable")
 
 
 def _all_in_reach(loop: PidLoop) -> Iterator[Check]:
@@ -109,37 +121,40 @@ def settling_checks(loop: PidLoop, judged: list[StretchRun], target: CTarget) ->
 
 
 def judge_as_built(loop: PidLoop, run: Run, traffic: Traffic, target: CTarget) -> Iterator[Check]:
-    ideal = analysed(loop)
-    if loop.noise and isinstance(ideal, PidLoop) and ideal.stable:
-        yield from _bounds_noise(ideal, loop.seeded_noise, loop.duration, target)
-
-
-def _bounds_noise(loop: PidLoop, noise: Noise, duration: float, target: CTarget) -> Iterator[Check]:
-    """Two runs, one with the noise, differ by the loop's response to that noise and to the
-    rounding in both. That needs no limit to act, so a loop at rest stands in if one does."""
-    names = "output under noise", "control under noise"
-    titles = (
-        "Noise moves the output within its bound",
-        "Noise moves the control within its bound",
-    )
-    notes = ["measured with a perfect link"] if loop.as_built.network else []
-    apart = _moved_by(loop, noise, target)
+    """Two runs on this seed's plant, one with the noise and the loads, differ by the loop's
+    response to those and to the rounding in both. That needs no limit to act, so a loop at rest
+    stands in if one does."""
+    if not (loop.noise or loop.loads) or not (ideal := analysed_on(loop, loop.deviation)).stable:
+        return
+    notes = ["measured with a perfect link"] if loop.network else []
+    apart = _moved_by(ideal, loop, target)
     if apart is None:
-        apart = _moved_by(_stepped(loop, 1.0, duration, 0.0), noise, target)
+        apart = _moved_by(_stepped(ideal, 1.0, loop.duration, 0.0), loop, target)
         notes.append("measured at rest in mid-range, since the scenario reaches a limit")
-    reading = NOISE_DEVIATIONS * noise.deviations[0] + loop.signals.measurement.step
-    for i, bound in enumerate(loop.worst_error(reading, roundings=2).tolist()):
+    cause, moves = ("loads", "Loads move") if loop.loads else ("noise", "Noise moves")
+    bounds = ideal.most_moved(NOISE_DEVIATIONS * max(loop.noise, default=0.0), loop.loads.most)
+    for i, signal in enumerate(("output", "control")):
+        name, bound = f"{signal} under {cause}", float(bounds[i])
         if apart is None:
-            check = checks.not_applicable(names[i], "the noise alone reaches a limit", bound)
+            alone = "the loads alone reach" if loop.loads else "the noise alone reaches"
+            check = checks.not_applicable(name, f"{alone} a limit", bound)
         else:
-            cause = "it moves further than noise and rounding explain"
-            check = checks.at_most(names[i], bound * (1 + 1e-6), float(apart[i]), cause)
-        yield replace(check, title=titles[i], reason=check.reason or "; ".join(notes) or None)
+            further = f"it moves further than {cause} and rounding explain"
+            check = checks.at_most(name, bound * (1 + 1e-6), float(apart[i]), further)
+        title = f"{moves} the {signal} within its bound"
+        yield replace(check, title=title, reason=check.reason or "; ".join(notes) or None)
 
 
-def _moved_by(loop: PidLoop, noise: Noise, target: CTarget) -> Floats | None:
-    """How far that noise moves y and u. None if a limit acts, with it or without."""
-    noisy = replace(loop, noise=noise.deviations, seed=noise.seed, given_duration=loop.duration)
+def _moved_by(loop: PidLoop, real: PidLoop, target: CTarget) -> Floats | None:
+    """How far the real loop's noise and loads move y and u. None if a limit acts, with them or
+    without."""
+    noisy = replace(
+        loop,
+        noise=real.noise,
+        loads=real.loads,
+        seed=real.seeded_noise.seed,
+        given_duration=loop.duration,
+    )
     worst = np.zeros(2)
     for clean, moved in zip(blocks_of(loop, target), blocks_of(noisy, target.twin()), strict=True):
         if limited(loop, clean).any() or limited(loop, moved).any():

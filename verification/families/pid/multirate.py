@@ -77,6 +77,10 @@ class MultiratePidLoop(PidLoop):
     def _shortest_model(self) -> Metaperiod:
         return self.model.over_shortest_period()
 
+    @property
+    def load_gains(self) -> Floats:
+        return self._shortest_model.load_gains
+
     def worst_error(self, reading: float, roundings: int) -> Floats:
         """Rounding is half a count in the filter, and in each of P, I and D."""
         pid, half = self.rounded, self.signals.measurement.step / 2

@@ -1,4 +1,4 @@
-"""Holding send-on-delta runs to their bounds: the ideal run, and those with noise and loss."""
+"""Holding send-on-delta runs to their bounds: the ideal run, and the real ones."""
 
 import math
 from collections.abc import Iterator
@@ -64,7 +64,7 @@ def under_loss(ideal: Bounded, loop: Loop) -> LossBounds | None:
         return LossBounds(limit, None, None)
     losses = min(tolerated, healed)
     worst = replace(ideal, noise=noise_bound(loop), stale=_stale_ticks(loop, losses) * loop.tick)
-    return LossBounds(limit, losses, 2 * worst.sway)
+    return LossBounds(limit, losses, worst.amplitude)
 
 
 def survival(loss: LossBounds, unit: str) -> str:
@@ -107,7 +107,8 @@ def ideal_checks(
 
 
 def as_built_checks(ideal: Bounded, loop: Loop, run: Run, traffic: Traffic) -> Iterator[Check]:
-    """The bounds with the loop's noise, and with values as stale as they were in this run."""
+    """The bounds with the loop's noise, and with values as stale as they were in this run.
+    `ideal` is for this run's plant, and under the loop's loads."""
     network, note = loop.network, None
     stale = max(traffic.longest_stale_ticks - network.delay, 0) if network else 0
     allowed = _stale_ticks(loop, traffic.longest_loss_run)

@@ -17,7 +17,7 @@ from quietloop.verification.families.sod_pi.prediction import (
 from quietloop.verification.families.sod_pi.running import cycle_in
 from quietloop.verification.loops import checks
 from quietloop.verification.loops.checks import Check
-from quietloop.verification.loops.loop import analysed
+from quietloop.verification.loops.plants import analysed_on, on_every_corner
 from quietloop.verification.loops.run import Run, StretchRun
 from quietloop.verification.loops.running import run_once
 from quietloop.verification.loops.stretches import judged_stretches
@@ -37,8 +37,7 @@ def judge(loop: SodPiLoop, run: Run, target: CTarget) -> Iterator[Check]:
         yield from _judge_sharply(loop, judged_stretches(loop, run), target)
 
 
-def judge_run(loop: SodPiLoop, run: Run) -> Iterator[Check]:
-    """The checks that need no further run."""
+def _linear_checks(loop: SodPiLoop) -> Iterator[Check]:
     linear = loop.bounded.linear
     stable = linear.loop.decay > 0 and linear.decay > 0
     yield checks.holds(
@@ -49,6 +48,11 @@ def judge_run(loop: SodPiLoop, run: Run) -> Iterator[Check]:
         "a large enough upset grows until the actuator saturates. Lower the gains"
         + (", or shorten the tick" if linear.loop.decay > 0 else ""),
     )
+
+
+def judge_run(loop: SodPiLoop, run: Run) -> Iterator[Check]:
+    """The checks that need no further run."""
+    yield from on_every_corner(loop, _linear_checks)
     judged = judged_stretches(loop, run)
     yield from checks.over_stretches((each, checks.within_limits(each)) for each in judged)
     if loop.controller.sends == "reading":
@@ -62,9 +66,10 @@ def judge_run(loop: SodPiLoop, run: Run) -> Iterator[Check]:
 
 
 def judge_as_built(loop: SodPiLoop, run: Run, traffic: Traffic, target: CTarget) -> Iterator[Check]:
-    model = analysed(loop)
-    assert isinstance(model, SodPiLoop)
-    yield from bounds.as_built_checks(model.bounded, loop, run, traffic)
+    if loop.bilinear is not None and (loop.loads or loop.uncertainty):
+        return  # they take it far from where it was linearised
+    ideal = analysed_on(loop, loop.deviation)
+    yield from bounds.as_built_checks(ideal.under_loads, loop, run, traffic)
 
 
 def _motion(loop: SodPiLoop, atlas: Atlas) -> Motion:

@@ -90,6 +90,11 @@ class SodPiLoop(LinearLoop):
         fixed = controller.sends == "level" and self.levels_on_counts
         return Bounded(linear, controller.delta, levels=levels if fixed else None)
 
+    @cached_property
+    def under_loads(self) -> Bounded:
+        """The same, with the loads of the loop that this stands for."""
+        return self.bounded.under(self.as_built.loads)
+
     def sensible_step(self) -> float:
         """Moves the sampled signal by whole deltas, which leaves the offset as it was written."""
         controller = self.controller

@@ -26,11 +26,12 @@ def prediction_of(loop: SodPiLoop) -> SodPrediction:
         bounds.noise_bound(real),
         _atlas(loop),
         bounds.stray_output(real),
+        real.loads,
     )
     return replace(
         found,
         setpoints=tuple(stretches.with_packets(each, real) for each in found.setpoints),
-        with_loss=bounds.under_loss(loop.bounded, real),
+        with_loss=bounds.under_loss(loop.under_loads, real),
         on_levels=_on_levels(loop, found),
         notes=(*_rest_lost_to_rounding(loop, found.setpoints), *found.notes),
     )
@@ -50,7 +51,7 @@ def atlas_for_judging(loop: SodPiLoop) -> Atlas:
 def _on_levels(loop: SodPiLoop, found: SodPrediction) -> LevelBounds | None:
     """Each is the tighter of the levels' own bound and the one for any levels."""
     in_reach = Settled(loop.plant, loop.controller, loop.scenario).within_reach(loop.ranges)
-    if found.diverges or not in_reach or not (own := loop.bounded.on_levels(math.inf)):
+    if found.diverges or not in_reach or not (own := loop.under_loads.on_levels(math.inf)):
         return None
     best = loop.bounded.at(math.inf)
     return LevelBounds(own.levels, best.settled_gap, best.settled_amplitude)
