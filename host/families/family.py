@@ -12,6 +12,7 @@ from quietloop.display.trace import Trace
 from quietloop.tables import node
 from quietloop.verification.loops.loop import AnyLoop
 from quietloop.verification.loops.progress import Progress
+from quietloop.verification.loops.survey import Survey
 from quietloop.verification.loops.validating import validate
 
 if TYPE_CHECKING:
@@ -54,6 +55,8 @@ class Family(Generic[AnyLoop]):
     """A loop from a file's tables, and its name."""
     describe: Callable[[AnyLoop], Iterator[Part]]
     """The loop's predictions, for the terminal."""
+    over_plants: Callable[[AnyLoop], Survey]
+    """The same over its `[uncertainty]`."""
     tune: Callable[[Mapping[str, Any], str, Progress], Proposals]
     """Controllers that should meet `[require]`. The file need not have the keys it chooses."""
     plot_run: Callable[["Figure", AnyLoop, Trace], None]

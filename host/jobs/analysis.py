@@ -9,6 +9,7 @@ from quietloop.display import plots
 from quietloop.families.registry import family_of
 from quietloop.files import Kind, check_outputs
 from quietloop.loopfile.reading import LoopOrPath, as_loop
+from quietloop.reports.analysis import over_plants
 from quietloop.verification.loops.loop import Loop, analysed, predict
 from quietloop.verification.loops.numerics import within_floating_point
 from quietloop.verification.simulator import battery_life
@@ -25,13 +26,16 @@ def analyze(loop: LoopOrPath, plot: str | Path | None = None) -> Any:  # noqa: A
         prediction, _ = predict(loop), loop.duration
         for other in loop.others:
             predict(other)
+            over_plants(other)
+        plants = over_plants(loop)
         battery = battery_life(loop)
     if plot is not None:
         with plots.figure_for(Path(plot)) as figure:
             _draw(figure, loop)
     draw = partial(_draw, loop=loop)
     result = prediction._attach(loops=(loop,), figure=partial(plots.drawn, draw))
-    vars(result)["battery"] = battery  # every family's prediction gets it, so it is no field
+    # Every family's prediction gets these, so they are no fields.
+    vars(result).update(battery=battery, over_plants=plants)
     return result
 
 

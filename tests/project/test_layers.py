@@ -25,6 +25,7 @@ GROUPS = [
     "verification.simulator",
     "verification.faults verification.battery verification.conformance",
     "verification.loops",
+    "verification.analysis.robust",
     "verification.analysis.sod verification.analysis.multirate verification.analysis.smc",
     "verification.analysis.linear_pi",
     "verification.analysis.plants verification.analysis.scenario",

@@ -6,7 +6,7 @@ from typing import cast
 
 from quietloop.verification.analysis.plants.uncertain import NOMINAL, Deviation, Uncertainty
 from quietloop.verification.loops.checks import Check, worst_of_each_name
-from quietloop.verification.loops.linear import AnyLinearLoop
+from quietloop.verification.loops.linear import AnyLinearLoop, LinearLoop
 from quietloop.verification.loops.loop import analysed
 
 
@@ -36,6 +36,14 @@ def corners(loop: AnyLinearLoop) -> dict[Deviation, AnyLinearLoop]:
 def analysed_on(loop: AnyLinearLoop, deviation: Deviation) -> AnyLinearLoop:
     """What predictions for that plant are about. `loop` is the real one."""
     return cast(AnyLinearLoop, analysed(on_plant(loop, deviation)))
+
+
+def linear_set(loop: LinearLoop) -> Uncertainty:
+    """The real loop's set, around the plant of its analysed loop. That has the latency in its dead
+    time, and the latency is certain."""
+    whole = analysed_on(loop, NOMINAL).plant.delay
+    share = loop.plant.delay / whole if whole else 1.0
+    return replace(loop.uncertainty, delay=loop.uncertainty.delay * (1.0 if loop.echo else share))
 
 
 def on_every_corner(

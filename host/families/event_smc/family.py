@@ -13,6 +13,7 @@ from quietloop.families.family import Family
 from quietloop.verification.analysis.smc.prediction import Bounds, SmcPrediction
 from quietloop.verification.families.event_smc.loop import EventSmcLoop
 from quietloop.verification.families.event_smc.prediction import prediction_of
+from quietloop.verification.families.event_smc.survey import over_plants
 
 
 def _proved(loop: EventSmcLoop, found: SmcPrediction | Bounds) -> Iterator[list[str]]:
@@ -62,6 +63,7 @@ FAMILY = Family(
     rigs=(RIG, formula.RIG),
     build=build_loop,
     describe=_describe,
+    over_plants=over_plants,
     tune=tuning.tune,
     plot_run=plot_run,
 )

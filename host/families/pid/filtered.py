@@ -28,6 +28,7 @@ from quietloop.verification.analysis.plants.special import Echo
 from quietloop.verification.families.pid.filtered import FilteredPidLoop
 from quietloop.verification.families.pid.jobs import FILTERED_PID
 from quietloop.verification.families.pid.prediction import prediction_of
+from quietloop.verification.families.pid.survey import over_plants
 from quietloop.verification.loops.progress import Progress
 
 if TYPE_CHECKING:
@@ -129,6 +130,7 @@ FAMILY = Family(
     rigs=(RIG,),
     build=_build,
     describe=_describe,
+    over_plants=over_plants,
     tune=_tune,
     plot_run=plot_output_and_control,
     plot_analysis=_plot_analysis,

@@ -13,6 +13,7 @@ from quietloop.families.pid.tuning import tune
 from quietloop.verification.analysis.multirate.model import Rates
 from quietloop.verification.families.pid.multirate import MultiratePidLoop
 from quietloop.verification.families.pid.prediction import prediction_of
+from quietloop.verification.families.pid.survey import over_plants
 
 
 def _describe(loop: MultiratePidLoop) -> Iterator[Part]:
@@ -35,6 +36,7 @@ FAMILY = Family(
     rigs=(RIG,),
     build=build_loop,
     describe=_describe,
+    over_plants=over_plants,
     tune=tune,
     plot_run=plot_output_and_control,
     plot_analysis=plot_analysis,

@@ -36,12 +36,17 @@ def margins_table(found: Margins, period: str) -> Part:
 
 
 def scenario_notes(loop: PidLoop) -> Iterator[Part]:
-    """What the loop sends, and which set-points it cannot hold."""
+    """What the loop sends, what loads can do to it, and which set-points it cannot hold."""
     found, limits = prediction_of(loop), loop.signals.limits
     if found.packets_per_hour is None:
         yield "Give node.tick_seconds to see the packets per hour."
     else:
         yield f"It sends {found.packets_per_hour:,.0f} packets per hour, heartbeats included."
+    if moved := found.with_loads:
+        yield (
+            f"While nothing saturates, the loads and any noise move the output by at most "
+            f"{number(moved.output, 4)}, and the control by at most {number(moved.control, 4)}."
+        )
     if found.out_of_reach:
         yield render.table(
             f"Out of reach of an actuator that gives {limits.low:g} to {limits.high:g}",

@@ -14,6 +14,7 @@ from quietloop.verification.analysis.sod.prediction import LimitCycle, Outlook, 
 from quietloop.verification.families.sod_pi.bounds import survival
 from quietloop.verification.families.sod_pi.loop import SodPiLoop
 from quietloop.verification.families.sod_pi.prediction import prediction_of
+from quietloop.verification.families.sod_pi.survey import over_plants
 
 _MOST_SETPOINTS = 12
 
@@ -133,6 +134,7 @@ FAMILY = Family(
     rigs=(RIG, OPTIONS_RIG),
     build=build_loop,
     describe=_describe,
+    over_plants=over_plants,
     tune=tune,
     plot_run=plot_run,
 )

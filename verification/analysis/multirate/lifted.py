@@ -64,7 +64,7 @@ class Lifted:
         )
         controller = np.array(
             [
-                _hold(rates.output, rate) @ part @ _hold(rate, rates.error)
+                hold(rates.output, rate) @ part @ hold(rate, rates.error)
                 for rate, part in zip(rates[1:4], own, strict=True)
             ]
         )
@@ -91,7 +91,7 @@ class Lifted:
         return np.append(merged[(merged >= low) & (merged < top * (1 - 1e-9))], top)
 
 
-def _hold(reader: int, writer: int) -> Floats:
+def hold(reader: int, writer: int) -> Floats:
     """What each firing of one task reads from another that runs before it."""
     return np.eye(writer)[np.arange(reader) * writer // reader]
 

@@ -31,12 +31,21 @@ class OutOfReach:
 
 
 @dataclass(frozen=True)
+class Moved:
+    """The furthest that loads and noise can take each signal from a run that has neither."""
+
+    output: float
+    control: float
+
+
+@dataclass(frozen=True)
 class MultiratePrediction(PlottedResult):
     margins: Margins
     notes: tuple[str, ...]
     packets_per_hour: float | None = None
     """Heartbeats included. None if the tick is not known in seconds."""
     out_of_reach: tuple[OutOfReach, ...] = ()
+    with_loads: Moved | None = None
 
 
 def margins(plant: LinearPlant, pid: MultiratePid) -> Margins:

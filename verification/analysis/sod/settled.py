@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -94,11 +95,18 @@ class Settled:
         """There is no search if a stable one can be followed from the orbits of a like loop."""
         if not self.exists or self.controller.sends == "reading":
             return []
-        system = Switched.of(self.loop, self.controller.on_control, self.offset)
-        followed = follow_orbits(system, like or [])
+        followed = self.followed(like or [])
         if any(multiplier(orbit) < 1 for orbit in followed):
             return followed
-        return find_orbits(system, max_levels)
+        return find_orbits(self._system, max_levels)
+
+    def followed(self, like: list[Orbit]) -> list[Orbit]:
+        """What becomes here of a like loop's orbits."""
+        return follow_orbits(self._system, like) if like and self.exists else []
+
+    @cached_property
+    def _system(self) -> Switched:
+        return Switched.of(self.loop, self.controller.on_control, self.offset)
 
     def describe(self, orbit: Orbit, ranges: Ranges) -> LimitCycle:
         delta = self.controller.delta

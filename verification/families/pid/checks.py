@@ -17,13 +17,14 @@ from quietloop.verification.families.pid.loop import HALVINGS, PidLoop
 from quietloop.verification.families.pid.multirate import MultiratePidLoop
 from quietloop.verification.families.pid.prediction import (
     model_run,
+    most_moved,
     out_of_reach,
     time_to_change,
     time_to_settle,
 )
 from quietloop.verification.loops import checks, linear
 from quietloop.verification.loops.checks import Check
-from quietloop.verification.loops.loop import NOISE_DEVIATIONS, remembered
+from quietloop.verification.loops.loop import remembered
 from quietloop.verification.loops.plants import analysed_on, on_every_corner
 from quietloop.verification.loops.run import Block, Run, StretchRun
 from quietloop.verification.loops.running import blocks_of, run_once, traces_of
@@ -132,7 +133,7 @@ def judge_as_built(loop: PidLoop, run: Run, traffic: Traffic, target: CTarget) -
         apart = _moved_by(_stepped(ideal, 1.0, loop.duration, 0.0), loop, target)
         notes.append("measured at rest in mid-range, since the scenario reaches a limit")
     cause, moves = ("loads", "Loads move") if loop.loads else ("noise", "Noise moves")
-    bounds = ideal.most_moved(NOISE_DEVIATIONS * max(loop.noise, default=0.0), loop.loads.most)
+    bounds = most_moved(ideal)
     for i, signal in enumerate(("output", "control")):
         name, bound = f"{signal} under {cause}", float(bounds[i])
         if apart is None:

@@ -41,12 +41,6 @@ class PidLoop(LinearLoop):
         """How far y and u can move under a load within +-1."""
         return self.model.load_gains
 
-    def most_moved(self, noise: float, load: float) -> Floats:
-        """How far y and u can be from a run that has no noise and no load, if they are within
-        these sizes. Both runs round."""
-        moved = self.worst_error(noise + self.signals.measurement.step, roundings=2)
-        return moved + load * self.load_gains if load else moved
-
     @cached_property
     def rounding(self) -> Floats:
         """How far rounding can move y and u from the model."""

@@ -8,6 +8,7 @@ import numpy as np
 from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.multirate.model import LinearRun
 from quietloop.verification.analysis.multirate.prediction import (
+    Moved,
     MultiratePrediction,
     OutOfReach,
     predict,
@@ -16,7 +17,7 @@ from quietloop.verification.analysis.multirate.settling import transient
 from quietloop.verification.analysis.resending import Resending
 from quietloop.verification.analysis.scenario import Range, Schedule
 from quietloop.verification.families.pid.loop import PidLoop
-from quietloop.verification.loops.loop import remembered
+from quietloop.verification.loops.loop import NOISE_DEVIATIONS, remembered
 from quietloop.verification.loops.run import Stretch
 
 
@@ -24,7 +25,19 @@ from quietloop.verification.loops.run import Stretch
 def prediction_of(loop: PidLoop) -> MultiratePrediction:
     found = predict(loop.margins_as_written())
     beyond = out_of_reach(loop) if found.margins.stable else ()
-    return replace(found, packets_per_hour=_packets_per_hour(loop), out_of_reach=beyond)
+    found = replace(found, packets_per_hour=_packets_per_hour(loop), out_of_reach=beyond)
+    if not (loop.as_built.loads and loop.stable):
+        return found
+    return replace(found, with_loads=Moved(*most_moved(loop).tolist()))
+
+
+def most_moved(loop: PidLoop) -> Floats:
+    """How far the real loop's noise and loads can take y and u from a run that has neither. Both
+    runs round. `loop` is the analysed one, and is stable."""
+    real = loop.as_built
+    reading = NOISE_DEVIATIONS * max(real.noise, default=0.0) + loop.signals.measurement.step
+    moved = loop.worst_error(reading, roundings=2)
+    return moved + real.loads.most * loop.load_gains if real.loads else moved
 
 
 def _packets_per_hour(loop: PidLoop) -> float | None:
