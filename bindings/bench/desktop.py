@@ -1,11 +1,9 @@
 """A built node's own sources, run in a child process on the board of `firmware/boards/desktop`."""
 
-import hashlib
 import struct
 import sys
 import tempfile
 from collections.abc import Mapping, Sequence
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -87,7 +85,8 @@ class CBench(_DesktopBench):
         super().__init__(sources)
         self.patient = patient
         try:
-            objects = _compile(sources, self._folder, flags)
+            compiler = ["cc", "-std=c99", "-pipe", *flags]
+            objects = toolchains.compile_objects(compiler, sources, self._folder)
             toolchains.run_tool(["cc", *flags, *objects, "-o", "node"], self._folder)
         except TargetError as error:
             self.close()
@@ -95,22 +94,3 @@ class CBench(_DesktopBench):
                 raise FirmwareError(f"its C does not build: {error}") from None
             raise
         self._start(self._folder / "node", *wires.inputs, wires.actuator, wires.input_bits)
-
-
-@cache
-def _objects() -> tempfile.TemporaryDirectory[str]:
-    return tempfile.TemporaryDirectory(prefix="quietloop-")
-
-
-def _compile(sources: Files, folder: Path, flags: Sequence[str]) -> list[Path]:
-    """Nodes differ in few files, so each object is kept for as long as this process lives."""
-    kept = {}
-    for name in (name for name in sources if name.endswith(".c")):
-        read = [sources[each] for each in sorted(toolchains.included(name, sources))]
-        digest = hashlib.sha256(repr((flags, read)).encode()).hexdigest()
-        kept[name] = Path(_objects().name) / f"{digest}.o"
-    if missing := [name for name, path in kept.items() if not path.exists()]:
-        toolchains.run_tool(["cc", "-std=c99", "-pipe", *flags, "-c", *missing], folder)
-    for name in missing:
-        (folder / name).with_suffix(".o").replace(kept[name])
-    return list(kept.values())

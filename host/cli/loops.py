@@ -8,7 +8,6 @@ import typer
 
 import quietloop
 from quietloop.cli.shared import AsJson, LoopFile, Plot, load, show
-from quietloop.verification.loops.loop import with_seed
 
 
 def init(
@@ -40,12 +39,13 @@ def simulate(
     path: LoopFile,
     csv: Annotated[Path | None, typer.Option(help="Write every tick to this CSV file.")] = None,
     plot: Plot = None,
-    seed: Annotated[int, typer.Option(help="Seeds the noise and the link's losses.")] = 0,
+    seed: Annotated[int, typer.Option(help="Picks the noise, losses, loads and plant.")] = 0,
     as_json: AsJson = False,
 ) -> None:
     """Run the compiled C controller against the plant."""
     from quietloop.display import terminal
     from quietloop.reports import simulation as reports
+    from quietloop.verification.loops.loop import with_seed
 
     loop = with_seed(load(path), seed)
     with terminal.progress() as progress:

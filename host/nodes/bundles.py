@@ -5,6 +5,7 @@ import json
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from importlib.metadata import version
 from pathlib import Path
 
@@ -175,12 +176,17 @@ def _imports(node: ast.AST) -> Iterator[str]:
         yield from _imports(child)
 
 
+@lru_cache(maxsize=256)
+def _imported_by(source: bytes) -> tuple[str, ...]:
+    return tuple(_imports(ast.parse(source)))
+
+
 def _modules_needed(*programs: bytes) -> Files:
     root, waiting = firmware_folder() / "micropython", list(programs)
     shipped = {path.relative_to(root).as_posix() for path in root.rglob("*.py")}
     found: Files = {}
     while waiting:
-        for module in _imports(ast.parse(waiting.pop())):
+        for module in _imported_by(waiting.pop()):
             for name in shipped & {f"{module}.py", f"{module}/__init__.py"} - set(found):
                 found[name] = (root / name).read_bytes()
                 waiting.append(found[name])

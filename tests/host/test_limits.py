@@ -157,6 +157,12 @@ LIMITS = [
         lambda n: example_with("pendulum", controller={"min_interval": n * 0.002}),
         "65,536",
     ),
+    (
+        "Steps of `scenario.load`",
+        100_000,
+        lambda n: acurex(scenario={"load": {"size": 1, "every": 1}, "duration": n}),
+        "limit of 100,000",
+    ),
     ("A plant's states and", 40, lambda n: searched(1.0, n - 1), "at most 40"),
     ("Periods that such", 2000, lambda n: searched((n - 0.5) / math.log(50), 0), "within 2000"),
 ]

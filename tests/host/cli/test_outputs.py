@@ -48,7 +48,7 @@ KEEPING = {
         ["loop.toml", "link.key"],
     ),
 }
-NOT_OUTPUTS = {"--key-file", "--firmware", "--drive"}
+NOT_OUTPUTS = {"--key-file", "--firmware", "--drive", "--loop"}
 
 
 def files():

@@ -3,7 +3,6 @@
 import json
 import re
 import shutil
-import tempfile
 from dataclasses import replace
 
 import control
@@ -132,7 +131,6 @@ def test_a_stale_build_fails_against_the_changed_loop_file(tmp_path):
 
 def test_without_a_compiler_it_says_what_it_left_out(monkeypatch):
     monkeypatch.setenv("PATH", "")
-    monkeypatch.setattr("quietloop.bindings.bench.desktop._objects", tempfile.TemporaryDirectory)
     (check,) = verifying.verify_loop(LOOPS["multirate"](), ["c"]).checks
     assert check.status == "not-applicable" and "cc is not installed" in check.reason
 

@@ -33,7 +33,7 @@ def test_a_relay_cycle_has_its_closed_form():
 
 def test_a_swing_that_only_the_tighter_bound_catches():
     loop = sod_loop(LAG, 0.8, 0.8, scenario={"setpoint": 0.3, "duration": 200.0})
-    run = replace(loop, controller=replace(loop.controller, kp=0.95, ki=0.95)).run(CTarget())
+    run = run_once(replace(loop, controller=replace(loop.controller, kp=0.95, ki=0.95)), CTarget())
 
     def failures(bounded):
         return failed({c.name: c for c in bounds.ideal_checks(bounded, run, run.stretches)})

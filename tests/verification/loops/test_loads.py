@@ -81,7 +81,6 @@ def test_a_settled_limit_that_the_loads_break_points_to_the_mean():
         ({"load": {"size": 1.0}}, "scenario.load.every is missing"),
         ({"load": {"size": -1.0, "every": 60.0}}, "scenario.load.size"),
         ({"load": {"size": 1.0, "every": 0.5}}, "at least a tick"),
-        ({"load": {"size": 1.0, "every": 1.0}, "duration": 100_001.0}, "100,000"),
         ({"wave": {"size": 1.0, "period": 3.0}}, "four ticks"),
         ({"wave": 3.0}, "scenario.wave"),
     ],

@@ -72,8 +72,8 @@ def test_a_stretch_too_short_to_settle_is_left_out_and_a_run_of_only_those_fails
     ends_early = checks_of(room(DAY_THEN_NIGHT, 18.5 * HOUR, require=limit))
     assert not failed(ends_early) and "1 of 3" in ends_early["stretches judged"].reason
     nothing = checks_of(room(20.0, 0.5 * HOUR, require=limit))
-    assert "stretches judged" in failed(nothing)
-    assert nothing["require.max_error"].status == "not-applicable"
+    assert failed(nothing) >= {"stretches judged", "require.max_error"}
+    assert "only 0 of 1 stretches" in nothing["require.max_error"].reason
 
 
 def test_an_earlier_step_is_held_to_the_overshoot_limit():
