@@ -227,11 +227,12 @@ def judge_runs(
 
 def _most_worth_a_look(loop: Loop, found: list[Check], figures: list[SeedFigures]) -> SeedFigures:
     failing = next((check.seed for check in found if check.status == "fail"), None)
+    by_mean = loop.loads or loop.require.max_mean_error is not None
     return max(
         figures,
         key=lambda each: (
             each.seed == failing,
-            each.mean_error if loop.loads else each.settled_error or 0,
+            each.mean_error if by_mean else each.settled_error or 0,
         ),
     )
 

@@ -33,7 +33,7 @@ def _what_the_runs_show(loop: Loop, result: Verification) -> Iterator[str]:
     elif worst:
         plants, corners = {each.plant for each in seeds}, set(loop.uncertainty.corners)
         yield (
-            f"With {loop.uncertainty}: {len(plants)} plants were run, among them "
+            f"With {loop.uncertainty}: it ran {render.counted(len(plants), 'plant')}, among them "
             f"{len(plants & corners)} of the {len(corners)} corners. The worst run has seed "
             f"{worst.seed}, and this plant: {worst.plant}."
         )

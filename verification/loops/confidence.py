@@ -15,10 +15,14 @@ class FailureRate:
     """The share of such runs that would fail is below this, with 95 % confidence."""
 
     def __str__(self) -> str:
+        counted = f"{self.failed or 'None'} of {self.runs} runs failed"
+        if self.runs == 1:
+            counted = f"The one run {'failed' if self.failed else 'did not fail'}"
+        percent = float(f"{self.at_most * 100:.2g}")
         return (
-            f"{self.failed or 'None'} of {self.runs} runs failed. With {CONFIDENCE * 100:g} % "
-            f"confidence, at most {self.at_most * 100:.2g} % of such runs would"
-        ).replace("1e+02", "100")
+            f"{counted}. With {CONFIDENCE * 100:g} % confidence, at most {percent:g} % of such "
+            "runs would"
+        )
 
 
 def failure_rate(runs: int, failed: int) -> FailureRate:

@@ -24,8 +24,9 @@ class Deviation:
     delay: float = 1.0
 
     def __str__(self) -> str:
-        off = [f"{name} {times - 1:+.0%}" for name, times in vars(self).items() if times != 1]
-        return ", ".join(off).replace("%", " %") or "the model itself"
+        percents = {name: round(100 * (times - 1), 1) for name, times in vars(self).items()}
+        off = [f"{name} {percent:+g} %" for name, percent in percents.items() if percent]
+        return ", ".join(off) or "the model itself"
 
     def of(self, plant: _Plant) -> _Plant:
         """A lag leaves the gain at low frequency as it is, that of an integrator too."""
