@@ -8,7 +8,7 @@ import pytest
 
 import quietloop
 from quietloop import InputError
-from quietloop.bindings.own import sources
+from quietloop.bindings.own import program, sources
 from quietloop.jobs import vectors
 from quietloop.loopfile.syntax import parse
 from quietloop.nodes.keys import read_key
@@ -223,3 +223,39 @@ def test_the_ticks_of_a_replay(tmp_path):
         replay(20_000_000)
     with pytest.raises(InputError, match="limit of 20,000,000 ticks"):
         replay(20_000_001)
+
+
+def test_the_steps_and_tables_of_a_formula():
+    def pendulum_with(terms):
+        return example_with("pendulum", plant={"f": ["x2", " + ".join(terms)]})
+
+    curves = ["sin(x1)", "sin(x2)", "sin(x1 + x2)", "sin(x1 - x2)"]
+    products = ["x1*x2", "sin(x1)*x2"]
+    assert "| 6 and 4 |" in PAGE
+    pendulum_with(curves + products)
+    with pytest.raises(InputError, match="7 steps and 4 tables, and it holds 6 and 4"):
+        pendulum_with([*curves, *products, "x1*sin(x2)"])
+    with pytest.raises(InputError, match="5 steps and 5 tables, and it holds 6 and 4"):
+        pendulum_with([*curves, "sin(x1 + 2*x2)"])
+
+
+def test_the_fewest_rows_to_identify(tmp_path):
+    def identified(rows):
+        lines = [f"{t},{int(t >= 2)},{1 - math.exp(-max(t - 2, 0) / 2):.5f}\n" for t in range(rows)]
+        (tmp_path / "log.csv").write_text("t,u,y\n" + "".join(lines))
+        return quietloop.identify(tmp_path / "log.csv", "t", "u", "y", model="first-order")
+
+    assert "at least 10 rows" in PAGE
+    assert identified(10).time_constants == pytest.approx([2], rel=1e-3)
+    with pytest.raises(InputError, match="9 rows are too few"):
+        identified(9)
+
+
+def test_the_time_that_own_firmware_gets(tmp_path, monkeypatch):
+    """A step that hangs is tested with that firmware."""
+    assert is_stated("Time to compile", program._COMPILE_SECONDS)
+    assert f"more than {program.PATIENCE:g} s" in PAGE
+    monkeypatch.setattr(program, "_COMPILE_SECONDS", 0)
+    (tmp_path / "mine.c").write_text("")
+    with pytest.raises(InputError, match="did not compile in 0 s"):
+        program.Program(tmp_path / "mine.c")
