@@ -30,7 +30,9 @@ from quietloop.verification.simulator import actuation, run_as_built
 
 DEFAULT_RUNS = 20
 MOST_RUNS = 10_000
-_NEED_TO_SETTLE = [f"require.max_{key}" for key in ("error", "amplitude", "settling_time")]
+_NEED_TO_SETTLE = [
+    f"require.max_{key}" for key in ("error", "amplitude", "settling_time", "overshoot_percent")
+]
 _AFTER_FAULTS = {
     "ticks at a limit": "After faults, no signal stays saturated",
     "require.max_amplitude": "After faults, the swing meets max_amplitude",
@@ -129,7 +131,7 @@ def as_built_checks(loop: Loop, run: Run, traffic: Traffic, target: CTarget) -> 
 def _with_advice(loop: Loop, check: Check) -> Check:
     if not (loop.loads and check.status == "fail" and check.name in _NEED_TO_SETTLE):
         return check
-    advice = "under its loads the loop never settles, so require.max_mean_error may suit it better"
+    advice = "what the loads do counts in this, so require.max_mean_error may suit the loop better"
     return replace(check, reason=f"{check.reason}; {advice}" if check.reason else advice)
 
 

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from quietloop.tables.schema import Positive, Table, read
+from quietloop.bindings.errors import InputError
+from quietloop.tables.schema import NotNegative, Positive, Table, read
 from quietloop.verification.analysis.plants.uncertain import MOST, Uncertainty
 from quietloop.verification.analysis.scenario import Loads, RandomSteps, Wave
 
@@ -17,12 +18,12 @@ class _Uncertainty(Table):
 
 
 class _Steps(Table):
-    size: Positive
+    size: NotNegative
     every: Positive
 
 
 class _Wave(Table):
-    size: Positive
+    size: NotNegative
     period: Positive
 
 
@@ -32,12 +33,15 @@ class _Loads(Table):
 
 
 def uncertainty_of(table: Mapping[str, Any]) -> Uncertainty:
-    return Uncertainty(**dict(read(_Uncertainty, table, "uncertainty")))
+    try:
+        return Uncertainty(**dict(read(_Uncertainty, table, "uncertainty")))
+    except InputError as error:
+        raise InputError(f"{error} (each is a share, so 0.15 is 15 % either way)") from None
 
 
 def loads_of(scenario: Mapping[str, Any]) -> Loads:
     keys = read(_Loads, {key: scenario.get(key) for key in _Loads.model_fields}, "scenario")
     return Loads(
-        RandomSteps(**dict(keys.load)) if keys.load else None,
-        Wave(**dict(keys.wave)) if keys.wave else None,
+        RandomSteps(**dict(keys.load)) if keys.load and keys.load.size else None,
+        Wave(**dict(keys.wave)) if keys.wave and keys.wave.size else None,
     )

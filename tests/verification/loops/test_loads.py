@@ -65,6 +65,10 @@ def test_the_mean_error_is_over_the_run_and_the_seeds_on_the_worst_plant():
         assert "gain +25 %" in check.reason
 
 
+def test_a_size_of_nothing_is_no_load():
+    assert not room(scenario={"load": STEPS | {"size": 0}, "wave": WAVE | {"size": 0}}).loads
+
+
 def test_loads_that_hold_the_actuator_at_a_limit_fail():
     loop = room(scenario={"wave": {"size": 200.0, "period": 2000.0}})
     assert checks_of(loop)["share at a limit"].status == "fail"

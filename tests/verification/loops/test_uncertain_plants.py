@@ -85,7 +85,7 @@ def test_at_the_bound_so_few_failures_come_once_in_twenty(runs, failed):
 @pytest.mark.parametrize(
     ("name", "table", "message"),
     [
-        ("acurex", {"gain": 15}, "uncertainty.gain"),
+        ("acurex", {"gain": 15}, "uncertainty.gain = 15 .* is a share"),
         ("acurex", {"lag": -0.1}, "uncertainty.lag"),
         ("acurex", {"gian": 0.1}, "Did you mean gain"),
         ("pendulum", {"delay": 0.1}, "has no delay"),
