@@ -20,6 +20,8 @@ def tuning_json(result: Tuning) -> dict[str, Any]:
         "message": result.message,
         "checks": checks,
         "kept": result.kept,
+        "confirmation": asdict(result.confirmation) if result.confirmation else None,
+        "nearby": asdict(result.nearby) if result.nearby else None,
     } | result.more
 
 

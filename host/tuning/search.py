@@ -1,4 +1,4 @@
-"""`tune`: a family proposes controllers, and the first that the verifier passes is the answer."""
+"""`tune`: a family proposes controllers, and the first that holds up is the answer."""
 
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
@@ -9,6 +9,7 @@ from typing import Any
 
 from quietloop.bindings.errors import InputError
 from quietloop.display import plots
+from quietloop.families.examined import Examined
 from quietloop.families.family import Proposals
 from quietloop.files import Kind, check_outputs, read_text
 from quietloop.loopfile.reading import (
@@ -21,13 +22,16 @@ from quietloop.loopfile.reading import (
     parse,
 )
 from quietloop.loopfile.writing import with_keys, write_loop_file
+from quietloop.tuning.confirmation import sentences
 from quietloop.verification.analysis.result import PlottedResult
+from quietloop.verification.confirming import Confirmation, Examination, Examiner
 from quietloop.verification.loops.checks import Check
+from quietloop.verification.loops.loop import Loop
 from quietloop.verification.loops.numerics import within_floating_point
 from quietloop.verification.loops.progress import Progress
-from quietloop.verification.verifier import Verification, verify
 
 _MOST_CONFIRMED = 12
+_NOT_THE_FIRST = "That one missed a limit on other seeds or plants, so a later one was taken."
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,10 @@ class Tuning(PlottedResult):
     """Where the file that `out` replaced was kept."""
     node: dict[str, Any] = field(default_factory=dict)
     """The keys of `[node]` that were chosen with the controller."""
+    confirmation: Confirmation | None = None
+    """On seeds, and plants of `[uncertainty]`, that the search never saw. None if nothing varies."""
+    nearby: Confirmation | None = None
+    """On plants a few percent from the model. None if the file has an `[uncertainty]`."""
 
 
 def tune(
@@ -72,32 +80,49 @@ def tune(
 
 
 def _confirm(proposals: Proposals, tables: dict[str, Any], name: str, report: Progress) -> Tuning:
-    nearest = None
     if proposals.node:
         tables = tables | {"node": (tables.get("node") or {}) | proposals.node}
 
-    def confirm(controller: dict[str, Any]) -> Verification:
-        return verify(make_loop(tables | {"controller": controller}, name), targets=["c"])
+    def answer(changes: dict[str, Any], found: Examination, note: str = "") -> Tuning:
+        return Tuning(
+            " ".join(filter(None, [proposals.aim, note, *sentences(found)])),
+            tables["controller"] | changes,
+            changes,
+            found.verification.checks,
+            node=proposals.node,
+            confirmation=found.confirmation,
+            nearby=found.nearby,
+        )
 
-    for index, changes in enumerate(islice(proposals.keys, _MOST_CONFIRMED)):
-        report("confirming on the firmware", index / _MOST_CONFIRMED)
-        controller = tables["controller"] | changes
+    def loop_with(changes: dict[str, Any]) -> Loop:
+        return make_loop(tables | {"controller": tables["controller"] | changes}, name)
+
+    if isinstance(proposals, Examined):
+        return answer(next(iter(proposals.keys)), proposals.examination)
+    examiner, nearest = Examiner(report), None
+    passing: list[tuple[dict[str, Any], Examination]] = []
+    for changes in islice(proposals.keys, _MOST_CONFIRMED):
         try:
-            result = confirm(controller)
+            result = examiner.verified(loop := loop_with(changes))
         except InputError as error:
             nearest = nearest or Tuning(f"{proposals.aim} The best one cannot be used: {error}")
             continue
-        if result.verdict == "pass":
-            return Tuning(proposals.aim, controller, changes, result.checks, node=proposals.node)
-        message = (
-            f"{proposals.aim} None was found that passes. The nearest has {changes}, and gives:"
-        )
-        nearest = nearest or Tuning(message, checks=result.checks)
+        none = f"{proposals.aim} None was found that passes. The nearest has {changes}"
+        if result.verdict != "pass":
+            nearest = nearest or Tuning(f"{none}, and gives:", checks=result.checks)
+        elif (found := examiner.examine(loop)).holds:
+            return answer(changes, found, _NOT_THE_FIRST if passing else "")
+        elif loop.uncertainty:
+            message = " ".join([f"{none}, and passes verify.", *sentences(found)])
+            nearest = nearest or Tuning(message, confirmation=found.confirmation)
+        else:
+            passing.append((changes, found))
+    if passing:
+        return answer(*max(passing, key=lambda each: each[1].is_confirmed))
     if given := proposals.given:
         with suppress(InputError):
-            controller = tables["controller"] | given
-            if (result := confirm(controller)).verdict == "pass":
-                message = f"{proposals.aim} Only the given gains pass, so they are kept."
-                return Tuning(message, controller, given, result.checks, node=proposals.node)
+            if examiner.verified(loop := loop_with(given)).verdict == "pass":
+                note = "Only the given gains pass, so they are kept."
+                return answer(given, examiner.examine(loop), note)
     why, more = proposals.shortfall()
     return replace(nearest or Tuning(f"{proposals.aim} {why}"), more=more)

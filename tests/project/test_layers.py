@@ -19,6 +19,7 @@ GROUPS = [
     "files",
     "verification.own verification.built",
     "verification.families.sod_pi verification.families.pid verification.families.event_smc",
+    "verification.confirming",
     "verification.verifier",
     "verification.runs verification.law",
     "verification.control",

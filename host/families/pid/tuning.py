@@ -11,6 +11,7 @@ import numpy as np
 
 from quietloop.bindings.errors import InputError
 from quietloop.display import plots, render
+from quietloop.families.examined import examined
 from quietloop.families.family import Proposals
 from quietloop.families.pid import common_pi
 from quietloop.families.pid.table import File, TuneTable
@@ -19,8 +20,10 @@ from quietloop.tables.schema import read, variants
 from quietloop.verification.analysis.multirate.model import MultiratePid, Rates
 from quietloop.verification.analysis.multirate.prediction import margins
 from quietloop.verification.analysis.multirate.tuning import Tuner
+from quietloop.verification.analysis.plants.uncertain import NOMINAL, Deviation
 from quietloop.verification.families.pid.multirate import MultiratePidLoop
 from quietloop.verification.families.pid.tuning import Gains, GainSearch, with_all_latency
+from quietloop.verification.loops.plants import corners, on_plant
 from quietloop.verification.loops.progress import Progress
 from quietloop.verification.loops.validating import validate
 
@@ -41,22 +44,26 @@ def tune(tables: Mapping[str, Any], name: str, progress: Progress) -> Proposals:
         loop, how = node.attach(file.loop(label), variant), file.tune or TuneTable()
         validate(loop)
         built = loop
-        loops.append(loop := with_all_latency(loop))
+        loops += [
+            replace(with_all_latency(each), name=_on_corner(loop.name, plant))
+            for plant, each in corners(loop).items()
+        ]
     if "plants" in tables:
         progress("searching the (c, g) plane", 0.0)
         return common_pi.tune(loops, how.max_c)
+    # The rule places the margins on the corner with the most gain and delay and the least lag.
+    loop = with_all_latency(on_plant(built, next(iter(built.uncertainty.corners), NOMINAL)))
     if how.omega_range and (how.omega or how.omega_range[0] <= 0):
         raise InputError("tune.omega_range must lie above 0, and cannot go with tune.omega")
     gain, phase = loop.require.min_gain_margin_db, loop.require.min_phase_margin_deg
-    search, rule = GainSearch(built, how.structure), None
+    search, rule = GainSearch(built, how.structure, progress), None
     if gain is not None and phase is not None:
         rule = _by_rule(loop, how, gain, phase, progress)
         rule = _against_the_given(rule, search, loop, how)
         if how.margins == "targets":
             return rule
-        for keys in islice(rule.keys, _MOST_FROM_RULE):
-            if search.passes(tuple(keys.values())):
-                return replace(rule, keys=[keys])
+        if chosen := _first_to_hold(rule, search, or_to_pass=not built.uncertainty):
+            return chosen
     elif how.margins == "targets":
         raise InputError(
             "tune needs require.min_gain_margin_db and require.min_phase_margin_deg "
@@ -69,12 +76,28 @@ def tune(tables: Mapping[str, Any], name: str, progress: Progress) -> Proposals:
         why = "None was found." if best else "None was found that is usable and stable."
         return why, rule.shortfall()[1] if rule else {}
 
-    return Proposals(
+    proposals = Proposals(
         [dict(zip(_NAMES, best, strict=True))] if best else [],
         f"Searched for a {how.structure.upper()} that meets all of [require].",
         shortfall,
         partial(_plot_search, tried=search.tried, best=best),
     )
+    return examined(proposals, search.accepted.get(best or ()))
+
+
+def _on_corner(name: str, plant: Deviation) -> str:
+    """The name of one of `[[plants]]` ends with its label in brackets."""
+    return name if plant == NOMINAL else f"{name.removesuffix(']')} ({plant})]"
+
+
+def _first_to_hold(rule: Proposals, search: GainSearch, or_to_pass: bool) -> Proposals | None:
+    tried = []
+    for keys in islice(rule.keys, _MOST_FROM_RULE):
+        if search.holds(gains := tuple(keys.values())):
+            return examined(replace(rule, keys=[keys]), search.accepted[gains])
+        tried.append(keys)
+    passing = (keys for keys in tried if or_to_pass and search.passes(tuple(keys.values())))
+    return next((replace(rule, keys=[keys]) for keys in passing), None)
 
 
 def _against_the_given(

@@ -6,6 +6,7 @@ from typing import Any
 
 from quietloop.bindings.errors import InputError
 from quietloop.display.render import number
+from quietloop.families.examined import examined
 from quietloop.families.family import Proposals, as_given
 from quietloop.families.sod_pi import link_choice, tuning_plot
 from quietloop.families.sod_pi.table import File, TuneTable, build_loop
@@ -36,13 +37,14 @@ def tune(tables: Mapping[str, Any], name: str, progress: Progress) -> Proposals:
     if found.winner and found.before_link:
         aim += link_choice.sentences(found.winner, found.before_link)
     aim += _battery(found)
-    return Proposals(
+    proposals = Proposals(
         keys=[{key: getattr(trial.loop.controller, key) for key in _UNSET} for trial in offered],
         aim=" ".join(aim),
         shortfall=partial(_shortfall, found),
         draw=partial(tuning_plot.draw, chart=tuning_plot.chart(found, blank)),
         node=link,
     )
+    return examined(proposals, found.examination)
 
 
 def _aim(found: Search) -> str:
@@ -51,17 +53,26 @@ def _aim(found: Search) -> str:
     if not (given and winner):
         return tried
     if not found.to_beat:
-        return f"{tried} The given one fails verify or tune.min_delta, so it set no standard."
+        return (
+            f"{tried} The given one set no standard: it fails verify or tune.min_delta, or misses "
+            "a limit on other seeds or plants."
+        )
     if (found.before_link or winner) is given:
         return (
-            f"{tried} None was found that beats the given one without a larger settled error or "
+            f"{tried} None was found that beats the given one without a larger error or "
             "more packets, so that is kept, with its levels as the firmware holds them."
         )
     new, old = winner.figures, given.figures
+    packets = f"{new.packet_rate / old.packet_rate:.0%} of its packets"
+    if new.is_loaded:
+        return (
+            f"{tried} Over the same runs, the best has a mean error of {number(new.mean_error, 3)} "
+            f"against the given one's {number(old.mean_error, 3)}, and {packets}."
+        )
     return (
-        f"{tried} The best has a settled error of {number(new.settled_error, 3)} against the "
-        f"given one's {number(old.settled_error, 3)}, {new.mean_error / old.mean_error:.0%} of "
-        f"its mean error and {new.packet_rate / old.packet_rate:.0%} of its packets."
+        f"{tried} Over the same runs, the best has a settled error of up to "
+        f"{number(new.settled_error, 3)} against the given one's {number(old.settled_error, 3)}, "
+        f"{new.mean_error / old.mean_error:.0%} of its mean error and {packets}."
     )
 
 

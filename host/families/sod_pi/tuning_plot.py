@@ -18,7 +18,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "no better than given": {"marker": ".", "color": plots.ORANGE},
     "meets the limits": {"marker": ".", "color": plots.BLUE},
     "meets them and rests": {"marker": ".", "color": plots.GREEN},
-    "refused by verify": {"marker": "x", "color": "0.3"},
+    "failed a later check": {"marker": "x", "color": "0.3"},
     "given": {"marker": "D", "color": "black", "markerfacecolor": "none", "markersize": 11},
     "winner": {"marker": "*", "color": plots.RED, "markersize": 13},
 }
@@ -33,14 +33,15 @@ class Chart:
     """What packets are counted in."""
     period_length: float
     """In the plant's unit of time."""
+    is_loaded: bool
 
 
 def chart(found: Search, loop: SodPiLoop) -> Chart:
     to_beat = found.given.figures if found.given and found.to_beat else None
 
     def group(trial: Trial) -> str:
-        if trial in found.refused:
-            return "refused by verify"
+        if any(trial.loop is each.loop for each in found.refused):
+            return "failed a later check"
         if trial.figures.slack < 0:
             return "misses a limit"
         if to_beat and not beats(trial.figures, to_beat):
@@ -54,7 +55,8 @@ def chart(found: Search, loop: SodPiLoop) -> Chart:
     groups["winner"] = [found.winner.figures] if found.winner else []
     seconds = loop.node.seconds(loop.tick, loop.time_unit)
     period, length = ("hour", 3600 * loop.tick / seconds) if seconds else (loop.time_unit, 1.0)
-    return Chart(groups, to_beat, loop.require.max_error, period, length)
+    limit = loop.require.max_mean_error if loop.loads else loop.require.max_error
+    return Chart(groups, to_beat, limit, period, length, bool(loop.loads))
 
 
 def draw(figure: "Figure", chart: Chart) -> None:
@@ -65,8 +67,8 @@ def draw(figure: "Figure", chart: Chart) -> None:
             continue
         style = {"linestyle": "none", **_STYLES[label]}
         packets = [each.packet_rate * chart.period_length for each in group]
-        trade.loglog(packets, [each.settled_error for each in group], label=label, **style)
-        used = [min(max(100 * (1 - each.slack), 0), _MOST_USE) for each in group]
+        trade.loglog(packets, [each.error for each in group], label=label, **style)
+        used = [min(max(100 * (1 - each.room), 0), _MOST_USE) for each in group]
         ranking.semilogy(used, [cost(each) * chart.period_length for each in group], **style)
     if chart.max_error:
         trade.axhline(chart.max_error, color=plots.RED, linestyle="--", label="limit")
@@ -75,13 +77,13 @@ def draw(figure: "Figure", chart: Chart) -> None:
         trade.set(xlim=trade.get_xlim(), ylim=trade.get_ylim())
         span = [left, given.packet_rate * chart.period_length]
         label = "no worse than given"
-        trade.fill_between(span, bottom, given.settled_error, alpha=0.12, label=label)
+        trade.fill_between(span, bottom, given.error, alpha=0.12, label=label)
     ranking.axvline(100, color=plots.RED, linestyle="--")
     ranking.axvline(100 * (1 - ENOUGH_SLACK), color="0.5", linestyle=":", label="room enough")
     trade.set(title="What each one gives", xlabel=f"packets per {chart.period}")
-    trade.set(ylabel="settled error")
+    trade.set(ylabel="mean error" if chart.is_loaded else "settled error")
     ranking.set(
-        title="Rest wins, then room, then the least cost",
+        title="Room and rest win, then the least cost",
         xlabel=f"share of the tightest limit used (%, up to {_MOST_USE})",
         ylabel=f"cost: mean error * packets per {chart.period}",
     )

@@ -38,9 +38,11 @@ def surface_for(a: Floats, b: Floats, rate: float) -> Floats:
 
 
 def allowed_error(loop: EventSmcLoop) -> float:
-    """`max_error`, or else the settling band of the largest step, or with no step, of the range."""
-    if loop.require.max_error is not None:
-        return loop.require.max_error
+    """`max_error`, or `max_mean_error`. Without either, it is the settling band of the largest
+    step, or with no step, of the range."""
+    for limit in (loop.require.max_error, loop.require.max_mean_error):
+        if limit is not None:
+            return limit
     steps = [abs(size) for _, size in loop.scenario.setpoint.changes]
     swing = max(steps, default=0.0) or output_range(loop)
     return swing * loop.require.settling_band_percent / 100

@@ -40,14 +40,15 @@ _HORIZONS = (400, 1600, 6400, 25_600, 102_400)  # ticks
 _MOST_TICKS = 30_000_000  # over all runs. Beyond it, the rounds are thinned
 
 
-def rank(trial: Trial) -> tuple[float, float, bool, float, float]:
+def rank(trial: Trial) -> tuple[float, float, float, bool, float, float]:
     """The least is the best. What has not been tried is taken to be provable."""
     proof = trial.proof
     return (
         max(-trial.slack, 0.0),
         proof.shortfall if proof else 0.0,
+        max(-trial.slack_nearby, 0.0),
         bool(proof and not proof.stays_in_box),
-        max(ENOUGH_SLACK - trial.slack, 0.0),
+        max(ENOUGH_SLACK - min(trial.slack, trial.slack_nearby), 0.0),
         trial.events,
     )
 
@@ -100,7 +101,9 @@ def search(blank: EventSmcLoop, given: EventSmcLoop | None, progress: Progress) 
     from scipy.stats import qmc
 
     # With no limit on the error, the fewest events would come of doing nothing.
-    require = replace(blank.require, max_error=allowed_error(blank))
+    require = blank.require
+    if require.max_mean_error is None:
+        require = replace(require, max_error=allowed_error(blank))
     blank = replace(blank, faults=(), require=require)
     given = given and replace(given, faults=(), require=require)
     drawn = qmc.Sobol(DIMENSIONS, seed=0).random(_DRAWN)

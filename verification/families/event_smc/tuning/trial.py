@@ -7,8 +7,11 @@ import numpy as np
 
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.targets.c import CTarget
+from quietloop.verification import control
 from quietloop.verification.analysis.arrays import Floats
+from quietloop.verification.analysis.plants.uncertain import NOMINAL, Deviation
 from quietloop.verification.battery import battery_checks
+from quietloop.verification.confirming import nearby
 from quietloop.verification.families.event_smc.loop import EventSmcLoop
 from quietloop.verification.families.event_smc.tuning.designs import FEWEST_TICKS
 from quietloop.verification.loops import checks
@@ -45,10 +48,20 @@ class Trial:
     """The least share by which a limit is met on any seed; negative if one is not."""
     tightest: Check | None
     proof: Proof | None = None
+    slack_nearby: float = math.inf
+    """The same on plants near the model, if the file has no `[uncertainty]`."""
 
 
-def measure(loop: EventSmcLoop, point: Floats | None, seeds: int, target: CTarget) -> Trial | None:
-    """Without the scenario's faults. None if the firmware cannot hold the controller."""
+def measure(
+    loop: EventSmcLoop,
+    point: Floats | None,
+    seeds: int,
+    target: CTarget,
+    plant: Deviation | None = None,
+) -> Trial | None:
+    """Without the scenario's faults, and on each seed's own plant unless one is given. None if the
+    firmware cannot hold the controller."""
+    differ = loop.is_random if plant else loop.varies
     box, outside = loop.controller.box, []
 
     def watch(block: Block) -> None:
@@ -58,8 +71,8 @@ def measure(loop: EventSmcLoop, point: Floats | None, seeds: int, target: CTarge
     try:
         with np.errstate(all="ignore"):  # a bad controller may let the plant run away
             runs = [
-                run_as_built(loop, target, [watch], quiet, seed)
-                for seed in seeds_from(0, seeds if loop.is_random else 1)
+                run_as_built(loop, target, [watch], quiet, seed, plant)
+                for seed in seeds_from(0, seeds if differ else 1)
             ]
     except InputError:
         return None
@@ -71,11 +84,14 @@ def measure(loop: EventSmcLoop, point: Floats | None, seeds: int, target: CTarge
         judged = [
             each for each, n in zip(run.stretches, lengths, strict=True) if 2 * n >= max(lengths)
         ]
-        faults += map(checks.within_limits, judged)
+        faults += map(control.mostly_free if loop.loads else checks.within_limits, judged)
         faults.append(checks.at_most("link timeouts", 0, traffic.timeouts))
         faults.append(checks.at_most("link capacity", 0, traffic.overflowed))
         limits += [*checks.requirements(loop.require, run, judged), *battery_checks(loop, traffic)]
         errors += [each.settled_error for each in judged]
+    if (most := loop.require.max_mean_error) is not None:
+        error = sum(run.mean_error for run, _ in runs) / len(runs)
+        limits.append(checks.at_most("require.max_mean_error", most, error))
     tightest = min(limits, key=slack, default=None)
     room = slack(tightest) if tightest else math.inf
     if fault := next((check for check in faults if check.status == "fail"), None):
@@ -89,15 +105,23 @@ def measure_robustly(
     loop: EventSmcLoop, point: Floats | None, seeds: int, target: CTarget
 ) -> Trial | None:
     """One run's error depends on just where its events fall, and a search would pick the luckiest.
-    So the limits must also be met with a slightly different threshold."""
-    worst = first = measure(loop, point, seeds, target)
+    So the limits must also be met with a slightly different threshold, and at the corners."""
+    worst = first = measure(loop, point, seeds, target, NOMINAL)
     for share in _NUDGES:
         if not (first and worst) or worst.slack < 0:
             break
         nudged = replace(loop.controller, floor=share * loop.controller.floor)
-        other = measure(replace(loop, controller=nudged), point, seeds, target)
+        other = measure(replace(loop, controller=nudged), point, seeds, target, NOMINAL)
         if other and other.slack < worst.slack:
             worst = replace(other, loop=loop, events=first.events)
+    for plant in (loop.uncertainty or nearby(loop)).corners:
+        if not worst or min(worst.slack, worst.slack_nearby) < 0:
+            break
+        other = measure(loop, point, seeds, target, plant)
+        if other and not loop.uncertainty:
+            worst = replace(worst, slack_nearby=min(worst.slack_nearby, other.slack))
+        elif other and other.slack < worst.slack:
+            worst = replace(other, events=worst.events)
     return worst
 
 

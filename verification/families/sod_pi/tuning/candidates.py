@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.linear_pi import LinearPi
+from quietloop.verification.analysis.plants.linear import Complexes, LinearPlant
 from quietloop.verification.analysis.sod.settled import Settled, SodPi, held_at
 from quietloop.verification.families.sod_pi.loop import SodPiLoop
 
@@ -28,10 +30,8 @@ class Gains(NamedTuple):
 
 def robust_gains(model: SodPiLoop, given: SodPi | None) -> list[Gains]:
     """For crossovers and integral times about what the plant's lag allows, and near `given`."""
-    plant = model.controller.around(model.plant).lagged(model.tick).sensed
+    plant, omega, response = _seen_by_the_pi(model)
     sign = plant.direction
-    omega = np.geomspace(1e-7, 1, 2000) * math.pi / model.tick
-    response = plant.response(omega)
     turned = np.unwrap(np.angle(sign * response * 1j**plant.integrators))
     lag = 90 * plant.integrators - np.degrees(turned)
     fastest = min(omega[np.argmax(lag > 135)] if np.any(lag > 135) else math.inf, 0.3 / model.tick)
@@ -41,6 +41,26 @@ def robust_gains(model: SodPiLoop, given: SodPi | None) -> list[Gains]:
         for corner in crossover * np.array([0.1, 0.25, 0.5, 1, 2.5]):
             kp = 1 / abs(plant.response(np.array([crossover]))[0] * (1 + corner / (1j * crossover)))
             pairs.append((sign * kp, sign * kp * corner))
+    return _robust(model, pairs)
+
+
+def around(model: SodPiLoop, best: SodPi, factor: float, spacings: list[int]) -> Iterator[SodPi]:
+    """With each of its gains up or down by `factor`, and with its delta or the next smaller."""
+    shares, own = (1 / factor, 1.0, factor), round(best.delta / model.sampled_scale.step)
+    for gains in _robust(model, [(best.kp * p, best.ki * i) for p, i in product(shares, shares)]):
+        for spacing in [each for each in spacings if each <= own][-2:]:
+            yield from with_levels(model, gains, spacing)
+
+
+def _seen_by_the_pi(model: SodPiLoop) -> tuple[LinearPlant, Floats, Complexes]:
+    """The plant with its filter and its tick, and its response at some frequencies."""
+    plant = model.controller.around(model.plant).lagged(model.tick).sensed
+    omega = np.geomspace(1e-7, 1, 2000) * math.pi / model.tick
+    return plant, omega, plant.response(omega)
+
+
+def _robust(model: SodPiLoop, pairs: list[tuple[float, float]]) -> list[Gains]:
+    plant, omega, response = _seen_by_the_pi(model)
     found = []
     for kp, ki in dict.fromkeys((float(f"{kp:.3g}"), float(f"{ki:.3g}")) for kp, ki in pairs):
         peak = 1 / np.abs(1 + response * (kp + ki / (1j * omega))).min()
@@ -60,6 +80,9 @@ def spacings(model: SodPiLoop, min_delta: float, given: SodPi | None) -> list[in
     if model.require.max_error and not model.controller.on_control:
         # A resting loop is blind to a drift within delta, however well one run happens to land.
         most = min(most, model.require.max_error / scale.step)
+    if model.require.max_mean_error and not model.controller.on_control:
+        # Anywhere within delta is as likely, which on average is half of it away.
+        most = min(most, 2 * model.require.max_mean_error / scale.step)
     least = max(math.ceil(min_delta / scale.step - 1e-9), _FEWEST_COUNTS, math.ceil(most / 100))
     found = {round(each) for each in np.geomspace(least, max(least, int(most)), _DELTAS)}
     # A delta that divides every step puts all the set-points alike among the levels.

@@ -8,16 +8,17 @@ from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.analysis.resending import Losses
 from quietloop.verification.families.sod_pi import bounds
 from quietloop.verification.families.sod_pi.loop import SodPiLoop
-from quietloop.verification.families.sod_pi.tuning.ranking import ENOUGH_SLACK, cost, no_worse
-from quietloop.verification.families.sod_pi.tuning.trial import Course, Figures, Trial, measure
+from quietloop.verification.families.sod_pi.tuning.ranking import Rank, cost, no_worse, safety
+from quietloop.verification.families.sod_pi.tuning.trial import Course, Entrant, Trial
 from quietloop.verification.loops.loop import analysed
-from quietloop.verification.runs import DEFAULT_RUNS
+from quietloop.verification.loops.progress import Progress
 
 RARE = 1e-4  # false time-outs, in the length of one time-out
 _UNHEALED = 0.01  # of events, lost with every frame that the proof allows for
 _MOST_REPEATS = 4
 _FEWEST_HEARTBEATS, _MOST_HEARTBEATS = 2, 10_000  # in a time-out
 _WORTH_A_PROOF = 1.1  # times the least cost
+_SCREENING_RUNS = 9
 _REACHES = (1 / 2, 1 / 8, 0)  # of the last repeat, as shares of the time that a value may wait
 
 
@@ -69,37 +70,49 @@ def with_link(loop: SodPiLoop, heartbeat: int, repeats: tuple[int, ...]) -> SodP
 
 
 def better_links(
-    start: Trial, given: Figures | None, course: Course, target: CTarget
-) -> list[Trial]:
-    """`start`'s controller on the links that rank above its own, best first. `given` is of the
-    passing loop that none may be worse than."""
-    model = analysed(start.loop)
+    start: SodPiLoop, bar: Entrant | None, course: Course, target: CTarget, progress: Progress
+) -> Iterator[Trial]:
+    """`start`'s controller on the links that rank above its own, best first. `bar` is the passing
+    loop that none may be worse than. A few runs rank them, and each then runs the whole course."""
+    model = analysed(start)
     assert isinstance(model, SodPiLoop)
-    bounded, worth = model.bounded, _losses_worth_covering(start.loop)
+    bounded, worth = model.bounded, _losses_worth_covering(start)
 
     def covered(loop: SodPiLoop) -> int:
         loss = bounds.under_loss(bounded, loop)
         return min((loss and loss.losses_in_a_row) or 0, worth)
 
-    trials = [start]
-    for loop in _candidates(start.loop, bounded.linear.stale_limit / model.tick):
-        if covered(loop) < covered(start.loop):
-            continue
-        figures = measure(loop, course, DEFAULT_RUNS, target)
-        if figures and figures.slack >= 0 and (given is None or no_worse(figures, given)):
-            trials.append(Trial(loop, figures))
+    def admitted(entrant: Entrant, runs: int | None) -> Trial | None:
+        trial, given = entrant.trial(runs), bar.trial(runs) if bar else None
+        if not trial or trial.figures.slack < 0:
+            return None
+        return trial if not given or no_worse(trial.figures, given.figures) else None
 
-    def standing(trial: Trial) -> tuple[bool, bool, float]:
-        figures = trial.figures
-        return false_timeouts(trial.loop) <= RARE, figures.rests, min(figures.slack, ENOUGH_SLACK)
+    links = list(_candidates(start, bounded.linear.stale_limit / model.tick))
+    own, needed = Entrant(start, course, target), covered(start)
+    first, whole = own.trial(_SCREENING_RUNS), own.trial()
+    assert first and whole
+    screened = {own: first}
+    for index, loop in enumerate(links):
+        progress("choosing the heartbeat and the repeats", index / len(links))
+        entrant = Entrant(loop, course, target)
+        if covered(loop) >= needed and (trial := admitted(entrant, _SCREENING_RUNS)):
+            screened[entrant] = trial
 
-    least = cost(max(trials, key=lambda trial: (standing(trial), -cost(trial.figures))).figures)
+    def standing(trial: Trial) -> Rank:
+        return false_timeouts(trial.loop) <= RARE, *safety(trial.figures)
 
-    def rank(trial: Trial) -> tuple[tuple[bool, bool, float], int, float]:
-        cheap = cost(trial.figures) <= _WORTH_A_PROOF * least
-        return standing(trial), covered(trial.loop) if cheap else -1, -cost(trial.figures)
+    best = max(screened.values(), key=lambda trial: (standing(trial), -cost(trial.figures)))
 
-    return sorted((each for each in trials if rank(each) > rank(start)), key=rank, reverse=True)
+    def rank(trial: Trial) -> Rank:
+        cheap = cost(trial.figures) <= _WORTH_A_PROOF * cost(best.figures)
+        return *standing(trial), covered(trial.loop) if cheap else -1, -cost(trial.figures)
+
+    for entrant in sorted(screened, key=lambda each: rank(screened[each]), reverse=True):
+        if entrant is own:
+            return
+        if (trial := admitted(entrant, None)) and standing(trial) >= standing(whole):
+            yield trial
 
 
 def _candidates(loop: SodPiLoop, stale_limit: float) -> Iterator[SodPiLoop]:

@@ -2,8 +2,12 @@
 
 from quietloop.verification.families.sod_pi.tuning.trial import Figures
 
-ENOUGH_SLACK = 0.1
+ENOUGH_SLACK = 0.2
+_ROOM_BEFORE_REST = 0.1
 _WORTH_A_CHANGE = 0.95  # of the given controller's cost
+
+Rank = tuple[float, ...]
+"""Larger is better."""
 
 
 def cost(figures: Figures) -> float:
@@ -12,7 +16,7 @@ def cost(figures: Figures) -> float:
 
 
 def no_worse(figures: Figures, given: Figures) -> bool:
-    return figures.settled_error <= given.settled_error and figures.packet_rate <= given.packet_rate
+    return figures.error <= given.error and figures.packet_rate <= given.packet_rate
 
 
 def beats(figures: Figures, given: Figures) -> bool:
@@ -23,13 +27,16 @@ def beats(figures: Figures, given: Figures) -> bool:
     )
 
 
-def rank(figures: Figures, given: Figures | None) -> tuple[bool, bool, bool, float, float]:
-    """Larger is better. `given` is of a passing controller, if there is one to beat."""
-    met = figures.slack >= 0
+def safety(figures: Figures) -> Rank:
+    """Rest is worth having only with some room, or another plant would miss a limit."""
     return (
-        given is not None and beats(figures, given),
-        met,
-        met and figures.rests,
-        min(figures.slack, ENOUGH_SLACK),
-        -cost(figures),
+        figures.slack >= 0,
+        min(figures.room, _ROOM_BEFORE_REST),
+        figures.rests,
+        min(figures.room, ENOUGH_SLACK),
     )
+
+
+def rank(figures: Figures, given: Figures | None) -> Rank:
+    """`given` is of a passing controller, if there is one to beat."""
+    return given is not None and beats(figures, given), *safety(figures), -cost(figures)

@@ -1,0 +1,158 @@
+"""Holding a tuned loop to its limits on seeds and plants that its search never saw."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import count, islice
+
+from quietloop.bindings.targets.c import CTarget
+from quietloop.verification import control
+from quietloop.verification.analysis.plants.uncertain import NOMINAL, Deviation, Uncertainty
+from quietloop.verification.loops.checks import Check, at_most
+from quietloop.verification.loops.confidence import FailureRate, failure_rate
+from quietloop.verification.loops.linear import LinearLoop
+from quietloop.verification.loops.loop import Loop, with_seed, without_faults
+from quietloop.verification.loops.progress import Progress, quiet
+from quietloop.verification.loops.stretches import judged_stretches, long_enough
+from quietloop.verification.runs import (
+    DEFAULT_RUNS,
+    as_built_checks,
+    something_is_judged,
+    with_faults_checks,
+)
+from quietloop.verification.simulator import run_as_built
+from quietloop.verification.verifier import Verification, verify
+
+_NEARBY = 0.05
+_RUNS = 100
+_MOST_TICKS = 10**7  # of one confirmation. Beyond it there are fewer runs, down to those of verify
+_SEEDS_APART = 10**6  # between one confirmation and the next, and from those of any search
+
+
+def nearby(loop: Loop) -> Uncertainty:
+    """The plants that stand in for an `[uncertainty]` that the file does not have."""
+    has_delay = isinstance(loop, LinearLoop) and bool(loop.plant.delay or loop.echo)
+    return Uncertainty(_NEARBY, _NEARBY, _NEARBY * has_delay)
+
+
+@dataclass(frozen=True)
+class Confirmation:
+    """What runs that had no part in the choice gave."""
+
+    plants: Uncertainty
+    failure_rate: FailureRate
+    settled_error: float
+    """The largest of any run."""
+    missed: Check | None
+    """The first check that failed. That on the mean error is of all the runs, not of one."""
+
+
+@dataclass(frozen=True)
+class Examination:
+    verification: Verification
+    confirmation: Confirmation | None
+    """On the file's own plants. None if every run of those is the same."""
+    nearby: Confirmation | None
+    """None if the file has an `[uncertainty]`."""
+
+    @property
+    def is_confirmed(self) -> bool:
+        return not (self.confirmation and self.confirmation.missed)
+
+    @property
+    def holds(self) -> bool:
+        return self.is_confirmed and not (self.nearby and self.nearby.missed)
+
+
+@dataclass
+class Examiner:
+    """It gives every confirmation new seeds, so that no loop is chosen for suiting one set."""
+
+    progress: Progress = quiet
+    _seeds: Iterator[int] = field(default_factory=lambda: count(_SEEDS_APART, _SEEDS_APART))
+    _verified: dict[Loop, Verification] = field(default_factory=dict)
+    _target: CTarget = field(default_factory=CTarget)
+
+    def verified(self, loop: Loop) -> Verification:
+        def report(job: str, share: float) -> None:
+            self.progress("verifying on the firmware", share)
+
+        if loop not in self._verified:
+            self._verified[loop] = verify(loop, targets=["c"], progress=report)
+        return self._verified[loop]
+
+    def examine(self, loop: Loop) -> Examination:
+        """In full, however it does."""
+        own = self._confirm(loop, loop.uncertainty, to_the_end=True)
+        return Examination(self.verified(loop), own, self._nearby(loop, to_the_end=True))
+
+    def accepted(self, loop: Loop, also_nearby: bool) -> Examination | None:
+        """None as soon as anything fails. The runs come first, since `verify` costs more."""
+        near = self._nearby(loop, to_the_end=False) if also_nearby else None
+        if near and near.missed:
+            return None
+        own = self._confirm(loop, loop.uncertainty, to_the_end=False)
+        if (own and own.missed) or self.verified(loop).verdict != "pass":
+            return None
+        return Examination(self.verified(loop), own, near or self._nearby(loop, to_the_end=True))
+
+    def _nearby(self, loop: Loop, to_the_end: bool) -> Confirmation | None:
+        return None if loop.uncertainty else self._confirm(loop, nearby(loop), to_the_end)
+
+    def _confirm(self, loop: Loop, plants: Uncertainty, to_the_end: bool) -> Confirmation | None:
+        if not (plants or loop.is_random):
+            return None
+        loops = loop, *loop.others
+        affordable = _MOST_TICKS // sum(each.timeline.ticks for each in loops)
+        runs = min(max(affordable, DEFAULT_RUNS), _RUNS)
+        seeds = list(islice(_unseen(loop, plants, next(self._seeds)), runs))
+        errors, failures = [], []
+        for index, seed in enumerate(seeds):
+            self.progress("confirming on new seeds and plants", index / runs)
+            found = [_run(each, seed, plants.of_seed(seed), self._target) for each in loops]
+            errors.append(max(error for error, _ in found))
+            failures += [failed for _, failed in found if failed][:1]
+            if failures and not to_the_end:
+                break
+        rate = failure_rate(len(errors), len(failures))
+        means = (self._missed_mean(each, plants, seeds[:DEFAULT_RUNS]) for each in loops)
+        missed = failures[0] if failures else next(filter(None, means), None)
+        return Confirmation(plants, rate, max(errors), missed)
+
+    def _missed_mean(self, loop: Loop, plants: Uncertainty, seeds: list[int]) -> Check | None:
+        if loop.require.max_mean_error is None:
+            return None
+        check = mean_error_check(without_faults(loop), plants, seeds, self._target)
+        return check if check.status == "fail" else None
+
+
+def mean_error_check(loop: Loop, plants: Uncertainty, seeds: list[int], target: CTarget) -> Check:
+    """`require.max_mean_error` at a fraction of the runs that `verify` spends on it: two seeds pick
+    the worst of the corners, and only that one gets them all."""
+    assert loop.require.max_mean_error is not None
+    worst = max(
+        [NOMINAL, *plants.corners],
+        key=lambda plant: control.mean_error(loop, plant, seeds[:2], target),
+    )
+    error = control.mean_error(loop, worst, seeds, target)
+    return at_most("require.max_mean_error", loop.require.max_mean_error, error)
+
+
+def _unseen(loop: Loop, plants: Uncertainty, first: int) -> Iterator[int]:
+    """Without chance, a run at a corner would only repeat one that `verify` or the search made."""
+    seen = {NOMINAL, *([] if loop.is_random else plants.corners)} if plants else set()
+    return (seed for seed in count(first) if plants.of_seed(seed) not in seen)
+
+
+def _run(loop: Loop, seed: int, plant: Deviation, target: CTarget) -> tuple[float, Check | None]:
+    """Its settled error, and the first check that it fails."""
+    calm = without_faults(loop)
+    long_enough(calm)  # once, for every seed's copy of the loop to have
+    run, traffic = run_as_built(calm, target, (), quiet, seed, plant)
+    found = [
+        *as_built_checks(with_seed(calm, seed, plant), run, traffic, target),
+        something_is_judged(calm, run),
+    ]
+    if loop.faults:
+        found += with_faults_checks(loop, *run_as_built(loop, target, (), quiet, seed, plant))
+    error = max((each.settled_error for each in judged_stretches(calm, run)), default=0.0)
+    return error, next((check for check in found if check.status == "fail"), None)
