@@ -3,9 +3,9 @@
     python evidence/robust_tuning.py [LOOPS [FIRST]]
 
 Each drawn heater is tuned twice: with an `[uncertainty]` of 15 %, and with its model alone. Both
-results then get the runs of `verify --seed 61 --runs 40` over the 15 %, and hold if no check of
-any run fails. It exits with 1 unless 95 in 100 of the first kind hold. A loop for which `tune`
-finds nothing counts as one that does not.
+results then get the runs of `verify --seed 61 --runs 40` over the 15 %, and hold if no run
+misses a limit, saturates or times out. It exits with 1 unless 95 in 100 of the first kind hold.
+A loop for which `tune` finds nothing counts as one that does not.
 """
 
 import math
@@ -21,6 +21,7 @@ import tomlkit
 from quietloop import tune
 from quietloop.bindings.targets.c import CTarget
 from quietloop.loopfile.reading import make_loop
+from quietloop.verification.confirming import without_bounds
 from quietloop.verification.loops.progress import quiet
 from quietloop.verification.runs import judge_runs
 
@@ -96,7 +97,8 @@ def outcome(tables: Tables, folder: Path) -> str:
         "node": tables.get("node", {}) | result.node,
         "uncertainty": UNCERTAINTY,
     }
-    judged = judge_runs(make_loop(tables | tuned, "tuned"), CTarget(), SEED, RUNS, quiet)
+    loop = without_bounds(make_loop(tables | tuned, "tuned"))
+    judged = judge_runs(loop, CTarget(), SEED, RUNS, quiet)
     failed = [check.name for check in judged.checks if check.status == "fail"]
     return f"misses: {', '.join(failed)}" if failed else "holds"
 

@@ -1,7 +1,7 @@
 """Holding a tuned loop to its limits on seeds and plants that its search never saw."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count, islice
 
 from quietloop.bindings.targets.c import CTarget
@@ -101,7 +101,7 @@ class Examiner:
     def _confirm(self, loop: Loop, plants: Uncertainty, to_the_end: bool) -> Confirmation | None:
         if not (plants or loop.is_random):
             return None
-        loops = loop, *loop.others
+        loops = [without_bounds(each) for each in (loop, *loop.others)]
         affordable = _MOST_TICKS // sum(each.timeline.ticks for each in loops)
         runs = min(max(affordable, DEFAULT_RUNS), _RUNS)
         seeds = list(islice(_unseen(loop, plants, next(self._seeds)), runs))
@@ -135,6 +135,15 @@ def mean_error_check(loop: Loop, plants: Uncertainty, seeds: list[int], target: 
     )
     error = control.mean_error(loop, worst, seeds, target)
     return at_most("require.max_mean_error", loop.require.max_mean_error, error)
+
+
+def without_bounds(loop: Loop) -> Loop:
+    """Its runs are held to its limits, but not to the analysis, which is dear on each new plant."""
+    return replace(loop, jobs=replace(loop.jobs, judge_as_built=_no_checks))
+
+
+def _no_checks(*_: object) -> Iterator[Check]:
+    return iter(())
 
 
 def _unseen(loop: Loop, plants: Uncertainty, first: int) -> Iterator[int]:

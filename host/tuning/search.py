@@ -47,7 +47,7 @@ class Tuning(PlottedResult):
     node: dict[str, Any] = field(default_factory=dict)
     """The keys of `[node]` that were chosen with the controller."""
     confirmation: Confirmation | None = None
-    """On seeds, and plants of `[uncertainty]`, that the search never saw. None if nothing varies."""
+    """On seeds, and plants of `[uncertainty]`, that the search never saw, if any vary."""
     nearby: Confirmation | None = None
     """On plants a few percent from the model. None if the file has an `[uncertainty]`."""
 
