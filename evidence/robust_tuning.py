@@ -2,8 +2,8 @@
 
     python evidence/robust_tuning.py [LOOPS [FIRST]]
 
-Each drawn heater is tuned twice: with an `[uncertainty]` of 15 %, and with its model alone. Both
-results then get the runs of `verify --seed 61 --runs 40` over the 15 %, and hold if no run
+Each drawn heater is tuned with an `[uncertainty]` of 15 %, and every fourth also with its model
+alone. A result then gets the runs of `verify --seed 61 --runs 40` over the 15 %, and holds if none
 misses a limit, saturates or times out. It exits with 1 unless 95 in 100 of the first kind hold.
 A loop for which `tune` finds nothing counts as one that does not.
 """
@@ -111,15 +111,15 @@ def main(loops: int = 100, first: int = 0) -> int:
     ways = {"with the uncertainty": {"uncertainty": UNCERTAINTY}, "with the model alone": {}}
     counts: dict[str, Counter[str]] = {way: Counter() for way in ways}
     with tempfile.TemporaryDirectory() as folder:
-        for way, more in ways.items():
-            for number in range(first, first + loops):
-                found = outcome(heater(number) | more, Path(folder))
+        for number in range(first, first + loops):
+            for way in list(ways)[: 1 if number % 4 else 2]:
+                found = outcome(heater(number) | ways[way], Path(folder))
                 counts[way][found.partition(":")[0]] += 1
                 print(f"{number}, {way}: {found}", flush=True)
     for way, count in counts.items():
         print(
-            f"Of {loops} tuned {way}, {count['holds']} hold, {count['misses']} miss a limit, "
-            f"and for {count['none found']} none was found."
+            f"Of {count.total()} tuned {way}, {count['holds']} hold, {count['misses']} miss a "
+            f"limit, and for {count['none found']} none was found."
         )
     return int(counts["with the uncertainty"]["holds"] < GOAL * loops)
 

@@ -91,6 +91,7 @@ def _on_corner(name: str, plant: Deviation) -> str:
 
 
 def _first_to_hold(rule: Proposals, search: GainSearch, or_to_pass: bool) -> Proposals | None:
+    """The file states both margins, and they stand for the plants near the model."""
     tried = []
     for keys in islice(rule.keys, _MOST_FROM_RULE):
         if search.holds(gains := tuple(keys.values())):

@@ -11,8 +11,11 @@ pytestmark = pytest.mark.slow
 
 
 def radiator(tmp_path, days, **keys):
-    """One day of it, with a perfect link and no noise, so that only delta sets the packets."""
+    """One day of it, with a perfect link, and no noise, loads or uncertainty."""
     text = (EXAMPLES / "radiator.toml").read_text("utf-8").replace("[network]\nloss = 0.1", "")
+    text = re.sub(
+        r"(?m)^(\[uncertainty\]|(gain|lag|load|wave|max_mean_error) =|delay = 0).*", "", text
+    )
     keys |= {"duration": 60000.0, "setpoint": 21.0, "noise": 0.0, "heartbeat": 9000.0}
     for key, value in (keys | {"min_battery_days": days}).items():
         text = re.sub(rf"(?m)^{key} = .*", f"{key} = {value}", text)

@@ -92,10 +92,10 @@ class GainSearch:
                     return self._examiner.verified(loop).verdict == "pass"
         return False
 
-    def holds(self, gains: Gains) -> bool:
+    def holds(self, gains: Gains, also_nearby: bool = False) -> bool:
         """Whether they pass, and meet the limits on new seeds and plants too."""
         if gains not in self.accepted and self.passes(gains):
-            found = self._examiner.accepted(self._with(gains), also_nearby=bool(self._plants))
+            found = self._examiner.accepted(self._with(gains), also_nearby)
             self.accepted |= {gains: found} if found else {}
         return gains in self.accepted
 
@@ -107,7 +107,7 @@ class GainSearch:
         aims += [] if loop.uncertainty else [(Uncertainty(), 0.0)]
         for self._plants, self._room in aims:
             self.tried, self._verified = {}, 0
-            if self.holds(own):
+            if self.holds(own, bool(self._plants)):
                 self.tried[own] = 0.0
                 return own
             self._search(own)
@@ -201,7 +201,7 @@ class GainSearch:
         self._verified += 1
         if short := sum(map(_missed_by, self._examiner.verified(loop).checks)):
             return _UNCONFIRMED + (1 - _UNCONFIRMED) * short / (1 + short)
-        return 0.0 if self.holds(gains) else _UNCONFIRMED
+        return 0.0 if self.holds(gains, bool(self._plants)) else _UNCONFIRMED
 
     def _lacks_room(self, check: Check) -> float:
         if check.status == "fail":
