@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from quietloop.display import render
 from quietloop.display.render import Part, number
@@ -38,4 +39,5 @@ def _basis(figure: Worst, plants: int) -> str:
         return f"sampled on {plants} plants"
     if figure.proved is True or figure.proved == math.inf:
         return "proved"
-    return f"proved >= {math.floor(10 * figure.proved) / 10:g}"
+    relation, safe = (">=", ROUND_FLOOR) if figure.worse == "lower" else ("<=", ROUND_CEILING)
+    return f"proved {relation} {float(Context(3, safe).create_decimal(figure.proved)):g}"

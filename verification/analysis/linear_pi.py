@@ -10,6 +10,8 @@ from scipy.linalg import solve_triangular, toeplitz
 from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.linear import Complexes, LinearPlant
 
+FINE = 200_000
+"""The samples over which a continuous response is worked out, unless fewer are asked for."""
 _MAX_SAMPLES = 1 << 20
 _DIRECT_LAG = 200  # up to this many ticks of delay, the sampled loop's matrix is small enough
 
@@ -184,10 +186,10 @@ class LinearPi:
             pcs, fps = through_pi(ps), _close_loop(a, b, control, seen, lag, count)[1]
         return Responses(tick, decay, ps, -u, s, through_pi(s), pcs, fps)
 
-    def continuous_responses(self, decay: float) -> Responses:
+    def continuous_responses(self, decay: float, samples: int = FINE) -> Responses:
         """The same on a step far below the loop's time scales, with that step's own lag undone."""
         fastest = max(self.bandwidth, float(np.abs(self.plant.poles).max()))
-        step = (16 / decay + 2 * self.plant.delay) / 2e5
+        step = (16 / decay + 2 * self.plant.delay) / samples
         step = max(min(step, 0.02 / fastest), 1e-4 / fastest, self.plant.delay / _MAX_SAMPLES)
         return self.lagged(-step).responses(step, decay)
 

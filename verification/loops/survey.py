@@ -30,6 +30,7 @@ class Worst:
 
     title: str
     unit: str
+    worse: Literal["lower", "higher"]
     model: float | None
     worst: float | None
     """Of the plants that were sampled."""
@@ -91,4 +92,6 @@ def _worst(figure: Figure, found: Mapping[Deviation, Figures], proved: float | N
         return value is None, (value or 0) * (1 if figure.worse == "higher" else -1)
 
     plant = max(values, key=badness)
-    return Worst(figure.title, figure.unit, values.get(NOMINAL), values[plant], plant, proved)
+    return Worst(
+        figure.title, figure.unit, figure.worse, values.get(NOMINAL), values[plant], plant, proved
+    )

@@ -3,6 +3,7 @@
 import itertools
 import math
 import random
+from dataclasses import astuple
 
 import numpy as np
 import pytest
@@ -13,9 +14,12 @@ from quietloop.verification.analysis.multirate.model import MultiratePid, Rates,
 from quietloop.verification.analysis.multirate.prediction import margins
 from quietloop.verification.analysis.plants.linear import LinearPlant
 from quietloop.verification.analysis.plants.uncertain import Deviation, Uncertainty
+from quietloop.verification.analysis.robust import norms
 from quietloop.verification.analysis.robust.controllers import Periodic
 from quietloop.verification.analysis.robust.covering import prove_stable
 from quietloop.verification.analysis.robust.sectors import Factors
+from quietloop.verification.analysis.scenario import Ranges, Scenario, Schedule
+from quietloop.verification.analysis.sod.response import LinearResponse
 
 SHAPES = [
     ([1], [1, 1]),
@@ -123,3 +127,27 @@ def test_sectors_enclose_the_response(num, den):
         past = (np.angle(value) - cells.first + 1e-9) % (2 * np.pi)
         assert (past <= cells.last - cells.first + 2e-9).all()
     assert factors.roll_off(0.01) >= (edges * np.abs(plant.response(edges))).max() - 1e-12
+
+
+@pytest.mark.parametrize(("num", "den"), [SHAPES[3], SHAPES[4], SHAPES[6]])
+def test_no_norm_grows_by_more_than_the_proved_factor(num, den):
+    plant, within = LinearPlant.transfer(num, den, delay=0.2), Uncertainty(0.03, 0.02, 0.1)
+
+    def linear(off):
+        loop = LinearPi(off.of(plant), 0.5, 0.1)
+        rest = Scenario(Schedule(0.0), Schedule(0.0))
+        return LinearResponse(loop, False, rest, Ranges((-1, 1), (-1, 1)), samples=5000)
+
+    def sizes(found):
+        return np.array([found.norms.t, found.norms.ps, found.rate_gain, found.load_rate_gain])
+
+    model = linear(Deviation())
+    most = max((sizes(linear(each)) / sizes(model)).max() for each in within.corners)
+    assert 1 < most < norms.growth(model, within) < 2
+
+
+def test_the_cells_cover_the_set():
+    within = Uncertainty(0.2, 0.5, 1.0)
+    cells = [(np.array(astuple(m)), np.array(astuple(s))) for m, s in norms.cells(within)]
+    for plant in lattice(within, 5):
+        assert any((np.abs(astuple(plant) / m - 1) <= s + 1e-12).all() for m, s in cells)

@@ -97,7 +97,7 @@ class Bounded:
             gap = max(gap, tighter.inter_event_bound or 0.0)
             amplitude = min(amplitude, tighter.amplitude_bound or math.inf)
         return Bounds(
-            steady_gap=self._gap(self._rate + self._loaded.rate(math.inf), linear.jitter),
+            steady_gap=self.steady_gap,
             amplitude=self.amplitude,
             settled_gap=gap,
             settled_amplitude=amplitude,
@@ -109,6 +109,11 @@ class Bounded:
     def amplitude(self) -> float:
         """Peak to peak, once settled. It exists only if the bounds close."""
         return 2 * (self.sway + self._loaded.output(math.inf))
+
+    @property
+    def steady_gap(self) -> float:
+        """Likewise."""
+        return self._gap(self._rate + self._loaded.rate(math.inf), self.linear.jitter)
 
     def on_levels(self, time: float) -> LevelBounds | None:
         usable = self.closes and not self.stale

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quietloop.verification.analysis.arrays import Floats
-from quietloop.verification.analysis.linear_pi import LinearPi, Responses
+from quietloop.verification.analysis.linear_pi import FINE, LinearPi, Responses
 from quietloop.verification.analysis.scenario import Range, Ranges, Scenario, Schedule
 from quietloop.verification.analysis.sod.transient import Transients, slope_of
 
@@ -59,6 +59,7 @@ class LinearResponse:
     first output. The linear response leaves it out."""
     stands_in: bool = False
     """Whether this is the `coarse` form of another."""
+    samples: int = FINE
 
     @property
     def late(self) -> float:
@@ -88,7 +89,7 @@ class LinearResponse:
             return self.coarse.responses
         if self.tick:
             return self.loop.responses(self.tick, self.decay)
-        return self.loop.continuous_responses(self.decay)
+        return self.loop.continuous_responses(self.decay, self.samples)
 
     @cached_property
     def norms(self) -> Norms:
@@ -147,7 +148,7 @@ class LinearResponse:
         if self.stray is not None:
             outputs = (*ranges.output, self.stray)
             ranges = replace(ranges, output=(min(outputs), max(outputs)))
-        return _rate_within_limits(self.loop, self.on_control, self.scenario, ranges, self.tick)
+        return _rate_within_limits(self, ranges)
 
     def fading(self, stale: float) -> Fading:
         """The small-gain argument again, on signals weighted by exp(decay t).
@@ -181,24 +182,27 @@ class LinearResponse:
         )
 
 
-def _rate_within_limits(
-    loop: LinearPi, on_control: bool, scenario: Scenario, ranges: Ranges, tick: float | None
-) -> float | None:
+def _rate_within_limits(response: LinearResponse, ranges: Ranges) -> float | None:
     """The fastest that the sampled signal can move, whatever the actuator does within its limits.
 
     None where the plant can speed up for ever: unstable, or with two integrators.
     """
+    loop, scenario, tick = response.loop, response.scenario, response.tick
     plant = loop.plant
     if plant.integrators > 1 or plant.decay <= 0:
         return None
     unfed = LinearPi(replace(plant, delay=plant.delay % tick if tick else 0.0), 0.0, 0.0)
     decay = min(plant.decay, 1e3 * loop.bandwidth) if plant.order == 1 else plant.decay
-    linear = unfed.responses(tick, decay) if tick else unfed.continuous_responses(decay)
+    linear = (
+        unfed.responses(tick, decay)
+        if tick
+        else unfed.continuous_responses(decay, response.samples)
+    )
     slope = slope_of(linear, linear.ps)
     up, down = linear.norm(np.maximum(slope, 0)), linear.norm(np.minimum(slope, 0))
     low, high = np.add(ranges.output, _span(scenario.disturbance)) - plant.rest[0]
     rate = float(max(up * high - down * low, down * high - up * low))
-    if not on_control:
+    if not response.on_control:
         return rate
     error = np.abs(np.subtract(ranges.measurement, _span(scenario.setpoint)[::-1])).max()
     return abs(loop.kp) * rate + abs(loop.ki) * float(error)
