@@ -44,7 +44,7 @@ def scenario_notes(loop: PidLoop) -> Iterator[Part]:
         yield f"It sends {found.packets_per_hour:,.0f} packets per hour, heartbeats included."
     if moved := found.with_loads:
         yield (
-            f"While nothing saturates, the loads and any noise move the output by at most "
+            "While nothing saturates or is lost, the loads and noise move the output by at most "
             f"{number(moved.output, 4)}, and the control by at most {number(moved.control, 4)}."
         )
     if found.out_of_reach:

@@ -23,7 +23,7 @@ def _at_most(bound: float | None) -> str:
     return "no bound" if bound is None else f"<= {number(bound)}"
 
 
-def _setpoints(outlooks: tuple[Outlook, ...], unit: str) -> Iterator[Part]:
+def _setpoints(outlooks: tuple[Outlook, ...], unit: str, without: str) -> Iterator[Part]:
     loaded = any(each.disturbance for each in outlooks)
     rows = [
         [
@@ -40,7 +40,7 @@ def _setpoints(outlooks: tuple[Outlook, ...], unit: str) -> Iterator[Part]:
     ]
     first = "set-point, load" if loaded else "set-point"
     headers = [first, "control", "once settled", f"period, {unit}", "amplitude", "packets/hour"]
-    yield render.table("At each set-point, without noise", headers, rows)
+    yield render.table(f"At each set-point, without {without}", headers, rows)
     if rest := Counter(each.motion for each in outlooks[_MOST_SETPOINTS:]):
         counts = ", ".join(f"{count} {motion}" for motion, count in rest.items())
         yield f"--json has the other {rest.total()}: {counts}."
@@ -111,7 +111,8 @@ def _describe(loop: SodPiLoop) -> Iterator[Part]:
     elif loop.controller.sends == "level":
         where = " at the last set-point" if len(prediction.setpoints) > 1 else ""
         yield f"No limit cycle of up to {prediction.max_levels} levels was found{where}."
-    yield from _setpoints(prediction.setpoints, unit)
+    without = "noise or loads" if loop.as_built.loads else "noise"
+    yield from _setpoints(prediction.setpoints, unit, without)
     gaps = {
         "through the scenario": prediction.inter_event_bound,
         "between set-point steps": prediction.inter_event_bound_between_steps,

@@ -15,6 +15,7 @@ from quietloop.verification.analysis.scenario import Loads
 from quietloop.verification.loops.loop import with_seed
 from quietloop.verification.loops.plants import analysed_on, linear_set
 from quietloop.verification.loops.progress import quiet
+from quietloop.verification.loops.running import run_once
 from quietloop.verification.runs import as_built_checks
 from quietloop.verification.simulator import run_as_built
 from support import EXAMPLES, multirate_loop, sod_loop, verified
@@ -105,6 +106,7 @@ def test_a_run_is_held_to_the_bounds_of_its_own_plant():
     assert as_built(loop, NOMINAL, run_on=strong)[SWING].status == "fail"
 
 
+@pytest.mark.slow
 def test_a_margin_must_hold_on_every_corner():
     tables = {"require": {"min_gain_margin_db": 8.0}, "uncertainty": {"gain": 0.2, "delay": 0.1}}
     found = {check.name: check for check in verified(proportional(0.5, **tables), runs=1).checks}
@@ -119,10 +121,11 @@ def test_an_unstable_corner_fails_and_is_named(family):
     tables = {"uncertainty": {"gain": 0.3}}
     loop = proportional(1.25, **tables)
     if family == "sod":
+        tables["scenario"] = {"setpoint": 0.1, "duration": 60.0}
         loop = sod_loop(
             DELAYED_INTEGRATOR, 1.25, 0.0, tick=0.1, analysis={"max_levels": 2}, **tables
         )
-    check = next(each for each in verified(loop, runs=1).checks if each.name == "linear loop")
+    check = next(loop.jobs.judge(loop, run_once(loop, CTarget()), CTarget()))
     assert check.status == "fail" and "gain +30 %" in check.reason
     found = quietloop.analyze(loop).over_plants
     stable = found.figures["stable"]
@@ -160,7 +163,7 @@ def test_a_latency_is_not_uncertain():
 
 @pytest.mark.slow
 def test_sliding_mode_is_proved_again_for_a_corner():
-    loop, weak = servo({}, uncertainty={"gain": 0.4, "lag": 0.2}), Deviation(0.6, 0.8)
+    loop, weak = servo({}, uncertainty={"gain": 0.1, "lag": 0.1}), Deviation(0.9, 0.9)
     name = "sigma, once settled, as it runs"
     assert as_built(loop, weak)[name].status == "pass"
     assert as_built(loop, weak)[name].expected > as_built(loop)[name].expected

@@ -15,6 +15,10 @@ from quietloop.verification.analysis.plants.linear import Complexes
 _ALIASES = 1 / 4 - 1 / np.pi**2
 
 
+def _turned(angles: Floats) -> Complexes:
+    return np.asarray(np.exp(1j * angles), complex)
+
+
 class Balls(NamedTuple):
     """For each cell, the rows within `radius` of `centre`, in the 2-norm."""
 
@@ -88,11 +92,11 @@ class Periodic:
         if self.summed.any():
             row = self._jumps(omega, half, harmonics=1)
         else:
-            area = step * np.sinc(omega * step / 2 / np.pi) * np.exp(-0.5j * omega * step)
+            area = _turned(-omega * step / 2) * step * np.sinc(omega * step / 2 / np.pi)
             row = self._outputs(omega, half, 1).times(area[:, None], (half * step**2 / 2)[:, None])
         errors = len(self.summed)
         times = np.arange(errors) * self.period / errors
-        centre = (row.centre[:, 0] * np.exp(1j * np.outer(omega, times))).sum(axis=1)
+        centre = (row.centre[:, 0] * _turned(np.outer(omega, times))).sum(axis=1)
         radius = np.sqrt(errors) * row.radius[:, 0] + np.linalg.norm(times) * half * row.most[:, 0]
         most = np.sqrt(errors) * row.most[:, 0]
         return centre / self.period, radius / self.period, most / self.period
@@ -112,20 +116,20 @@ class Periodic:
     def _outputs(self, omega: Floats, half: Floats, harmonics: int) -> Balls:
         """For each harmonic, the sum of the outputs with their phases, without `summed`."""
         times = np.arange(len(self.direct)) * self._step
-        phases = np.exp(-1j * self._harmonics(omega, harmonics)[..., None] * times)
+        phases = _turned(-self._harmonics(omega, harmonics)[..., None] * times)
         slip = np.linalg.norm(times) * half[:, None]
         direct, fading = (
             Balls(phases @ matrix, slip * np.linalg.norm(matrix, 2))
             for matrix in (self.direct, self.fading)
         )
-        nearest = np.abs(np.exp(1j * (omega - half) * self.period) - self.pole)
-        fades = 1 / (np.exp(1j * omega * self.period) - self.pole)
+        nearest = np.abs(_turned((omega - half) * self.period) - self.pole)
+        fades = 1 / (_turned(omega * self.period) - self.pole)
         return direct.plus(fading.times(fades[:, None], (half * self.period / nearest**2)[:, None]))
 
     def _jumps(self, omega: Floats, half: Floats, harmonics: int) -> Balls:
         """The same for the jumps from each output to the next, in which `summed` has no pole."""
-        change = 1 - np.exp(-1j * self._harmonics(omega, harmonics) * self._step)
+        change = 1 - _turned(-self._harmonics(omega, harmonics) * self._step)
         rest = self._outputs(omega, half, harmonics).times(change, (half * self._step)[:, None])
-        late = np.exp(-1j * omega * self.period)[:, None, None]
+        late = _turned(-omega * self.period)[:, None, None]
         slip = np.linalg.norm(self.summed) * self.period * half[:, None]
         return rest.plus(Balls(late * self.summed, slip))

@@ -67,9 +67,12 @@ def _within_bounds(
     if loop.latency:
         nodes = controller_alone(loop).node_config
         target = NodesTarget(target, nodes, Network(delay=loop.latency))
+    unproved = f"not proved: {advice.blocked_by(found)}. `analyze` gives advice"
+    if loop.deviation != NOMINAL:
+        unproved = f"not proved with {loop.deviation}: {advice.blocked_by(found)}"
     yield from watch.judge(
         run_once(loop, target, [watch.add]),
         long_enough=bool(long_enough(loop.as_built)),
         sliding_band=None if only_proved else whole_box(problem).band,
-        unproved=f"not proved: {advice.blocked_by(found)}. `analyze` gives advice",
+        unproved=unproved,
     )
