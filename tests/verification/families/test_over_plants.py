@@ -171,3 +171,12 @@ def test_sliding_mode_is_proved_again_for_a_corner():
     assert figures["stable"].proved and figures["sigma_band"].proved is None
     slower = loop.problem.on(Deviation(lag=2.0))
     assert slower.sliding_decay_rate == pytest.approx(loop.problem.sliding_decay_rate / 2)
+
+
+@pytest.mark.slow
+def test_a_stronger_plant_survives_fewer_losses():
+    """A value may be stale for under 1 / 4g, and each loss costs a heartbeat."""
+    link = {"network": {"loss": 0.1}, "node": {"heartbeat": 0.1, "timeout": 5.0}}
+    found = quietloop.analyze(sod({}, uncertainty={"gain": 0.5}, **link)).over_plants
+    losses = found.figures["losses_in_a_row"]
+    assert (losses.model, losses.worst, losses.plant) == (2, 1, Deviation(1.5))

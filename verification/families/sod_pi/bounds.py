@@ -116,6 +116,8 @@ def as_built_checks(ideal: Bounded, loop: Loop, run: Run, traffic: Traffic) -> I
     if network and (network.loss or network.jitter):
         loss = under_loss(ideal, loop)
         note = survival(loss, loop.time_unit) if loss else None
+        if note and loop.uncertainty:
+            note = f"with {loop.deviation}, {note}"
         if not broken:
             late = "a lost or late frame was not made good by the next repeat or heartbeat"
             check = checks.at_most("stale ticks", allowed, stale, late)

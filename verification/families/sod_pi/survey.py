@@ -23,8 +23,9 @@ from quietloop.verification.loops.survey import STABLE, Figure, Figures, Survey,
 _SAMPLES = 20_000  # of each response. There are many plants, and this is good to about 0.1 %
 _AMPLITUDE = Figure("amplitude_bound", "bound on the amplitude", "higher")
 _CYCLE = Figure("cycle_amplitude", "swing of the model's cycles", "higher")
+_LOSSES = Figure("losses_in_a_row", "losses in a row survived", "lower")
 _NOTE = (
-    "These bounds cover the noise and the loads, but no lost frames. "
+    "The amplitude and the gaps cover the noise and the loads, but no lost frames. "
     "Stability is that of the linear loop, run once a tick. A gap loses one tick on a node."
 )
 
@@ -77,6 +78,8 @@ def _figures(loop: SodPiLoop, like: list[Orbit], samples: int) -> Figures:
         _steady_gap(loop): (bounded.steady_gap or None) if stable else None,
         gap: bounded.scenario_gap or None,
     }
+    if loss := bounds.under_loss(loop.under_loads, loop.as_built):
+        figures[_LOSSES] = loss.losses_in_a_row
     cycles = [settled.describe(each, loop.ranges) for each in settled.followed(like)]
     sizes = [each.amplitude for each in cycles if each.stable and not each.saturates]
     return figures | ({_CYCLE: max(sizes)} if sizes else {})
