@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification import control
-from quietloop.verification.analysis.plants.uncertain import NOMINAL, Deviation
+from quietloop.verification.analysis.plants.uncertain import NOMINAL
 from quietloop.verification.battery import Battery, battery, battery_checks
 from quietloop.verification.faults.judging import false_trips, fault_checks
 from quietloop.verification.faults.outcomes import FaultOutcome, outcomes
@@ -16,11 +16,17 @@ from quietloop.verification.loops.actuation import Actuation
 from quietloop.verification.loops.caveats import caveat, overflow
 from quietloop.verification.loops.checks import Check
 from quietloop.verification.loops.confidence import FailureRate, failure_rate
+from quietloop.verification.loops.figures import (
+    SeedFigures,
+    StretchFigures,
+    seed_figures,
+    stretch_figures,
+    worse,
+)
 from quietloop.verification.loops.loop import Loop, with_seed, without_faults
 from quietloop.verification.loops.progress import Progress
-from quietloop.verification.loops.run import Run, StretchRun
+from quietloop.verification.loops.run import Run
 from quietloop.verification.loops.stretches import (
-    fault_during,
     judged_stretches,
     long_enough,
     undisturbed,
@@ -38,37 +44,6 @@ _AFTER_FAULTS = {
     "require.max_amplitude": "After faults, the swing meets max_amplitude",
     "require.max_error": "After faults, the error meets max_error",
 }
-
-
-@dataclass(frozen=True)
-class SeedFigures:
-    """What one seed gave. The settled figures are the worst of the stretches that are judged."""
-
-    seed: int
-    settled_error: float | None
-    settled_amplitude: float | None
-    min_inter_event: float | None
-    packets: int
-    packets_per_hour: float | None
-    failed: tuple[str, ...]
-    mean_error: float = 0.0
-    plant: Deviation = NOMINAL
-
-
-@dataclass(frozen=True)
-class StretchFigures:
-    """What one stretch of the scenario gave once settled, at worst over the seeds."""
-
-    start: float
-    stop: float
-    setpoint: float
-    judged: bool
-    """False if the model says that it is too short to settle, or a fault or a stall lasts in it."""
-    settled_error: float
-    settled_amplitude: float
-    ticks_at_a_limit: int
-    fault: str | None = None
-    """The kind of fault that lasts in it."""
 
 
 @dataclass(frozen=True)
@@ -200,12 +175,12 @@ def judge_runs(
             results += control.between_faults(loop, run, calm_run)
             judged += judged_stretches(loop, run)
         found += [(each, check) for check in results]
-        figures.append(_seed_figures(with_seed(loop, each), judged, calm_run, traffic, results))
-        latest = [_stretch_figures(loop, stretch, stretch in judged) for stretch in run.stretches]
+        figures.append(seed_figures(with_seed(loop, each), judged, calm_run, traffic, results))
+        latest = [stretch_figures(loop, stretch, stretch in judged) for stretch in run.stretches]
         if not index:
             first_life = life
             first, first_calm, first_traffic, stretches = run, calm_run, traffic, latest
-        stretches = list(map(_worse, stretches, latest))
+        stretches = list(map(worse, stretches, latest))
     worst = [
         _naming_the_seed(check, each, figures) if loop.varies else check
         for each, check in checks.worst_of_each_name(found)
@@ -251,42 +226,3 @@ def _naming_the_seed(check: Check, seed: int, figures: list[SeedFigures]) -> Che
     )
     reason = f"{check.reason}. It {where}" if check.reason else f"it {where}"
     return replace(check, seed=seed, reason=reason)
-
-
-def _seed_figures(
-    loop: Loop, judged: list[StretchRun], run: Run, traffic: Traffic, results: list[Check]
-) -> SeedFigures:
-    return SeedFigures(
-        seed=loop.seed,
-        settled_error=max((each.settled_error for each in judged), default=None),
-        settled_amplitude=max((each.settled_amplitude for each in judged), default=None),
-        min_inter_event=run.min_gap,
-        packets=traffic.packets,
-        packets_per_hour=traffic.packets_per_hour,
-        failed=tuple(check.name for check in results if check.status == "fail"),
-        mean_error=run.mean_error,
-        plant=loop.deviation,
-    )
-
-
-def _stretch_figures(loop: Loop, run: StretchRun, judged: bool) -> StretchFigures:
-    fault = fault_during(loop, run.stretch)
-    return StretchFigures(
-        start=run.stretch.start * loop.tick,
-        stop=run.stretch.stop * loop.tick,
-        setpoint=run.setpoint,
-        judged=judged,
-        settled_error=run.settled_error,
-        settled_amplitude=run.settled_amplitude,
-        ticks_at_a_limit=run.limited_ticks,
-        fault=fault.kind if fault else None,
-    )
-
-
-def _worse(first: StretchFigures, second: StretchFigures) -> StretchFigures:
-    return replace(
-        first,
-        settled_error=max(first.settled_error, second.settled_error),
-        settled_amplitude=max(first.settled_amplitude, second.settled_amplitude),
-        ticks_at_a_limit=max(first.ticks_at_a_limit, second.ticks_at_a_limit),
-    )

@@ -19,17 +19,12 @@ from quietloop.verification.loops.actuation import Actuation
 from quietloop.verification.loops.caveats import caveat
 from quietloop.verification.loops.checks import Check, not_applicable
 from quietloop.verification.loops.confidence import FailureRate
+from quietloop.verification.loops.figures import SeedFigures, StretchFigures
 from quietloop.verification.loops.loop import Loop, analysed
 from quietloop.verification.loops.progress import Progress, quiet
 from quietloop.verification.loops.run import Block
 from quietloop.verification.loops.running import rig_blocks_of, run_once
-from quietloop.verification.runs import (
-    DEFAULT_RUNS,
-    Judgement,
-    SeedFigures,
-    StretchFigures,
-    judge_runs,
-)
+from quietloop.verification.runs import DEFAULT_RUNS, Judgement, judge_runs
 from quietloop.verification.simulator import Traffic
 from quietloop.verification.simulator import simulate as simulate
 

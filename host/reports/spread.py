@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from quietloop.display import plots, render
 from quietloop.display.render import Part, count, number
+from quietloop.verification.loops.figures import SeedFigures, StretchFigures
 from quietloop.verification.loops.loop import Loop
-from quietloop.verification.runs import SeedFigures, StretchFigures
 from quietloop.verification.verifier import Verification
 
 if TYPE_CHECKING:

@@ -64,7 +64,8 @@ def _naming_the_plant(
     among = f"the model and its {len(statuses) - 1} corners"
     if check.status == "fail":
         which = "and worst on" if check.relation else "such as"
-        where = f"fails on {statuses.count('fail')} of {among}, {which}: {plant}"
+        failing = f"{statuses.count('fail')} of {len(statuses)} plants"
+        where = f"fails on {failing} (the model and its corners), {which}: {plant}"
         return replace(
             check, reason=f"{check.reason}. It {where}" if check.reason else f"it {where}"
         )
