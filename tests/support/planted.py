@@ -20,7 +20,7 @@ LOOPS = {
     "sliding mode": lambda: example_with(
         "servo",
         controller={"fires_on": ["reference"]},
-        scenario={"duration": 0.3, "reference_lag": [1.0, 0.0]},
+        scenario={"duration": 0.3, "reference_lag": [1.0, 0.0], "setpoint": [[0, 1.0], [0.2, 0.5]]},
         node={"heartbeat": 0.01, "timeout": 0.03, "tick_seconds": 20.0},
         **_SHORT,
     ),
