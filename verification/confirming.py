@@ -102,8 +102,8 @@ class Examiner:
         if not (plants or loop.is_random):
             return None
         loops = [without_bounds(each) for each in (loop, *loop.others)]
-        affordable = _MOST_TICKS // sum(each.timeline.ticks for each in loops)
-        runs = min(max(affordable, DEFAULT_RUNS), _RUNS)
+        ticks = sum(each.timeline.ticks * (2 if each.faults else 1) for each in loops)
+        runs = min(max(_MOST_TICKS // ticks, DEFAULT_RUNS), _RUNS)
         seeds = list(islice(_unseen(loop, plants, next(self._seeds)), runs))
         errors, failures = [], []
         for index, seed in enumerate(seeds):
