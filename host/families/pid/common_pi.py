@@ -11,7 +11,10 @@ from quietloop.display import plots
 from quietloop.families.family import Proposals
 from quietloop.verification.analysis.multirate import common_pi
 from quietloop.verification.analysis.multirate.common_pi import Model, Search, Specification
+from quietloop.verification.analysis.plants.uncertain import NOMINAL
 from quietloop.verification.families.pid.multirate import MultiratePidLoop
+from quietloop.verification.families.pid.tuning import with_all_latency
+from quietloop.verification.loops.plants import corners
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,12 +33,15 @@ def tune(loops: Sequence[MultiratePidLoop], most_c: float | None) -> Proposals:
         raise InputError("tuning for [[plants]] needs require.min_settling_gain_percent")
     shares = (None if limit is None else limit / 100 for limit in limits)
     spec = Specification(require.settling_band_percent / 100, *shares)
-    names, models = [loop.name.rpartition("[")[2].rstrip("]") for loop in loops], []
-    for name, loop in zip(names, loops, strict=True):
-        try:
-            models.append(Model(loop.plant, pid.tick, spec.band))
-        except ValueError as error:
-            raise InputError(f"the search cannot use the plant {name}: {error}") from None
+    labels = [loop.name.rpartition("[")[2].rstrip("]") for loop in loops]
+    names, models = [], []
+    for label, loop in zip(labels, loops, strict=True):
+        for plant, corner in corners(loop).items():
+            names.append(name := label if plant == NOMINAL else f"{label} ({plant})")
+            try:
+                models.append(Model(with_all_latency(corner).plant, pid.tick, spec.band))
+            except ValueError as error:
+                raise InputError(f"the search cannot use the plant {name}: {error}") from None
     most_c = most_c or 5 / max(abs(model.gain) for model in models)
     own = (pid.kp + pid.ki * pid.tick, -pid.kp) if pid.ki and not pid.kd else None
     found = common_pi.search(models, spec, most_c, own)
@@ -51,9 +57,8 @@ def tune(loops: Sequence[MultiratePidLoop], most_c: float | None) -> Proposals:
             text += f" No PI fits {', '.join(lonely)} even alone."
         return text, {"blocked_by": blocked}
 
-    aim = (
-        f"Looked for the PI with the most slack on {', '.join(names)}, with |c| up to {most_c:.4g}."
-    )
+    plants = ", ".join(labels) + (" and their corners" if loops[0].uncertainty else "")
+    aim = f"Looked for the PI with the most slack on {plants}, with |c| up to {most_c:.4g}."
     given = {"kp": pid.kp, "ki": pid.ki, "kd": 0.0} if own else None
     if slack < 0:
         return Proposals([], aim, shortfall, draw, given=given)

@@ -20,10 +20,10 @@ from quietloop.tables.schema import read, variants
 from quietloop.verification.analysis.multirate.model import MultiratePid, Rates
 from quietloop.verification.analysis.multirate.prediction import margins
 from quietloop.verification.analysis.multirate.tuning import Tuner
-from quietloop.verification.analysis.plants.uncertain import NOMINAL, Deviation
+from quietloop.verification.analysis.plants.uncertain import NOMINAL
 from quietloop.verification.families.pid.multirate import MultiratePidLoop
 from quietloop.verification.families.pid.tuning import Gains, GainSearch, with_all_latency
-from quietloop.verification.loops.plants import corners, on_plant
+from quietloop.verification.loops.plants import on_plant
 from quietloop.verification.loops.progress import Progress
 from quietloop.verification.loops.validating import validate
 
@@ -41,13 +41,9 @@ def tune(tables: Mapping[str, Any], name: str, progress: Progress) -> Proposals:
     loops = []
     for label, variant in variants(tables, name).items():
         file = read(File, variant)
-        loop, how = node.attach(file.loop(label), variant), file.tune or TuneTable()
-        validate(loop)
-        built = loop
-        loops += [
-            replace(with_all_latency(each), name=_on_corner(loop.name, plant))
-            for plant, each in corners(loop).items()
-        ]
+        built, how = node.attach(file.loop(label), variant), file.tune or TuneTable()
+        validate(built)
+        loops.append(built)
     if "plants" in tables:
         progress("searching the (c, g) plane", 0.0)
         return common_pi.tune(loops, how.max_c)
@@ -83,11 +79,6 @@ def tune(tables: Mapping[str, Any], name: str, progress: Progress) -> Proposals:
         partial(_plot_search, tried=search.tried, best=best),
     )
     return examined(proposals, search.accepted.get(best or ()))
-
-
-def _on_corner(name: str, plant: Deviation) -> str:
-    """The name of one of `[[plants]]` ends with its label in brackets."""
-    return name if plant == NOMINAL else f"{name.removesuffix(']')} ({plant})]"
 
 
 def _first_to_hold(rule: Proposals, search: GainSearch, or_to_pass: bool) -> Proposals | None:
