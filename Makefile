@@ -2,7 +2,7 @@
 # make check    the quick linters, types and tests, with no cross tools: for every edit
 # make test     linters, type checks, proofs and tests
 # make docs     the manual's tables that come from the descriptions
-# make bench    the figures in docs/performance.md
+# make bench    the figures in docs/performance.md and docs/tuning.md
 # make mutants  the figures in docs/evidence.md
 # Each sets up what it needs, in .venv and build/.
 
@@ -81,6 +81,7 @@ bench: .venv/developing tools
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python evidence/benchmarks/whole_nodes.py
 	$(BIN)/python evidence/benchmarks/micropython_step.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python evidence/benchmarks/growth.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python evidence/robust_tuning.py
 
 mutants: .venv/developing
 	$(BIN)/python evidence/mutants/run.py

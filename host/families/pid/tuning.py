@@ -34,6 +34,10 @@ if TYPE_CHECKING:
 _PERIOD_FACTORS = (0.4, 0.7, 1.0, 1.4, 2.0)
 _NAMES = ("kp", "ki", "kd")
 _MOST_FROM_RULE = 12
+_NO_CORNER_FITS = (
+    "None was found that has them at one corner of [uncertainty], and no less at the others. "
+    'Set tune.margins to "minimums".'
+)
 _ON_TARGET = 0.1  # dB or degrees
 
 
@@ -47,19 +51,21 @@ def tune(tables: Mapping[str, Any], name: str, progress: Progress) -> Proposals:
     if "plants" in tables:
         progress("searching the (c, g) plane", 0.0)
         return common_pi.tune(loops, how.max_c)
-    # The rule places the margins on the corner with the most gain and delay and the least lag.
-    loop = with_all_latency(on_plant(built, next(iter(built.uncertainty.corners), NOMINAL)))
     if how.omega_range and (how.omega or how.omega_range[0] <= 0):
         raise InputError("tune.omega_range must lie above 0, and cannot go with tune.omega")
-    gain, phase = loop.require.min_gain_margin_db, loop.require.min_phase_margin_deg
+    gain, phase = built.require.min_gain_margin_db, built.require.min_phase_margin_deg
     search, rule = GainSearch(built, how.structure, progress), None
     if gain is not None and phase is not None:
-        rule = _by_rule(loop, how, gain, phase, progress)
-        rule = _against_the_given(rule, search, loop, how)
-        if how.margins == "targets":
-            return rule
-        if chosen := _first_to_hold(rule, search, or_to_pass=not built.uncertainty):
-            return chosen
+        for plant in built.uncertainty.corners or [NOMINAL]:  # until the margins hold on all
+            loop = with_all_latency(on_plant(built, plant))
+            rule = _by_rule(loop, how, gain, phase, progress)
+            rule = _against_the_given(rule, search, loop, how)
+            if how.margins == "targets" and not built.uncertainty:
+                return rule
+            if chosen := _first_to_hold(rule, search, or_to_pass=not built.uncertainty):
+                return chosen
+        if rule and how.margins == "targets":
+            return replace(rule, keys=[], shortfall=lambda: (_NO_CORNER_FITS, {}))
     elif how.margins == "targets":
         raise InputError(
             "tune needs require.min_gain_margin_db and require.min_phase_margin_deg "
@@ -82,7 +88,7 @@ def tune(tables: Mapping[str, Any], name: str, progress: Progress) -> Proposals:
 
 
 def _first_to_hold(rule: Proposals, search: GainSearch, or_to_pass: bool) -> Proposals | None:
-    """The file states both margins, and they stand for the plants near the model."""
+    """Without an `[uncertainty]`, the two margins stand for the plants near the model."""
     tried = []
     for keys in islice(rule.keys, _MOST_FROM_RULE):
         if search.holds(gains := tuple(keys.values())):
