@@ -5,6 +5,7 @@ import pytest
 
 import quietloop
 from quietloop.bindings.scaling import Limits, Scale
+from quietloop.bindings.spec.controller import Output
 from quietloop.bindings.target import Node
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.loops.loop import predict
@@ -127,9 +128,10 @@ def test_the_prediction_knows_what_is_out_of_reach():
 @pytest.mark.slow
 @every_controller
 def test_firmware_that_ignores_the_limits_is_caught(name, monkeypatch):
-    monkeypatch.setattr(
-        Limits, "words", lambda self, start: (0, self.scale.top, self.counts(start))
-    )
+    def whole_scale(cls, limits, start):
+        return cls(min=0, max=limits.scale.top, start=limits.counts(start))
+
+    monkeypatch.setattr(Output, "within", classmethod(whole_scale))
     assert "law, limits" in failed(checks_of(room(name)))
 
 
