@@ -74,3 +74,14 @@ def test_bad_input_is_not_taken_for_a_failed_search(tmp_path):
         tune(written(tmp_path, scenario={"start": [0.0, 0.9], "duration": 600.0}))
     with pytest.raises(InputError, match="at least one limit"):
         tune(written(tmp_path, require={}))
+
+
+@pytest.mark.slow
+def test_a_mean_error_under_a_wave_holds_across_the_plants(tmp_path):
+    scenario = {"duration": 600.0, "wave": {"size": 0.02, "period": 200.0}}
+    path = written(tmp_path, scenario=scenario, require={"max_mean_error": 0.025})
+    path.write_text(path.read_text() + "\n[uncertainty]\ngain = 0.1\n")
+    result = tune(path, out := tmp_path / "tuned.toml")
+    assert result.controller, result.message
+    assert result.confirmation.missed is None and result.confirmation.plants.gain == 0.1
+    assert verify(out, targets="c", seed=3).verdict == "pass"
