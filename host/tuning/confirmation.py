@@ -9,10 +9,10 @@ from quietloop.verification.confirming import Confirmation, Examination
 def sentences(found: Examination) -> Iterator[str]:
     if own := found.confirmation:
         new = f"seeds and plants ({own.plants})" if own.plants else "seeds"
-        verdict = "It is not confirmed" if own.missed else "It is confirmed"
+        verdict = "The result is not confirmed" if own.missed else "The result is confirmed"
         yield f"{verdict} on {new} that the search never saw{_figures(own)}"
     if near := found.nearby:
-        verdict = "It does NOT hold" if near.missed else "It holds"
+        verdict = "The result does NOT hold" if near.missed else "The result holds"
         yield f"{verdict} on plants near the model ({near.plants}){_figures(near)}"
         if near.missed:
             yield "Loosen [require], or state the plants that matter in [uncertainty]."
