@@ -176,10 +176,7 @@ _TOO_SHORT = "no stretch that it applies to is long enough to settle"
 
 
 def _if_judged_enough(check: Check, found: Sequence[tuple[StretchRun, Check]]) -> Check:
-    """A limit that was judged on under half of the stretches, or of the time, does not pass.
-
-    A stretch that is too short to settle counts if it met a settled limit all the same.
-    """
+    """A limit that was judged on under half of the stretches, or of the time, does not pass."""
     is_settled, limit = check.name in _SETTLED, check.expected
     if check.status == "fail" or not isinstance(limit, int | float):
         return check
@@ -187,10 +184,18 @@ def _if_judged_enough(check: Check, found: Sequence[tuple[StretchRun, Check]]) -
     def figure(run: StretchRun) -> float:
         return run.settled_amplitude if check.name == _SETTLED[0] else run.settled_error
 
+    def met_all_the_same(run: StretchRun) -> bool:
+        """Though the model says that it is too short to settle. A step must have arrived."""
+        if is_settled:
+            return figure(run) <= limit
+        is_overshoot = check.name == "require.max_overshoot_percent"
+        arrived = is_overshoot and run.settled_error <= limit / 100 * abs(run.stretch.step)
+        return arrived or run.settling_time is not None
+
     applies = [(run, each) for run, each in found if each.name == check.name]
     applies = [(run, each) for run, each in applies if is_settled or run.stretch.step]
     left = [run for run, each in applies if each.status == "not-applicable"]
-    left = [run for run in left if not (is_settled and figure(run) <= limit)]
+    left = [run for run in left if not met_all_the_same(run)]
     ticks = sum(run.stretch.stop - run.stretch.start for run in left)
     if 2 * len(left) <= len(applies) and not (
         left and is_settled and 2 * ticks > left[0].timeline.ticks

@@ -54,10 +54,7 @@ def test_a_fixed_frequency_gives_the_reference_gains(tmp_path):
     ("rates", "ki"), [("output = 5, p = 5, i = 5, d = 5", 0.751), (SINGLE, 0.456)]
 )
 def test_minimums_give_the_most_integral_action(tmp_path, rates, ki):
-    time_to_be_judged = r"disturbance = .*\n", ""
-    path = variant(
-        tmp_path, ('"targets"', '"minimums"'), ("output = 5.*d = 5", rates), time_to_be_judged
-    )
+    path = variant(tmp_path, ('"targets"', '"minimums"'), ("output = 5.*d = 5", rates))
     assert tune(path).controller["ki"] == pytest.approx(ki, rel=0.005)
 
 

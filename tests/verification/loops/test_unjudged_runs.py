@@ -44,6 +44,13 @@ def test_short_stretches_that_meet_the_limit_all_the_same_count_for_it():
     assert not failed(checks_of(loop))
 
 
+def test_short_steps_at_which_the_output_arrives_count_for_a_limit_on_overshoot():
+    steps = [[0.0, 60.0], [300.0, 100.0], [600.0, 60.0], [900.0, 100.0]]
+    checks = checks_of(kiln({"setpoint": steps}, require={"max_overshoot_percent": 20.0}))
+    assert "3 of 4 stretches: too short" in checks["stretches judged"].reason
+    assert not failed(checks)
+
+
 def test_drop_outs_that_keep_the_plant_cold_fail_with_no_require():
     node = {"safe_output": 0.0, "return_time": 600.0}
     loop = kiln({"setpoint": 100.0, "faults": DROP_OUTS}, node=node)
