@@ -145,6 +145,16 @@ def test_each_requirement_is_a_check(key, met, missed):
 
 
 @pytest.mark.slow
+def test_a_plant_that_rests_between_events_is_not_held_to_the_last_bit_of_a_float():
+    """It swings by its gain times delta, and neither tick nor counts can move that."""
+    plant = {"num": [2.5], "den": [0.6, 1.0], "delay": 1.0}
+    signals = {"output": [-6, 6], "measurement_bits": 12, "output_bits": 12}
+    checks = checks_of(sod_loop(plant, 0.12, 0.02, sampler="control", tick=0.0045, signals=signals))
+    assert not failed(checks)
+    assert checks["amplitude, sharp"].measured == pytest.approx(2.5 * 0.1, rel=1e-9)
+
+
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(sod_pi_loops())
 def test_firmware_follows_the_analysis_on_drawn_loops(loop):

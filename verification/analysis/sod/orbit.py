@@ -21,7 +21,7 @@ Word = tuple[int, ...]
 MOST_IN_FLIGHT = 500
 """Events within one delay. Each is a state of the linearised orbit, so more cannot be judged."""
 _ITERATIONS = 30
-_SLACK = 1e-7  # of delta: ten times what the solver leaves
+SLACK = 1e-7  # of delta: ten times what the solver leaves
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Switched:
     offset: float
     lead: float
     """How far short of a level the sampler fires: half a count, once the input is rounded."""
-    slack: float = _SLACK
+    slack: float = SLACK
     """How far an orbit may pass a level without an event."""
 
     @classmethod
@@ -187,7 +187,7 @@ def solve(system: Switched, word: Word, intervals: Floats) -> Orbit | None:
             change = np.diff(move[n:], prepend=0.0) / intervals
             if not np.isfinite(change).all():
                 return None
-            if np.abs(change).max() < 1e-8 and np.abs(residual[n:]).max() < _SLACK / 10:
+            if np.abs(change).max() < 1e-8 and np.abs(residual[n:]).max() < SLACK / 10:
                 return orbit if orbit.wraps.sum() <= MOST_IN_FLIGHT and orbit.is_real else None
             share = 1 / max(1.0, -change.min() / 0.7, change.max() / 2)
             cut_short += share < 0.3

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from quietloop.verification.analysis.scenario import Ranges
-from quietloop.verification.analysis.sod.orbit import Orbit, Switched, Word, solve
+from quietloop.verification.analysis.sod.orbit import SLACK, Orbit, Switched, Word, solve
 from quietloop.verification.analysis.sod.prediction import Settled
 from quietloop.verification.analysis.sod.search import find_orbits, follow_orbits
 from quietloop.verification.analysis.sod.sensitivity import multiplier, spread
@@ -113,7 +113,7 @@ class SampledCycles:
             orbit.period * share,
             float(period) * share,
             (high - low) * delta,
-            float(amplitude) * delta,
+            max(float(amplitude), SLACK) * delta,  # the orbit itself is solved no better
         )
 
     def _spread(self, orbit: Orbit, ticks_off: float, periods: int) -> tuple[float, float]:
