@@ -3,6 +3,7 @@ import os
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 import quietloop
 from quietloop.nodes import verifying
@@ -16,6 +17,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Hypothesis also draws the literals of whichever of our modules are imported. Its examples would
+# then depend on the order of the tests, and it has no setting against that.
+providers.is_local_module_file = lambda path: False
 
 
 @pytest.hookimpl(wrapper=True)

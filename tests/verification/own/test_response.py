@@ -217,7 +217,7 @@ def test_the_margin_is_the_worst_plant_s_and_a_link_s_latency_is_certain(tmp_pat
     margin = judged(loop, oven_code(seen="mean(4)"), tmp_path)["require.min_gain_margin_db"]
     expected = oven_margins(PI * average(4), gain=0.96, lag=10.8, delay=4 + 3)[0]
     assert margin.measured == pytest.approx(expected, abs=0.02)
-    assert margin.status == "fail" and "gain +20 %, lag -10 %, delay +33 %" in margin.reason
+    assert margin.status == "fail" and "gain +20 %, lag -10 %, delay +33.3 %" in margin.reason
 
 
 @pytest.mark.slow
