@@ -233,9 +233,13 @@ class NodeMachine(NodeWorld, RuleBasedStateMachine):
         then_reboot=st.booleans(),
     )
     def cut_storage(self, role, after, ticks, then_reboot):
-        """The next save is torn at this byte, and later ones are lost until it is mended."""
+        """The next save is torn at this byte, and later ones are lost until it is mended.
+
+        Storage that tears again and again can lose the last good record: docs/link.md lists that.
+        """
         role = pick(self.roles, role)
-        self.nodes[role].cut(after)
+        if role not in self.cut:
+            self.nodes[role].cut(after)
         self.cut.add(role)
         for tick in range(ticks):
             self.tick(self.reading(0.4 + tick % 2 / 5), "two-way")
