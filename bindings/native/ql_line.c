@@ -18,23 +18,23 @@ void ql_line_open(ql_line_t *line, const ql_line_config_t *config, ql_traffic_t 
     line->held_replaced = NEVER;
 }
 
-/* The line carries one frame at a time, and one more may wait for it. Returns the whole ticks
+/* The line carries one frame at a time, and one more may wait for it. Returns the ticks
  * for which this one waits, or -1 if there is no room for it. */
-static double wait_for_room(ql_line_t *line, uint64_t now)
+static double wait_for_room(ql_line_t *line, double now)
 {
-    const double wait = fmax(line->free_at - (double)now, 0.0);
+    const double wait = fmax(line->free_at - now, 0.0);
     if (wait > line->config.frame_ticks) {
         return -1.0;
     }
-    line->free_at = (double)now + wait + line->config.frame_ticks;
-    return floor(wait + 0.5);
+    line->free_at = now + wait + line->config.frame_ticks;
+    return wait;
 }
 
-void ql_line_send(ql_line_t *line, uint64_t now, const uint8_t *bytes, uint8_t size)
+void ql_line_send(ql_line_t *line, uint64_t now, double phase, const uint8_t *bytes, uint8_t size)
 {
     ql_line_config_t *link = &line->config;
     ql_traffic_t *traffic = line->traffic;
-    const double wait = wait_for_room(line, now);
+    const double wait = wait_for_room(line, (double)now + phase);
     if (wait < 0.0) {
         traffic->overflowed++;
         return;
@@ -47,7 +47,7 @@ void ql_line_send(ql_line_t *line, uint64_t now, const uint8_t *bytes, uint8_t s
         ql_flight_t *flight = &line->air[line->flying++];
         const double jitter = floor(ql_uniform(&link->seed) * (link->jitter + 1.0));
         line->burst = 0U;
-        flight->due = now + link->delay + (uint64_t)(wait + jitter);
+        flight->due = now + link->delay + (uint64_t)(floor(phase + wait + 0.5) + jitter);
         flight->replaced = NEVER;
         flight->size = size;
         memcpy(flight->bytes, bytes, size);

@@ -8,6 +8,13 @@
 /* cffi: begin */
 #define QL_LINE_TICKS_MAX 4096
 
+/* The actuator keeps the plant's time, and this is the sensor's. All zeros is lock-step.
+ * The sensor's ticks that fall within one of the plant's all read that tick's measurement. */
+typedef struct {
+    double excess; /* by which its tick is longer than the plant's, from -1/4 to 1/4 */
+    double phase;  /* when its first tick comes, from 0 up to 1 */
+} ql_clock_t;
+
 /* A frame is lost with one chance after a frame that arrived, and another after a lost one. */
 typedef struct {
     double first_loss;
@@ -16,6 +23,7 @@ typedef struct {
     uint32_t jitter;
     double frame_ticks; /* for which a frame keeps the line busy */
     uint64_t seed;
+    ql_clock_t clock;
 } ql_line_config_t;
 
 typedef struct {
@@ -41,7 +49,7 @@ typedef struct {
 typedef struct {
     ql_line_config_t config;
     ql_traffic_t *traffic;
-    ql_flight_t air[QL_LINE_TICKS_MAX + 2];
+    ql_flight_t air[(4 * (QL_LINE_TICKS_MAX + 2)) / 3 + 2]; /* for the fastest sensor */
     size_t flying;
     uint64_t held_replaced; /* as in ql_flight_t, for what the actuator holds */
     double free_at;
@@ -56,7 +64,9 @@ void ql_line_open(ql_line_t *line, const ql_line_config_t *config, ql_traffic_t 
 
 /* An event makes every earlier value stale: the one that is held, and those on their way. */
 void ql_line_event(ql_line_t *line, uint64_t now);
-void ql_line_send(ql_line_t *line, uint64_t now, const uint8_t *bytes, uint8_t size);
+
+/* The frame leaves `phase` of a tick after `now`, and is heard on the tick nearest its arrival. */
+void ql_line_send(ql_line_t *line, uint64_t now, double phase, const uint8_t *bytes, uint8_t size);
 
 /* Call once a tick, after any sending. */
 void ql_line_deliver(ql_line_t *line, uint64_t now, ql_receiver_t receive, void *self);

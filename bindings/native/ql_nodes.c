@@ -8,6 +8,7 @@ typedef struct {
     ql_line_t line;
     ql_traffic_t traffic; /* with the nodes' own counts up to their last boot */
     uint64_t now;
+    double phase;       /* from now until the sensor's next tick */
     uint64_t next_edge; /* the next tick at which an injected fault starts or stops */
     const ql_injected_fault_t *probes[QL_VALUES_MAX];
     bool bad_probe;
@@ -101,8 +102,8 @@ static bool receive(void *self, const uint8_t *bytes, uint8_t size)
     return actuator->core.dropped == dropped;
 }
 
-/* The sensor's tick, and the link's. Returns whether there was an event. */
-static bool send(nodes_t *nodes, const ql_inputs_t *inputs)
+/* Returns whether there was an event. */
+static bool tick_sensor(nodes_t *nodes, const ql_inputs_t *inputs)
 {
     ql_simulated_t *sensor = nodes->config.sensor;
     const uint32_t events = sensor->core.events;
@@ -114,8 +115,21 @@ static bool send(nodes_t *nodes, const ql_inputs_t *inputs)
     if ((size != 0U) && nodes->link_down) {
         nodes->traffic.lost++;
     } else if (size != 0U) {
-        ql_line_send(&nodes->line, nodes->now, sensor->core.outbox, size);
+        ql_line_send(&nodes->line, nodes->now, nodes->phase, sensor->core.outbox, size);
     }
+    return event;
+}
+
+/* The sensor's ticks within this one, which may be none or two if its clock drifts, and then the
+ * link's. Returns whether there was an event. */
+static bool send(nodes_t *nodes, const ql_inputs_t *inputs)
+{
+    bool event = false;
+    while (nodes->phase < 1.0) {
+        event = tick_sensor(nodes, inputs) || event;
+        nodes->phase += 1.0 + nodes->config.line.clock.excess;
+    }
+    nodes->phase -= 1.0;
     ql_line_deliver(&nodes->line, nodes->now, receive, nodes);
     return event;
 }
@@ -178,6 +192,7 @@ ql_controller_t ql_nodes_open(void *memory, const ql_rig_t *rig, const ql_nodes_
     ql_controller_t controller = {.step = step, .self = nodes, .outputs = rig->family->outputs};
     nodes->rig = rig;
     nodes->config = *config;
+    nodes->phase = config->line.clock.phase;
     ql_line_open(&nodes->line, &config->line, &nodes->traffic);
     if (config->sensor == NULL) {
         ql_stage_t *sensing = &config->actuator->config.stages.sensing;

@@ -1,10 +1,15 @@
-"""The link between two nodes: how long their frames take, and what it does to them."""
+"""The link between two nodes: how long their frames take, what it does to them, and their clocks."""
 
+import math
+import random
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from quietloop.bindings.spec.node import NodeSettings
 
 MAX_TICKS = 4095
+MAX_DRIFT = 0.25
+_ROUND_OF_SEEDS = 5  # of which one has the slowest sensor, and the next the fastest
 _KEYED_BYTES = 13  # that a version 2 frame has more than version 1
 _RADIO_OVERHEAD = {
     "radio": 130e-6 + 8e-6 * 9,  # ramp-up; preamble, address, length and CRC
@@ -22,9 +27,17 @@ def frame_seconds(node: NodeSettings, values: int) -> float:
     return _RADIO_OVERHEAD[node.link] + 8e-6 * size
 
 
+class Clock(NamedTuple):
+    """The sensor's, as in `ql_clock_t`. The actuator keeps the plant's time."""
+
+    excess: float = 0.0
+    """The share by which its tick is longer than the actuator's."""
+    phase: float = 0.0
+
+
 @dataclass(frozen=True)
 class Network:
-    """What the link does to frames. Times are in ticks."""
+    """What the link does to frames. Times are in the actuator's ticks."""
 
     loss: float = 0.0
     burst: float | None = None
@@ -34,8 +47,38 @@ class Network:
     seed: int = 0
     frame_ticks: float = 0.0
     """For which a frame keeps the line busy. `delay` includes it, to the nearest tick."""
+    drift: float = 0.0
+    """The share by which the sensor's tick may be longer or shorter than the actuator's."""
 
-    def line(self, seed: int) -> dict[str, float]:
+    @property
+    def is_random(self) -> bool:
+        return bool(self.loss or self.jitter or self.drift)
+
+    @property
+    def slip(self) -> int:
+        """The ticks that news may wait because the two nodes do not tick together."""
+        return 1 if self.drift else 0
+
+    @property
+    def lateness(self) -> int:
+        """The most ticks that jitter, a busy line and the nodes' phases add to `delay`."""
+        return self.jitter + math.floor(self.frame_ticks + 0.5) + self.slip
+
+    def longest(self, sensor_ticks: float) -> int:
+        """The most ticks that so many of the sensor's can take."""
+        return math.ceil(sensor_ticks * (1 + self.drift) - 1e-9)
+
+    def clock(self, seed: int) -> Clock:
+        """Seed 0 has the slowest sensor and seed 1 the fastest. Those two come round again, so
+        that any five runs of `verify` have both."""
+        if not self.drift:
+            return Clock()
+        draw = random.Random(f"clock {self.seed + seed}")
+        shares = {0: 1.0, 1: -1.0}
+        share = shares.get((self.seed + seed) % _ROUND_OF_SEEDS, 2 * draw.random() - 1)
+        return Clock(share * self.drift, draw.random())
+
+    def line(self, seed: int) -> dict[str, object]:
         """The fields of a `ql_line_config_t`."""
         again = self.loss if self.burst is None else 1 - 1 / self.burst
         return {
@@ -45,4 +88,5 @@ class Network:
             "jitter": self.jitter,
             "frame_ticks": self.frame_ticks,
             "seed": (self.seed + seed) % 2**64,
+            "clock": self.clock(seed)._asdict(),
         }

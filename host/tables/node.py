@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from quietloop.bindings.errors import InputError
-from quietloop.bindings.simulation.network import MAX_TICKS, Network
+from quietloop.bindings.simulation.network import MAX_DRIFT, MAX_TICKS, Network
 from quietloop.bindings.spec.node import NodeSettings
 from quietloop.tables.described import read_as
 from quietloop.tables.power import power_of
@@ -22,6 +22,7 @@ class _Network(Table):
     burst: Annotated[float, Field(ge=1, le=1e6)] | None = None
     delay: NotNegative = 0.0
     jitter: NotNegative = 0.0
+    drift: Annotated[float, Field(ge=0, le=MAX_DRIFT)] = 0.0
     seed: Annotated[int, Field(ge=0, lt=2**64)] = 0
 
 
@@ -69,4 +70,5 @@ def network_of(loop: Loop, table: Mapping[str, Any]) -> Network:
         jitter=jitter,
         seed=keys.seed,
         frame_ticks=loop.frame_ticks,
+        drift=keys.drift,
     )

@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass
 from enum import StrEnum
 
+from quietloop.bindings.simulation.network import Network
 from quietloop.bindings.simulation.nodes import FOR_EVER, OFF, InjectedFault
 from quietloop.bindings.spec.faults import Fault
 from quietloop.verification.loops.loop import NODE_TICKS, Loop
@@ -83,11 +84,11 @@ class Episode:
         self, loop: Loop, injected: InjectedFault, run: Run, log: NodeLog, traffic: Traffic
     ) -> None:
         self.loop, self.injected, self.log = loop, injected, log
-        self._node, self._run, line = loop.node_config, run, loop.line
+        self._node, self._run, self._line = loop.node_config, run, loop.line or Network()
         self.stop = min(injected.stop, run.timeline.ticks)
         self._losses = traffic.longest_loss_run
-        waiting = math.floor(line.frame_ticks + 0.5) if line else 0
-        self._latency = line.delay + line.jitter + waiting if line else 0
+        self._latency = self._line.delay + self._line.lateness
+        self._heartbeat = self._line.longest(self._node.heartbeat)
 
     @property
     def reading(self) -> int:
@@ -110,7 +111,7 @@ class Episode:
     @property
     def _to_be_heard(self) -> int:
         """For news to reach the actuator, if the heartbeats must make up for every loss."""
-        return NODE_TICKS + self._latency + self._losses * self._node.heartbeat
+        return NODE_TICKS + self._latency + self._losses * self._heartbeat
 
     @property
     def safe_limit(self) -> int | None:
@@ -122,14 +123,16 @@ class Episode:
                 return by_timeout
             case Protection.VALID:
                 gaps = (min(2 ** max(lost - 1, 0), node.heartbeat) for lost in range(self._losses))
-                return min(NODE_TICKS + self._latency + sum(gaps), by_timeout)
+                return min(NODE_TICKS + self._latency + self._line.longest(sum(gaps)), by_timeout)
             case Protection.STALL:
                 return self._stall_limit()
         return None
 
     def _stall_limit(self) -> int | None:
         """The stall time counts from when the output has reached a limit, to stay there."""
-        start, allowed = self.injected.start, self._node.stall + self._to_be_heard
+        on_sensor = self.loop.firmware.stages(linked=True).controller_senses
+        stall = self._line.longest(self._node.stall) if on_sensor else self._node.stall
+        start, allowed = self.injected.start, stall + self._to_be_heard
         went_safe = self.safe_period.start if self.safe_period else None
         for push in self.log.pushing:
             first = max(push.start, start)
@@ -144,10 +147,10 @@ class Episode:
         if not self.loop.line or injected.of_probe:
             return self._to_be_heard
         if injected.kind != "sensor-reboot":  # the sensor does not know, and keeps to its heartbeat
-            return self._to_be_heard + node.heartbeat
+            return self._to_be_heard + self._heartbeat
         # Until it has timed out, the actuator may take a rebooted sensor's frames for old ones.
         deaf = injected.stop - injected.start <= node.timeout + self._latency
-        return self._to_be_heard + (node.timeout + node.heartbeat) * deaf
+        return self._to_be_heard + (node.timeout + self._heartbeat) * deaf
 
     @property
     def ends(self) -> int:
