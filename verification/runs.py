@@ -24,6 +24,7 @@ from quietloop.verification.loops.figures import (
     worse,
 )
 from quietloop.verification.loops.loop import Loop, with_seed, without_faults
+from quietloop.verification.loops.moves import keeps_min_move, meets_moves
 from quietloop.verification.loops.progress import Progress
 from quietloop.verification.loops.run import Run
 from quietloop.verification.loops.stretches import (
@@ -90,11 +91,12 @@ def as_built_checks(loop: Loop, run: Run, traffic: Traffic, target: CTarget) -> 
         yield from checks.over_stretches(
             (each, checks.within_limits(each, "ticks at a limit, as it runs")) for each in judged
         )
-    if (loop.varies or loop.loads) and not loop.node.relay:
+    if (loop.varies or loop.bounded_loads) and not loop.node.relay:
         yield from loop.jobs.judge_as_built(loop, run, traffic, target)
     if loop.valid or loop.node.stall_time:
         yield false_trips(loop, run, [])
     yield from relay_checks(loop, run)
+    yield from keeps_min_move(loop, run, traffic)
     if loop.network:
         yield carries_the_loop(loop, traffic)
         remedy = "the actuator went to its safe output. Lengthen node.timeout"
@@ -114,6 +116,7 @@ def with_faults_checks(loop: Loop, run: Run, traffic: Traffic) -> Iterator[Check
     """What the run with its faults is held to. Steps, gaps and rates are judged without them."""
     yield from fault_checks(loop, run, traffic)
     yield from relay_checks(loop, run)
+    yield from keeps_min_move(loop, run, traffic)
     first_fault = min(each.start for each in loop.faults)
     later = [each for each in judged_stretches(loop, run) if each.stretch.start >= first_fault]
     if not later and any(each.stretch.start >= first_fault for each in undisturbed(loop, run)):
@@ -157,6 +160,7 @@ def judge_runs(
     seeds = seeds_from(seed, runs)[: None if loop.varies else 1]
     found: list[tuple[int, Check]] = []
     figures: list[SeedFigures] = []
+    moves: list[int] = []
     calm = without_faults(loop)
     long_enough(calm)  # once, for every seed's copy of the loop to have
     for index, each in enumerate(seeds):
@@ -167,6 +171,7 @@ def judge_runs(
         calm_run, traffic = run_as_built(calm, target, (), report, each)
         results = list(judge(with_seed(calm, each), calm_run, traffic, target))
         results += control.in_control(calm, calm_run, each)
+        moves.append(calm_run.moves.count)
         life = battery(calm, traffic)
         run, judged = calm_run, judged_stretches(calm, calm_run)
         if loop.faults:
@@ -190,6 +195,7 @@ def judge_runs(
             something_is_judged(calm, first_calm),
             *worst,
             *control.meets_mean_error(calm, seeds, target),
+            *meets_moves(calm, moves),
         ],
         first=first_calm,
         battery=first_life,

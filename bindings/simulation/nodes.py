@@ -98,7 +98,7 @@ class NodesTarget(CTarget):
     def _place(self, role: str, stages: Stages) -> Place:
         """A run is faster without what nothing in it needs."""
         place = self._node.place(role, stages)
-        if not self._watched:
+        if not (self._watched or self._node.min_move):
             place &= ~Place.CONTROLS
         return place if any(each.reboots for each in self._faults) else place & ~Place.STORES
 

@@ -125,6 +125,9 @@ class NodeSettings:
     )
     keyed: bool = field(default=False, metadata={"is_key": False})
     """Whether frames are authenticated. `build` sets it; no loop file does."""
+    min_move: Annotated[float, Ge(0)] = _key(
+        0.0, "The [least change of output](actuator.md) that is applied, in the output's unit"
+    )
 
     def seconds(self, tick: float, unit: str) -> float | None:
         return self.tick_seconds or (tick * _SECONDS[unit] if unit in _SECONDS else None)
@@ -253,6 +256,16 @@ class NodeConfig(Struct):
         pointer=True,
         on=Place.GUIDED,
     )
+    min_move: int = setting(
+        U16,
+        "The least change of output",
+        default=0,
+        key="node.min_move",
+        unit=Unit.OUTPUT,
+        python="settings.min_move",
+        optional=True,
+        on=Place.CONTROLS,
+    )
     trusted_wire: bool = setting(FLAG, c=None, python=None)
     """This and the next two are for the board, and not for the core."""
     input_top: int = setting(U16, c=None, python=None)
@@ -315,6 +328,7 @@ def node_config(
         save_every=min(math.ceil(_SAVE_SECONDS / seconds), _MOST_TICKS - 1),
         epoch_ticks=min(math.ceil(_EPOCH_SECONDS / seconds), 0xFFFF),
         guides=tuple(guides),
+        min_move=_min_move(node.min_move, ports),
         trusted_wire=node.trusted_wire,
         input_top=sensor.top,
         output_top=actuator.top,
@@ -331,6 +345,17 @@ def _valid(sensor: Scale, ends: tuple[float, float]) -> Counts:
     if counts[0] >= counts[1]:
         raise InputError(f"{said} leaves no readings, since {scale} in steps of {sensor.step:.3g}")
     return counts
+
+
+def _min_move(given: float, ports: Ports) -> int:
+    """Rounded up, so that no move is smaller than was asked."""
+    step, (low, high) = ports.actuator.step, ports.output_limits or (0, ports.actuator.top)
+    if given / step - 1e-9 > high - low:
+        raise InputError(
+            f"node.min_move = {given:g} is more than the output's whole range of "
+            f"{(high - low) * step:g}. It is in the unit of signals.output"
+        )
+    return math.ceil(given / step - 1e-9)
 
 
 def _relay(given: RelayTimes, tick: float, actuator: Scale) -> Relay:

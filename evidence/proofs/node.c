@@ -88,6 +88,7 @@ static void any_numbers(void)
         .flush = any8 ? any_flush : NULL,
         .save_every = (uint32_t)any32,
         .epoch_ticks = any16,
+        .min_move = any16,
     };
     for (size_t i = 0U; i < QL_VALUES_MAX; i++) {
         config.valid[i] = (ql_range_t){any16, any16};

@@ -90,6 +90,7 @@ class Settings:
     save_every: int = 100
     epoch: int = 10
     trusted: bool = True
+    min_move: int = 0
 
     def described(self, values):
         return NodeConfig(
@@ -108,6 +109,7 @@ class Settings:
             save_every=self.save_every,
             epoch_ticks=self.epoch,
             guides=(),
+            min_move=self.min_move,
             trusted_wire=self.trusted,
             input_top=0xFFFF,
             output_top=0xFFFF,

@@ -18,6 +18,7 @@ class Case(NamedTuple):
     signals: dict
     tables: tuple = ()
     """Changes to other tables, as pairs of a name and its keys."""
+    min_move: float | None = None
 
     def loop(self):
         tick = self.tick
@@ -29,6 +30,7 @@ class Case(NamedTuple):
             "repeats": [tick, 3 * tick],
             "return_time": 8 * tick,
             "stall_time": 11 * tick,
+            "min_move": self.min_move,
             "trusted_wire": not self.keyed,
             "relay": {"window": self.window * tick, "min_on": 2 * tick, "min_off": tick}
             if self.window
@@ -72,6 +74,7 @@ CASES = {
     "pi on the sensor": Case("two-nodes", 0.5, LINKED, False, 0, ON_CONTROL, HEATER),
     "smoothed pi on the sensor, keyed": Case("two-nodes", 0.5, LINKED, True, 0, SMOOTHED, HEATER),
     "combined pi, relay": Case("two-nodes", 0.5, COMBINED, False, 7, ON_CONTROL, HEATER),
+    "pi, least move": Case("two-nodes", 0.5, LINKED, False, 0, QUICK, HEATER, min_move=40.0),
     "pid": Case("multirate", 0.025, LINKED, False, 0, {"ki": 9.0}, SIGNED),
     "combined filtered pid, keyed": Case("solar-collector", 0.5, COMBINED, True, 0, {}, SOLAR),
     "sliding mode, keyed": Case("servo", 0.001, LINKED, True, 0, {}, SERVO),

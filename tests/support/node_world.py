@@ -26,6 +26,7 @@ class NodeWorld:
         self.valid = self.config.valid or [(0, top) for top in self.tops]
         self.recorded, self.in_flight, self.commands = [], [], []  # the second holds indexes
         self.newest_taken, self.silence = -1, 0
+        self.output, self.may_be_returning = self.config.safe, True
         self.cut = set()  # the roles whose storage may have lost a write since they booted
         for node in nodes.values():
             assert node.new().output == self.config.safe or node is nodes.get("sensor")
@@ -97,9 +98,19 @@ class NodeWorld:
             assert low <= answer.output <= high
             assert self.acting == "combined" or self.silence <= self.config.timeout
             self.seen["running"] += 1
+        self.check_move(answer)
         allowed = (0, self.config.output_top) if self.config.relay else (answer.output,)
         assert answer.drive in allowed
         self.seen.update(fault.name for fault in Fault(answer.faults))
+
+    def check_move(self, answer):
+        """A sensor that holds the controller cannot answer for frames that go astray."""
+        size, safe = abs(answer.output - self.output), bool(answer.faults & UNSAFE)
+        exempt = safe or self.may_be_returning or answer.output in self.config.output_limits
+        if 0 < size < self.config.min_move and not exempt and self.holder == self.acting:
+            assert self.status(self.holder).flags & Flag.MANUAL, "a move was too small"
+        self.may_be_returning = safe or (self.may_be_returning and size >= self.config.slew)
+        self.output = answer.output
 
     def assert_ignored(self, role, data, port):
         before, after = self.nodes[role].last, self.hear(role, data, port)
@@ -117,4 +128,6 @@ class NodeWorld:
             assert node.boot().done
         node.cut()
         self.cut.discard(role)
+        if role == self.acting:
+            self.output, self.may_be_returning = self.config.safe, True
         assert role == "sensor" or node.last.output == self.config.safe

@@ -113,18 +113,21 @@ class Loads:
 
     steps: RandomSteps | None = None
     wave: Wave | None = None
+    backlash: float = 0.0
+    """The most that the actuator is from what was asked of it. Bounds take that as a load of any
+    shape. It is never drawn, since a run has the firmware make it."""
 
     def __bool__(self) -> bool:
-        return bool(self.steps or self.wave)
+        return bool(self.steps or self.wave or self.backlash)
 
     @property
     def most_step(self) -> float:
-        """The furthest that the random steps can be from 0."""
-        return LOAD_DEVIATIONS * self.steps.size if self.steps else 0.0
+        """The furthest that the random steps and the backlash can be from 0."""
+        return self.backlash + (LOAD_DEVIATIONS * self.steps.size if self.steps else 0.0)
 
     @property
     def most(self) -> float:
-        """The furthest that both together can be from 0."""
+        """The furthest that all together can be from 0."""
         return self.most_step + (self.wave.size if self.wave else 0.0)
 
     def drawn(self, seed: int, until: float) -> Callable[[Floats], Floats]:

@@ -13,11 +13,11 @@ from quietloop.bindings.bench.script import SIGNALS
 from quietloop.bindings.frames import Action
 from quietloop.bindings.rig import Words
 from quietloop.bindings.simulation.network import Network
-from quietloop.bindings.simulation.nodes import NodesTarget
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.built.nodes import Nodes
 from quietloop.verification.loops.checks import Check, not_applicable
 from quietloop.verification.loops.loop import Loop, analysed
+from quietloop.verification.loops.moves import sparing_nodes
 from quietloop.verification.loops.running import blocks_of, rig_blocks_of
 
 NAME = "built, closed loop"
@@ -33,13 +33,11 @@ class Leg(NamedTuple):
 
 
 def _legs(loop: Loop, linked: bool, reference: CTarget, most_ticks: int) -> Iterator[Leg]:
-    """The rig has no guides, so a loop that needs them runs on simulated nodes."""
+    """The rig has no guides or least move, so a loop that needs either runs on simulated nodes."""
     ideal, ports = analysed(loop), loop.ports
     blocks = rig_blocks_of(ideal, reference.twin())
-    if ideal.node_config.guides:
-        blocks = blocks_of(
-            ideal, NodesTarget(reference, ideal.node_config, Network() if linked else None)
-        )
+    if ideal.node_config.guides or loop.node.min_move:
+        blocks = blocks_of(ideal, sparing_nodes(loop, reference, Network() if linked else None))
     for block in blocks:
         if block.start >= most_ticks:
             return

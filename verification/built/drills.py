@@ -63,6 +63,7 @@ class Drills:
             ("with a dead link", self.dead_link, linked),
             ("in a stall", self.stall, keys.stall_time),
             ("switching the relay", self.relay, keys.relay),
+            ("sparing the actuator", self.least_move, keys.min_move),
         )
         return self.of_the_link() | {name: drill for name, drill, applies in further if applies}
 
@@ -297,6 +298,25 @@ class Drills:
             expect(closings <= _WINDOWS + 1, "it closes more than once in a window")
             owed = (records["output"].sum(dtype=int) - records["drive"].sum(dtype=int)) / top
             expect(abs(owed) <= window + max(least.values()) + 1, "its mean is not the output")
+
+    def least_move(self) -> None:
+        """The reading creeps, so the controller asks for small moves. Then an operator does."""
+        nodes, (low, high) = self._nodes, self._limits()
+        ticks = min(_RESTLESS_TICKS, nodes.most_ticks // 2)
+        calm, far = np.array(self._calm), np.array(self._far_ends()[0])
+        signals = np.zeros((ticks, SIGNALS))
+        signals[:, : len(calm)] = calm + np.outer(np.linspace(0, 0.5, ticks) ** 2, far - calm)
+        records = nodes.run(signals)
+        outputs = records["output"][np.logical_and.accumulate(records["faults"] == 0)].astype(int)
+        moves = np.abs(np.diff(outputs))[(low < outputs[1:]) & (outputs[1:] < high)]
+        least = self._keys.min_move / self._actuator.step - 1e-9
+        expect((moves[moves != 0] >= least).all(), "it makes a move smaller than node.min_move")
+        nodes.start("sparing the actuator")
+        nodes.hold(self._calm, _SOON)
+        for wanted in ((low + high) // 2, (low + high) // 2 + 1):
+            if nodes.tell(Action.MANUAL, wanted):
+                found = int(nodes.hold(self._calm, _SOON)["output"][-1])
+                expect(found == wanted, "node.min_move holds back a manual output")
 
     def _ticks(self, time: float | None) -> int:
         return math.ceil(round((time or 0) / self._loop.tick, 9))

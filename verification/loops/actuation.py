@@ -31,6 +31,30 @@ class Moves:
         self._last = int(drive[-1])
 
 
+class SmallestMove:
+    """Of those that `node.min_move` governs: not the moves to a limit, to the safe output, or
+    back from it. The way back ends with the first step that is short of a whole slew."""
+
+    def __init__(self, node: NodeConfig) -> None:
+        self._node = node
+        self.counts = math.inf
+        self._last: int | None = None
+        self._may_be_returning = True
+
+    def add(self, rows: NodeRows, output: Words) -> None:
+        sizes = np.abs(np.diff(output, prepend=output[0] if self._last is None else self._last))
+        safe, ticks = rows.causes != 0, np.arange(len(output))
+        last_safe = np.maximum.accumulate(
+            np.where(safe, ticks, -1 if self._may_be_returning else -3)
+        )
+        last_short = np.maximum.accumulate(np.where(sizes < self._node.slew, ticks, -2))
+        may_return = last_safe >= last_short
+        exempt = safe | np.append(self._may_be_returning, may_return[:-1])
+        governed = (sizes != 0) & ~exempt & ~np.isin(output, self._node.output_limits)
+        self.counts = float(sizes.astype(float).min(initial=self.counts, where=governed))
+        self._last, self._may_be_returning = int(output[-1]), bool(may_return[-1])
+
+
 class RelayLog:
     """What a relay did. Going safe may cut a pulse short and drops what is owed, and so does a
     power cut, so this starts afresh at each."""

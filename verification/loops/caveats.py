@@ -1,4 +1,4 @@
-"""What a loop's link, noise or relay does to its predictions, in words."""
+"""What a loop's link, noise, relay or least move does to its predictions, in words."""
 
 from quietloop.bindings.simulation.network import frame_seconds
 from quietloop.verification.loops.loop import Loop, linearised
@@ -16,6 +16,11 @@ def caveat(loop: Loop) -> str | None:
         return (
             "loads void the predicted cycles, so those are checked on a run without them. The "
             "real runs are judged by [require], and by the bounds that cover them"
+        )
+    if loop.node.min_move:
+        return (
+            "node.min_move voids the predicted cycles and margins, so those are checked on a run "
+            "without it. The real runs are judged by [require], and by the bounds that cover them"
         )
     if loop.is_random:
         cause = "noise voids"

@@ -59,6 +59,7 @@ class Require:
     min_phase_margin_deg: float | None = None
     min_battery_days: float | None = None
     max_mean_error: float | None = None
+    max_moves_per_day: float | None = None
 
 
 def holds(name: str, passed: bool, expected: Value, measured: Value, otherwise: str) -> Check:

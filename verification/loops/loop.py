@@ -169,8 +169,18 @@ class Loop(ABC):
 
     @property
     def is_watched(self) -> bool:
-        """Whether it has faults, protections or a relay. Its blocks then have `node`."""
-        return bool(self.faults or self.valid or self.node.stall_time or self.node.relay)
+        """Whether it has faults, protections, a relay or a least move. Its blocks then have
+        `node`."""
+        node = self.node
+        return bool(self.faults or self.valid or node.stall_time or node.relay or node.min_move)
+
+    @property
+    def bounded_loads(self) -> Loads:
+        """What a bound must allow for at the plant's input: the loads, and what `node.min_move`
+        holds back."""
+        if not self.node.min_move:
+            return self.loads
+        return replace(self.loads, backlash=self.node_config.min_move * self.ports.actuator.step)
 
     @property
     def line(self) -> Network | None:
@@ -295,8 +305,8 @@ def linearised(loop: Loop) -> Loop:
 
 @remembered
 def analysed(loop: Loop) -> Loop:
-    """The loop that predictions are about: with no noise, loads, faults or protections. Its link
-    is perfect but for a constant latency, and its relay is only a delay."""
+    """The loop that predictions are about: with no noise, loads, faults, protections or least
+    move. Its link is perfect but for a constant latency, and its relay is only a delay."""
     if loop.faults:
         return analysed(without_faults(loop))
     ideal = linearised(loop)
@@ -316,8 +326,8 @@ def analysed(loop: Loop) -> Loop:
 
 
 def controller_alone(loop: AnyLoop) -> AnyLoop:
-    """Without what only a whole node has: faults, protections, a relay and repeats."""
-    node = replace(loop.node, stall_time=None, relay=None, repeats=())
+    """Without what only a whole node has: faults, protections, a relay, a least move, repeats."""
+    node = replace(loop.node, stall_time=None, relay=None, repeats=(), min_move=0.0)
     if node == loop.node and not loop.is_watched:
         return loop
     return replace(loop, faults=(), valid=(), node=node)

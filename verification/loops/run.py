@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from quietloop.bindings.rig import Words
 from quietloop.bindings.simulation.nodes import NodeRows
 from quietloop.verification.analysis.arrays import Floats
-from quietloop.verification.loops.actuation import Moves, RelayLog
+from quietloop.verification.loops.actuation import Moves, RelayLog, SmallestMove
 from quietloop.verification.loops.node_log import NodeLog
 
 BLOCK = 1 << 14
@@ -180,8 +180,9 @@ class Run:
         self.iae = 0.0
         self.moves = Moves()
         self.nodes: NodeLog | None = None
-        """If its blocks had `node`, like `relay` if there is one."""
+        """If its blocks had `node`, like the next two if it has a relay or a least move."""
         self.relay: RelayLog | None = None
+        self.smallest_move: SmallestMove | None = None
         self._gaps = {"all": math.inf, "smooth": math.inf}
         self._last_event: int | None = None
         self._step_ticks = np.array([tick for tick, _ in timeline.steps])

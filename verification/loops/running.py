@@ -9,7 +9,7 @@ import numpy as np
 from quietloop.bindings.simulation.nodes import NodeRows
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.analysis.arrays import Floats
-from quietloop.verification.loops.actuation import RelayLog
+from quietloop.verification.loops.actuation import RelayLog, SmallestMove
 from quietloop.verification.loops.loop import Loop
 from quietloop.verification.loops.node_log import NodeLog
 from quietloop.verification.loops.run import BLOCK, Block, Run
@@ -71,4 +71,7 @@ def _watch(loop: Loop, run: Run, block: Block) -> Block:
     if loop.node.relay:
         run.relay = run.relay or RelayLog(loop.node_config)
         run.relay.add(block.start, rows, outputs[0])
+    if loop.node.min_move:
+        run.smallest_move = run.smallest_move or SmallestMove(loop.node_config)
+        run.smallest_move.add(rows, outputs[0])
     return replace(block, outputs=outputs, node=rows)

@@ -26,6 +26,7 @@ TITLES = {
     "relay min_on": "The relay stays on for at least min_on",
     "relay min_off": "The relay stays off for at least min_off",
     "relay mean": "The relay gives the mean that is asked for",
+    "smallest move": "No move is smaller than node.min_move",
     # Send-on-delta PI
     "period": "The cycle has the predicted period",
     "amplitude": "The cycle has the predicted amplitude",
@@ -60,6 +61,7 @@ TITLES = {
     "require.max_amplitude": "Settled swing meets your max_amplitude",
     "require.max_error": "Settled error meets your max_error",
     "require.max_mean_error": "Mean error meets your max_mean_error",
+    "require.max_moves_per_day": "Mean moves a day meet your max_moves_per_day",
     "require.min_inter_event": "Shortest gap meets your min_inter_event",
     "require.max_event_rate": "Event rate meets your max_event_rate",
     "require.max_overshoot_percent": "Overshoot meets your max_overshoot_percent",

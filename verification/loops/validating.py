@@ -23,10 +23,20 @@ def validate(loop: Loop) -> None:
         )
     _validate_faults(loop)
     _validate_loads(loop)
+    _validate_moves(loop)
     _ = loop.node_config
     if analysed(loop) is not loop:
         validate(analysed(loop))
     _ = loop.firmware
+
+
+def _validate_moves(loop: Loop) -> None:
+    if loop.require.max_moves_per_day is None or loop.node.seconds(loop.tick, loop.time_unit):
+        return
+    raise InputError(
+        f'require.max_moves_per_day needs the length of a day, and time_unit = "{loop.time_unit}" '
+        "is not known in seconds. Set node.tick_seconds"
+    )
 
 
 def _validate_loads(loop: Loop) -> None:

@@ -142,6 +142,8 @@ typedef struct {
 
     const ql_guide_config_t *guidance; /* these two go together, and have one for each state */
     ql_guide_t *guides;
+
+    uint16_t min_move; /* the least change of output, in counts; on the node with the controller */
 } ql_core_config_t;
 
 /* Starts as after a reset, from what the storage holds. Apply drive at once. */

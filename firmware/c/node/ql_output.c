@@ -1,5 +1,5 @@
 /* From what the controller wants to what the actuator gets: the safe output, the way back from
- * it, the limits, and the relay. */
+ * it, the limits, the least move, and the relay. */
 #include "ql_parts.h"
 
 static void go_safe(ql_core_t *core, const ql_core_config_t *config)
@@ -30,6 +30,10 @@ static void follow(ql_core_t *core, const ql_core_config_t *config, uint16_t wan
 {
     const uint16_t slew = config->slew;
     uint16_t output = ql_range_limit(&config->limits, wanted);
+    if (ql_is_too_small(config, core->output, output) && !core->safe && !core->returning &&
+        !ql_is_manual(config)) {
+        return;
+    }
     core->returning = core->returning && (slew != 0U) && (ql_distance(output, core->output) > slew);
     if (core->returning) { /* from a safe output beyond the limits, the first step is to them */
         output =

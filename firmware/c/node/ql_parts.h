@@ -15,6 +15,16 @@ QL_INLINE uint16_t ql_range_limit(const ql_range_t *range, uint16_t counts)
     return (counts < range->min) ? range->min : ((counts > range->max) ? range->max : counts);
 }
 
+/* Whether a move of the output is not worth making. One that ends on a limit always is. */
+QL_INLINE bool ql_is_too_small(const ql_core_config_t *config, uint16_t from, uint16_t wanted)
+{
+    const ql_range_t *limits = &config->limits;
+    const uint16_t to = ql_range_limit(limits, wanted);
+    return (config->min_move != 0U) && (to != limits->min) &&
+           (to != ((limits->max != 0U) ? limits->max : 0xFFFFU)) &&
+           (ql_distance(ql_range_limit(limits, from), to) < config->min_move);
+}
+
 /* Whether each of a measurement's or a set-point's values is a valid reading. */
 QL_INLINE bool ql_is_valid(const ql_core_config_t *config, const uint16_t *values)
 {

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from quietloop.bindings.simulation.network import Network
-from quietloop.bindings.simulation.nodes import NodesTarget
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.analysis.plants.uncertain import NOMINAL
 from quietloop.verification.analysis.smc.proof import prove
@@ -14,7 +13,7 @@ from quietloop.verification.families.event_smc.loop import EventSmcLoop
 from quietloop.verification.families.event_smc.sliding import REAL_TITLES, SlidingMeasurements
 from quietloop.verification.loops import checks
 from quietloop.verification.loops.checks import Check
-from quietloop.verification.loops.loop import controller_alone
+from quietloop.verification.loops.moves import sparing_nodes
 from quietloop.verification.loops.run import Run
 from quietloop.verification.loops.running import run_once
 from quietloop.verification.loops.stretches import long_enough
@@ -39,7 +38,7 @@ def judge_as_built(
 ) -> Iterator[Check]:
     """The bounds have no place for loss or jitter, so they are held to the same plant, noise,
     loads and latency without those. A proof takes too long to make one for each drawn plant."""
-    only_noise = not (loop.loads or loop.uncertainty)
+    only_noise = not (loop.bounded_loads or loop.uncertainty)
     drawn = loop.deviation not in (NOMINAL, *loop.uncertainty.corners)
     if drawn or (only_noise and not loop.noise):
         return
@@ -64,9 +63,9 @@ def _within_bounds(
     watch = SlidingMeasurements(
         loop.controller, found, problem.rounding, loop.timeline, loop.holdoff
     )
-    if loop.latency:
-        nodes = controller_alone(loop).node_config
-        target = NodesTarget(target, nodes, Network(delay=loop.latency))
+    if loop.latency or loop.node.min_move:
+        line = Network(delay=loop.latency) if loop.latency else None
+        target = sparing_nodes(loop, target, line)
     unproved = f"not proved: {advice.blocked_by(found)}. `analyze` gives advice"
     if loop.deviation != NOMINAL:
         unproved = f"not proved with {loop.deviation}: {advice.blocked_by(found)}"

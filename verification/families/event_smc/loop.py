@@ -64,7 +64,7 @@ class EventSmcLoop(WrittenSmcLoop):
             noise=float(np.linalg.norm(most)),
             latency=self.latency * self.tick,
             idle=self.actuator.value(self.node_config.safe),
-            load=self.loads.most,
+            load=self.bounded_loads.most,
         )
 
     def bounds(self, quick: bool = False) -> Bounds:

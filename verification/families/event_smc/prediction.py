@@ -16,8 +16,8 @@ from quietloop.verification.loops.run import Stretch
 @remembered
 def prediction_of(loop: EventSmcLoop) -> SmcPrediction:
     real = loop.as_built if isinstance(loop.as_built, EventSmcLoop) else loop
-    if real.loads != loop.loads:
-        loop = replace(loop, loads=real.loads)
+    if real.bounded_loads != loop.bounded_loads:
+        loop = replace(loop, loads=real.bounded_loads)
     quiet = replace(loop, noise=()) if loop.noise else loop
     found, problem = quiet.bounds(), quiet.problem
     judged = replace(loop, noise=real.noise) if real.noise != loop.noise else loop

@@ -22,7 +22,7 @@ _NOTE = (
 def over_plants(loop: EventSmcLoop) -> Survey:
     """`loop` is the real one."""
     ideal = cast(EventSmcLoop, analysed(loop))
-    model = replace(ideal, noise=loop.noise, loads=loop.loads).problem
+    model = replace(ideal, noise=loop.noise, loads=loop.bounded_loads).problem
     gap = Figure("inter_event_bound", "least gap", "lower", loop.time_unit)
     steady = Figure("steady_inter_event_bound", "least gap, once calm", "lower", loop.time_unit)
 

@@ -25,6 +25,7 @@ from quietloop.verification.families.pid.prediction import (
 from quietloop.verification.loops import checks, linear
 from quietloop.verification.loops.checks import Check
 from quietloop.verification.loops.loop import remembered
+from quietloop.verification.loops.moves import sparing_nodes
 from quietloop.verification.loops.plants import analysed_on, on_every_corner
 from quietloop.verification.loops.run import Block, Run, StretchRun
 from quietloop.verification.loops.running import blocks_of, run_once, traces_of
@@ -125,7 +126,9 @@ def judge_as_built(loop: PidLoop, run: Run, traffic: Traffic, target: CTarget) -
     """Two runs on this seed's plant, one with the noise and the loads, differ by the loop's
     response to those and to the rounding in both. That needs no limit to act, so a loop at rest
     stands in if one does."""
-    if not (loop.noise or loop.loads) or not (ideal := analysed_on(loop, loop.deviation)).stable:
+    if not (loop.noise or loop.bounded_loads):
+        return
+    if not (ideal := analysed_on(loop, loop.deviation)).stable:
         return
     notes = ["measured with a perfect link"] if loop.network else []
     apart = _moved_by(ideal, loop, target)
@@ -133,11 +136,13 @@ def judge_as_built(loop: PidLoop, run: Run, traffic: Traffic, target: CTarget) -
         apart = _moved_by(_stepped(ideal, 1.0, loop.duration, 0.0), loop, target)
         notes.append("measured at rest in mid-range, since the scenario reaches a limit")
     cause, moves = ("loads", "Loads move") if loop.loads else ("noise", "Noise moves")
+    if not (loop.loads or loop.noise):
+        cause, moves = "min_move", "min_move shifts"
     bounds = most_moved(ideal)
     for i, signal in enumerate(("output", "control")):
         name, bound = f"{signal} under {cause}", float(bounds[i])
         if apart is None:
-            alone = "the loads alone reach" if loop.loads else "the noise alone reaches"
+            alone = "the loads alone reach" if loop.loads else f"the {cause} alone reaches"
             check = checks.not_applicable(name, f"{alone} a limit", bound)
         else:
             further = f"it moves further than {cause} and rounding explain"
@@ -147,8 +152,8 @@ def judge_as_built(loop: PidLoop, run: Run, traffic: Traffic, target: CTarget) -
 
 
 def _moved_by(loop: PidLoop, real: PidLoop, target: CTarget) -> Floats | None:
-    """How far the real loop's noise and loads move y and u. None if a limit acts, with them or
-    without."""
+    """How far the real loop's noise, loads and least move take y and u. None if a limit acts,
+    with them or without."""
     noisy = replace(
         loop,
         noise=real.noise,
@@ -156,8 +161,9 @@ def _moved_by(loop: PidLoop, real: PidLoop, target: CTarget) -> Floats | None:
         seed=real.seeded_noise.seed,
         given_duration=loop.duration,
     )
+    other = sparing_nodes(real, target) if real.node.min_move else target.twin()
     worst = np.zeros(2)
-    for clean, moved in zip(blocks_of(loop, target), blocks_of(noisy, target.twin()), strict=True):
+    for clean, moved in zip(blocks_of(loop, target), blocks_of(noisy, other), strict=True):
         if limited(loop, clean).any() or limited(loop, moved).any():
             return None
         control = (moved.outputs[0] - clean.outputs[0]) * loop.signals.output.step

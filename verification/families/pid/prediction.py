@@ -32,12 +32,14 @@ def prediction_of(loop: PidLoop) -> MultiratePrediction:
 
 
 def most_moved(loop: PidLoop) -> Floats:
-    """How far the real loop's noise and loads can take y and u from a run that has neither. Both
-    runs round. `loop` is the analysed one, and is stable."""
+    """How far the real loop's noise, loads and least move can take y and u from a run that has
+    none. Both runs round. `loop` is the analysed one, and is stable."""
     real = loop.as_built
     reading = NOISE_DEVIATIONS * max(real.noise, default=0.0) + loop.signals.measurement.step
     moved = loop.worst_error(reading, roundings=2)
-    return moved + real.loads.most * loop.load_gains if real.loads else moved
+    if not (loads := real.bounded_loads):
+        return moved
+    return moved + loads.most * loop.load_gains + np.array([0.0, loads.backlash])
 
 
 def _packets_per_hour(loop: PidLoop) -> float | None:

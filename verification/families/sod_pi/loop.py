@@ -93,7 +93,7 @@ class SodPiLoop(LinearLoop):
     @cached_property
     def under_loads(self) -> Bounded:
         """The same, with the loads of the loop that this stands for."""
-        return self.bounded.under(self.as_built.loads)
+        return self.bounded.under(self.as_built.bounded_loads)
 
     def sensible_step(self) -> float:
         """Moves the sampled signal by whole deltas, which leaves the offset as it was written."""

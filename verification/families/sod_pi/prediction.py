@@ -26,7 +26,7 @@ def prediction_of(loop: SodPiLoop) -> SodPrediction:
         bounds.noise_bound(real),
         _atlas(loop),
         bounds.stray_output(real),
-        real.loads,
+        real.bounded_loads,
     )
     return replace(
         found,

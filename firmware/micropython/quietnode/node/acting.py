@@ -1,5 +1,6 @@
 """What the actuator and the combined role share: from what the controller wants to what the
-actuator gets, through the safe output, the way back from it, the limits and the relay."""
+actuator gets, through the safe output, the way back from it, the limits, the least move and
+the relay."""
 
 from quietnode.node import faults
 from quietnode.node.hearing import Hearing
@@ -49,6 +50,9 @@ class Acting(Hearing):
 
     def _follow(self, wanted: int) -> None:
         output, slew = self.settings.limit(wanted), self._slew
+        exact = self._safe or self._returning or (self.control and self.control.manual)
+        if not exact and self.settings.is_too_small(self.output, output):
+            return
         self._returning = self._returning and 0 < slew < abs(output - self.output)
         if self._returning:  # from a safe output beyond the limits, the first step is to them
             output = self.settings.limit(self.output + (slew if output > self.output else -slew))

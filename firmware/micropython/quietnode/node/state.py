@@ -18,13 +18,20 @@ class Settings:
         safe_output: int = 0,
         limits: "tuple[int, int]" = (0, 0xFFFF),
         valid: "list[tuple[int, int]] | None" = None,
+        min_move: int = 0,
     ) -> None:
         self.id, self.hash, self.values = id, hash, values
-        self.safe_output, self.limits = safe_output, limits
+        self.safe_output, self.limits, self.min_move = safe_output, limits, min_move
         self._valid = valid or [(0, 0xFFFF)] * values
 
     def limit(self, output: int) -> int:
         return max(self.limits[0], min(output, self.limits[1]))
+
+    def is_too_small(self, held: int, wanted: int) -> bool:
+        """Whether a move of the output is not worth making. One that ends on a limit always is."""
+        if not self.min_move or not self.limits[0] < wanted < self.limits[1]:
+            return False
+        return abs(wanted - self.limit(held)) < self.min_move
 
     def is_valid(self, values: "list[int]", at: int = 0) -> bool:
         """Whether each of a measurement's or a set-point's values is a valid reading."""
