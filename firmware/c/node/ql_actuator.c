@@ -35,7 +35,7 @@ bool ql_actuator_take(ql_core_t *core, const ql_core_config_t *config,
     const bool fault = head->type == QL_LINK2_FAULT;
     const uint8_t reported = (uint8_t)(frame->values[0] & (QL_FAULTS_OF_PROBE | QL_FAULT_STALL));
     const bool whole =
-        fault ? ((head->count == 1U) && (reported != 0U)) : (head->count == config->stages.values);
+        fault ? ((head->count == 1U) && (reported != 0U)) : (head->count == core->held.count);
     if (!whole || !is_new(core, config, head)) {
         return false;
     }
@@ -44,6 +44,7 @@ bool ql_actuator_take(ql_core_t *core, const ql_core_config_t *config,
         core->repeats++;
     } else {
         take_values(core, frame);
+        core->fresh = core->fresh || (ql_state_values(config) != 0U);
     }
     core->epoch = head->epoch;
     core->held.sequence = head->sequence;

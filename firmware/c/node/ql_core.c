@@ -9,6 +9,7 @@ static bool is_sound(const ql_core_config_t *config)
 {
     const bool stores = ql_has_storage(config);
     return (config->stages.values >= 1U) && (config->stages.values <= QL_VALUES_MAX) &&
+           (ql_state_values(config) <= QL_VALUES_MAX) &&
            (config->role->senses || (config->slew != 0U)) &&
            (config->limits.min <= config->limits.max) &&
            ((config->relay.window == 0U) || ql_relay_valid(&config->relay)) &&
@@ -22,7 +23,8 @@ ql_status_t ql_core_init(ql_core_t *core, const ql_core_config_t *config)
 {
     *core = (ql_core_t){0};
     core->held.id = config->id;
-    core->held.count = config->stages.values;
+    core->held.count =
+        (ql_state_values(config) != 0U) ? ql_state_values(config) : config->stages.values;
     ql_output_start(core, config);
     if (!is_sound(config) || (ql_stages_init(&config->stages) != QL_OK)) {
         return QL_ERR_CONFIG;
@@ -66,7 +68,7 @@ static bool sense(ql_core_t *core, const ql_core_config_t *config, const ql_inpu
         ql_guiding_tick(core, config, guided);
     }
     event = ql_stage_sense(&config->stages.sensing, inputs, core->held.values);
-    if ((config->control != NULL) && !config->role->acts) {
+    if ((config->control != NULL) && !config->role->acts && (ql_state_values(config) == 0U)) {
         if (config->control->manual) { /* sent as it is, and not as the nearest level */
             core->held.values[0] = config->control->manual_output;
             event = false;
@@ -87,6 +89,9 @@ static uint16_t act(ql_core_t *core, const ql_core_config_t *config, const ql_in
         }
         if ((config->guides != NULL) && core->fresh) {
             ql_guiding_note(config, inputs);
+        }
+        if (config->role->senses && core->fresh) {
+            ql_stage_sent(&config->stages.sensing, core->held.values);
         }
         wanted = ql_stage_act(&config->stages.acting, inputs, core->held.values, core->fresh);
         core->fresh = false;
@@ -111,11 +116,14 @@ uint8_t ql_core_tick(ql_core_t *core, const ql_core_config_t *config, const ql_i
     }
     if (config->role->senses) {
         event = sense(core, config, inputs, &own) || (faults_before != 0U);
+        if (core->sensed_faults != 0U) {
+            ql_stage_coast(&config->stages.sensing, config->safe_output);
+        }
     } else {
         ql_actuator_count_silence(core, config);
     }
     core->fresh = core->fresh || event;
-    wanted = config->role->acts ? act(core, config, inputs, &own) : core->held.values[0];
+    wanted = config->role->acts ? act(core, config, inputs, &own) : ql_asked(core, config);
     if (config->stall_time != 0U) {
         ql_stall_watch(core, config, wanted);
     }

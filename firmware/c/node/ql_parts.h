@@ -60,6 +60,23 @@ QL_INLINE const ql_stage_t *ql_controller(const ql_core_config_t *config)
     return acting ? &stages->acting : &stages->sensing;
 }
 
+/* How many values of a state a message has, or 0 if it has one for each measurement. */
+QL_INLINE uint8_t ql_state_values(const ql_core_config_t *config)
+{
+    const ql_stages_t *stages = &config->stages;
+    return (config->role->senses ? stages->sensing.kind : stages->acting.kind)->state_values;
+}
+
+/* What a sensor that holds the controller is asking the actuator for. */
+QL_INLINE uint16_t ql_asked(const ql_core_t *core, const ql_core_config_t *config)
+{
+    ql_effort_t effort = {.level = core->held.values[0]};
+    if (ql_state_values(config) != 0U) {
+        ql_stage_effort(&config->stages.sensing, &effort);
+    }
+    return effort.level;
+}
+
 /* ql_sensor.c. News is an event, or a new fault. Send returns how many bytes of outbox to send. */
 uint8_t ql_sensor_send(ql_core_t *core, const ql_core_config_t *config, bool news);
 void ql_sensor_resync(ql_core_t *core, uint32_t epoch);

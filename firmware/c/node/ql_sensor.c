@@ -68,6 +68,9 @@ uint8_t ql_sensor_send(ql_core_t *core, const ql_core_config_t *config, bool new
         if (!keyed || ql_guard_cover(core, config, core->epoch)) {
             size = encode(core, config);
         }
+        if ((size != 0U) && (core->sensed_faults == 0U)) {
+            ql_stage_sent(&config->stages.sensing, core->held.values);
+        }
         core->started = true;
         core->silence = 0U;
     }

@@ -81,7 +81,7 @@ static void describe_control(const ql_core_t *core, const ql_core_config_t *conf
     status[MANUAL] = control->manual_output;
     if (!config->role->acts) {
         const bool asks = (core->ticks != 0U) && (core->sensed_faults == 0U);
-        status[OUTPUT] = asks ? core->held.values[0] : config->safe_output;
+        status[OUTPUT] = asks ? ql_asked(core, config) : config->safe_output;
     }
     for (uint8_t i = 0U; i < config->stages.values; i++) {
         status[MEASUREMENT + config->stages.values + i] = control->setpoint[i];

@@ -50,6 +50,13 @@ typedef struct {
     void (*skip)(void *state, uint32_t ticks);
     /* For a sensing stage: makes this tick an event, unless it is too soon after the last. */
     void (*fire)(void *state);
+    /* For a sensing stage that follows what the actuator does. Sent says that this tick's message
+     * went, event or not. Coast stands in for sense when a bad reading makes the output safe. */
+    void (*sent)(void *state, const uint16_t *message);
+    void (*coast)(void *state, uint16_t output);
+    /* If not 0, a message is so many values of a state that moves by itself. It carries the mode
+     * too, and is fresh each time that it comes. Both stages must say the same. */
+    uint8_t state_values;
 } ql_stage_kind_t;
 
 /* Each kind's header gives the types of its configuration and its state. */
@@ -62,7 +69,7 @@ typedef struct {
 typedef struct {
     ql_stage_t sensing;
     ql_stage_t acting;
-    uint8_t values; /* in a message: 1 to QL_VALUES_MAX */
+    uint8_t values; /* measured, and as a rule in a message: 1 to QL_VALUES_MAX */
 } ql_stages_t;
 
 QL_INLINE bool ql_stage_starts(const ql_stage_t *stage)
@@ -86,6 +93,20 @@ QL_INLINE uint16_t ql_stage_act(const ql_stage_t *stage, const ql_inputs_t *inpu
                                 const uint16_t *message, bool fresh)
 {
     return stage->kind->act(stage->state, inputs, message, fresh);
+}
+
+QL_INLINE void ql_stage_sent(const ql_stage_t *stage, const uint16_t *message)
+{
+    if (stage->kind->sent != NULL) {
+        stage->kind->sent(stage->state, message);
+    }
+}
+
+QL_INLINE void ql_stage_coast(const ql_stage_t *stage, uint16_t output)
+{
+    if (stage->kind->coast != NULL) {
+        stage->kind->coast(stage->state, output);
+    }
 }
 
 /* These four do nothing to a stage that holds no controller. */

@@ -72,7 +72,7 @@ class Actuator(Acting):
     def take(self, frame: "link.Parser | link2.Parser", epoch: int) -> bool:
         fault = frame.kind == link2.FAULT
         reported = frame.values[0] & (faults.OF_PROBE | faults.STALL)
-        whole = frame.count == 1 and reported if fault else frame.count == self.settings.values
+        whole = frame.count == 1 and reported if fault else frame.count == self.message_values
         if not (whole and self._is_new(epoch, frame.sequence)):
             return False
         if fault:
@@ -89,9 +89,10 @@ class Actuator(Acting):
 
     def _take_values(self, values: "list[int]", event: bool) -> None:
         """A heartbeat is news only if the event that it repeats was lost."""
-        if event or self.lost or self.sensed_faults or not self.started:
+        restarts = self.lost or self.sensed_faults or not self.started
+        if event or restarts or self._acting.state_values:
             self.fresh = True
-        for i in range(self.settings.values):
+        for i in range(self.message_values):
             if values[i] != self.message[i]:
                 self.fresh = True
             self.message[i] = self.measurement[i] = values[i]

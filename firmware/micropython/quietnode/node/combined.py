@@ -41,4 +41,8 @@ class Combined(Acting):
             inputs = self.guides.tick(self, self.control, inputs, self._sensing)
         if (good and self._sensing.sense(inputs, self.message)) or after_fault:
             self.fresh = True
+        if not good:
+            self._sensing.coast(self.safe_output)
+        elif self.fresh:
+            self._sensing.sent(self.message)
         self._act(inputs, good)

@@ -33,15 +33,17 @@ class Sensor(Hearing):
         self._start_hearing()
         self._sensing, self._heartbeat, self._repeat_after = sensing, heartbeat, repeats or []
         self._since = 0  # ticks since the last event, or new fault
-        self._untagged = bytearray(7 + 2 * settings.values)
-        self._tagged = self.writer(settings.values) if guard else None
+        self._untagged = bytearray(7 + 2 * self.message_values)
+        self._tagged = self.writer(self.message_values) if guard else None
         self._fault, self._fault_writer = [0], self.writer(1)
 
     def _step(self, inputs: Inputs) -> "bytearray | None":
         faults_before = self.sensed_faults
         event = self._judge_reading(inputs) and self._sense(inputs)
+        if self.sensed_faults:
+            self._sensing.coast(self.safe_output)
         control = self.control
-        if control and control.stalls(self.message[0]):
+        if control and control.stalls(self._asked()):
             self.steer()
         if control and control.stalled:
             self.sensed_faults |= faults.STALL
@@ -55,12 +57,17 @@ class Sensor(Hearing):
         if self.guides:
             inputs = self.guides.tick(self, control, inputs)
         event = self._sensing.sense(inputs, self.message)
-        if not control:
+        if not control or self._sensing.state_values:
             return event
         if control.manual:  # sent as it is, and not as the nearest level
             self.message[0] = control.manual_output
             event = False
         return event or (self.started and self.message[0] != before)
+
+    def _asked(self) -> int:
+        """What a sensor that holds the controller is asking the actuator for."""
+        first = self.message[0]
+        return self._sensing.effort(first) if self._sensing.state_values else first
 
     def _repeat_is_due(self) -> bool:
         """A fault goes out again 1, 2, 4, 8... ticks after it began, until heartbeats take over."""
@@ -94,6 +101,7 @@ class Sensor(Hearing):
         if self.sensed_faults:
             self._fault[0] = self.sensed_faults
             return self._fault_writer.write(link2.FAULT, self.epoch, self.sequence, self._fault)
+        self._sensing.sent(self.message)
         kind = link.EVENT if news else link.HEARTBEAT
         if self._tagged:
             return self._tagged.write(kind, self.epoch, self.sequence, self.message)
@@ -121,4 +129,4 @@ class Sensor(Hearing):
         if not self.control:
             return 0
         asks = (self.ticks_upper or self.ticks_lower) and not self.sensed_faults
-        return self.message[0] if asks else self.safe_output
+        return self._asked() if asks else self.safe_output

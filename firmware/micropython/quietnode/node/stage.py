@@ -62,6 +62,7 @@ class Stage:
 
     controller = None  # type: Any
     integrates = False
+    state_values = 0  # if not 0, a message is so many values of a state; see ql_stage.h
 
     def sense(self, inputs: Inputs, message: "list[int]") -> bool:
         """Keep the message up to date, and return whether to send it."""
@@ -70,6 +71,12 @@ class Stage:
     def fire(self) -> None:
         """Make this tick an event, unless it is too soon after the last."""
         raise NotImplementedError
+
+    def sent(self, message: "list[int]") -> None:
+        """This tick's message went, event or not."""
+
+    def coast(self, output: int) -> None:
+        """In place of `sense`, when a bad reading makes the output safe."""
 
     def act(self, inputs: Inputs, message: "list[int]", fresh: bool) -> int:
         """Return the output. `fresh` says whether the message has just come."""

@@ -54,6 +54,7 @@ class State:
         self.events = self.heartbeats = self.repeats = self.timeouts = 0
         self.dropped = self.refused = self.overruns = 0
         self.message = [0] * 4  # the last sent, or taken
+        self.message_values = controller.state_values or settings.values
         self.epoch = self.sequence = self.silence = 0
         self.sensed_faults = 0  # those that were found on the sensing side
         self.started = self.fresh = self.lost = self._read_failed = False
