@@ -24,6 +24,8 @@ extern "C" {
 #define QL_KIND_RESONANCE 6U
 #define QL_KIND_SOD_READING 7U
 #define QL_KIND_SMOOTHER 8U
+#define QL_KIND_FORECAST 9U
+#define QL_KIND_PREDICTOR 10U
 
 /* Who may restore a snapshot: a kind of block, and the CRC of its configuration. */
 typedef struct {

@@ -23,6 +23,10 @@
 #include "ql_reactor.h"
 #include "ql_trigger.h"
 
+/* The predictor, and the model that both of its nodes run */
+#include "ql_forecast.h"
+#include "ql_predictor.h"
+
 /* Frames, their tags, and storage */
 #include "ql_cmac.h"
 #include "ql_link.h"
