@@ -80,7 +80,10 @@ class InjectedFault:
 
 
 class NodesTarget(CTarget):
-    """In closed loop it is two nodes if there is a `network`, and otherwise one."""
+    """In closed loop it is two nodes if there is a `network`, and otherwise one.
+
+    `seed` is the link's, and may be changed between runs.
+    """
 
     def __init__(
         self,
@@ -92,8 +95,9 @@ class NodesTarget(CTarget):
         watched: bool = False,
     ) -> None:
         super().__init__(build.native)
-        self._node, self._network, self._seed = node, network, seed
+        self._node, self._network, self.seed = node, network, seed
         self._faults, self._watched = faults, watched
+        self._firmware: Firmware | None = None
 
     def _place(self, role: str, stages: Stages) -> Place:
         """A run is faster without what nothing in it needs."""
@@ -102,25 +106,37 @@ class NodesTarget(CTarget):
             place &= ~Place.CONTROLS
         return place if any(each.reboots for each in self._faults) else place & ~Place.STORES
 
+    def _new_nodes(self, firmware: Firmware) -> list[SimulatedNode]:
+        """Configuring them takes longer than a short run, so it is done once for each firmware,
+        and their memory is then put back as it was."""
+        if firmware is not self._firmware:
+            super().controller(firmware)
+            linked = self._network is not None
+            stages, described = self.stages(firmware, linked), firmware.stages(linked)
+            self._simulated = [
+                SimulatedNode(self, stages, self._node, self._place(role, described))
+                for role in (("sensor", "actuator") if linked else ("combined",))
+            ]
+            memories = self.handle, self._memory, *(each.handle for each in self._simulated)
+            self._as_new = [(each, self.ffi.buffer(each)[:]) for each in memories]
+            self._firmware = firmware
+        for memory, content in self._as_new:
+            self.ffi.memmove(memory, content, len(content))
+        return self._simulated
+
     def controller(self, firmware: Firmware) -> Any:  # noqa: ANN401 - a ql_controller_t
-        super().controller(firmware)
-        linked = self._network is not None
-        stages, described = self.stages(firmware, linked), firmware.stages(linked)
-        nodes = [
-            SimulatedNode(self, stages, self._node, self._place(role, described))
-            for role in (("sensor", "actuator") if linked else ("combined",))
-        ]
+        nodes, linked = self._new_nodes(firmware), self._network is not None
         faults = self.ffi.new("ql_injected_fault_t[]", [self._in_c(each) for each in self._faults])
         config = {
             "sensor": nodes[0].handle if linked else self.ffi.NULL,
             "actuator": nodes[-1].handle,
             "watched": self._watched,
-            "line": (self._network or Network()).line(self._seed),
+            "line": (self._network or Network()).line(self.seed),
             "faults": faults,
             "fault_count": len(faults),
         }
         self._nodes = self.ffi.new("uint64_t[]", self.lib.ql_nodes_size() // 8 + 1)
-        self._borrowed = nodes, faults
+        self._borrowed = faults
         controller = self.lib.ql_nodes_open(
             self._nodes, self.handle, self.ffi.new("ql_nodes_config_t *", config)
         )

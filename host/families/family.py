@@ -10,6 +10,8 @@ from quietloop.display.plots import Drawing
 from quietloop.display.render import Part
 from quietloop.display.trace import Trace
 from quietloop.tables import node
+from quietloop.verification.frontier.scheme import Scheme
+from quietloop.verification.loops.linear import LinearLoop
 from quietloop.verification.loops.loop import AnyLoop
 from quietloop.verification.loops.progress import Progress
 from quietloop.verification.loops.survey import Survey
@@ -61,3 +63,5 @@ class Family(Generic[AnyLoop]):
     """Controllers that should meet `[require]`. The file need not have the keys it chooses."""
     plot_run: Callable[["Figure", AnyLoop, Trace], None]
     plot_analysis: Callable[["Figure", AnyLoop], None] | None = None
+    schemes: Callable[[LinearLoop], Iterable[Scheme]] | None = None
+    """What it offers `compare`, for a loop of any kind."""

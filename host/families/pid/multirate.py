@@ -12,6 +12,7 @@ from quietloop.families.pid.table import build_loop
 from quietloop.families.pid.tuning import tune
 from quietloop.verification.analysis.multirate.model import Rates
 from quietloop.verification.families.pid.multirate import MultiratePidLoop
+from quietloop.verification.families.pid.periodic import schemes
 from quietloop.verification.families.pid.prediction import prediction_of
 from quietloop.verification.families.pid.survey import over_plants
 
@@ -38,6 +39,7 @@ FAMILY = Family(
     describe=_describe,
     over_plants=over_plants,
     tune=tune,
+    schemes=schemes,
     plot_run=plot_output_and_control,
     plot_analysis=plot_analysis,
 )

@@ -15,6 +15,7 @@ from quietloop.verification.families.sod_pi.bounds import survival
 from quietloop.verification.families.sod_pi.loop import SodPiLoop
 from quietloop.verification.families.sod_pi.prediction import prediction_of
 from quietloop.verification.families.sod_pi.survey import over_plants
+from quietloop.verification.families.sod_pi.tuning.scheme import schemes
 
 _MOST_SETPOINTS = 12
 
@@ -137,5 +138,6 @@ FAMILY = Family(
     describe=_describe,
     over_plants=over_plants,
     tune=tune,
+    schemes=schemes,
     plot_run=plot_run,
 )

@@ -6,8 +6,8 @@ from typing import Any
 from quietloop.display.render import number
 from quietloop.verification.families.sod_pi import bounds
 from quietloop.verification.families.sod_pi.loop import SodPiLoop
-from quietloop.verification.families.sod_pi.tuning import link
 from quietloop.verification.families.sod_pi.tuning.trial import Trial
+from quietloop.verification.loops import heartbeats
 from quietloop.verification.loops.loop import analysed
 
 _DAY = 86_400
@@ -15,7 +15,7 @@ _DAY = 86_400
 
 def node_keys(loop: SodPiLoop, written: Mapping[str, Any]) -> dict[str, Any]:
     """The changes to `[node]`. A time-out is written only in place of the default."""
-    node = link.with_link(loop, loop.node_config.heartbeat, loop.node_config.repeats).node
+    node = heartbeats.with_link(loop, loop.node_config.heartbeat, loop.node_config.repeats).node
     keys = {"heartbeat": node.heartbeat, "repeats": list(node.repeats)}
     return keys if "timeout" in written else keys | {"timeout": node.timeout}
 
@@ -49,14 +49,14 @@ def sentences(winner: Trial, before: Trial) -> Iterator[str]:
 
 
 def _false_timeouts(loop: SodPiLoop) -> str:
-    expected, timeout = link.false_timeouts(loop), loop.node_config.timeout
+    expected, timeout = heartbeats.false_timeouts(loop), loop.node_config.timeout
     kept = f"The time-out stays at {timeout * loop.tick:g} {loop.time_unit}"
-    if expected < link.RARE**2:
+    if expected < heartbeats.RARE**2:
         return f"{kept}, and loss alone all but never trips it."
     seconds, between = loop.node.seconds(loop.tick, loop.time_unit), timeout / expected
     if seconds and between * seconds >= 2 * _DAY:
         every = f"{between * seconds / _DAY:,.0f} days"
     else:
         every = f"{number(between * loop.tick, 3)} {loop.time_unit}"
-    gain = "save heartbeats" if expected <= link.RARE else "make that rare"
+    gain = "save heartbeats" if expected <= heartbeats.RARE else "make that rare"
     return f"{kept}, and loss alone trips it about once in {every}. Lengthen it to {gain}."

@@ -12,9 +12,9 @@ from quietloop.families.sod_pi import link_choice, tuning_plot
 from quietloop.families.sod_pi.table import File, TuneTable, build_loop
 from quietloop.tables import node
 from quietloop.tables.schema import read
-from quietloop.verification.families.sod_pi.tuning import link as sod_link
 from quietloop.verification.families.sod_pi.tuning.search import Search, search
 from quietloop.verification.loops.checks import Require
+from quietloop.verification.loops.heartbeats import is_lossy
 from quietloop.verification.loops.progress import Progress
 
 _UNSET = {"kp": 1.0, "ki": 0.0, "delta": 1.0, "offset": 0.0}
@@ -32,7 +32,7 @@ def tune(tables: Mapping[str, Any], name: str, progress: Progress) -> Proposals:
     # With no winner, one that was refused is offered, so that its failing checks are shown.
     offered = [found.winner] if found.winner else found.refused[:1]
     aim, link = [_aim(found)], {}
-    if offered and sod_link.is_lossy(blank):
+    if offered and is_lossy(blank):
         link = link_choice.node_keys(offered[0].loop, tables.get("node") or {})
     if found.winner and found.before_link:
         aim += link_choice.sentences(found.winner, found.before_link)

@@ -6,7 +6,7 @@ import pytest
 import tomlkit
 
 from quietloop import load_loop, simulate, tune, verify
-from quietloop.verification.families.sod_pi.tuning import link
+from quietloop.verification.loops import heartbeats
 from quietloop.verification.loops.loop import predict
 from support import example_with
 
@@ -51,9 +51,9 @@ def packets(path):
 def test_the_heartbeat_is_the_longest_that_keeps_false_time_outs_rare():
     """400 ticks less one of jitter hold 9 heartbeats of 44: 0.1 (2/3) (1/3)^8 * 400/44 = 9.2e-5."""
     loop = example_with("two-nodes", node={"timeout": 200.0, "repeats": None})
-    assert link.longest_heartbeat(loop) == 44
-    chances = [link.false_timeouts(link.with_link(loop, each, ())) for each in (44, 45)]
-    assert chances[0] == pytest.approx(9.24e-5, rel=0.01) and chances[1] > link.RARE
+    assert heartbeats.longest_heartbeat(loop) == 44
+    chances = [heartbeats.false_timeouts(heartbeats.with_link(loop, each, ())) for each in (44, 45)]
+    assert chances[0] == pytest.approx(9.24e-5, rel=0.01) and chances[1] > heartbeats.RARE
 
 
 def test_repeats_take_the_place_of_a_fast_heartbeat(tmp_path):
@@ -62,7 +62,7 @@ def test_repeats_take_the_place_of_a_fast_heartbeat(tmp_path):
     loop = load_loop(out)
     assert tomllib.loads(out.read_text("utf-8"))["node"] == result.node | {"timeout": 900.0}
     assert loop.node.repeats and predict(loop).with_loss.losses_in_a_row >= 1
-    assert link.false_timeouts(loop) <= link.RARE
+    assert heartbeats.false_timeouts(loop) <= heartbeats.RARE
     assert packets(out) < packets(given) / 5
     assert "of its packets" in result.message and "time-out stays at 900 s" in result.message
 

@@ -1,6 +1,5 @@
 """Holding send-on-delta runs to their bounds: the ideal run, and the real ones."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -9,6 +8,7 @@ from quietloop.verification.analysis.sod.bounds import Bounded
 from quietloop.verification.analysis.sod.prediction import LossBounds
 from quietloop.verification.loops import checks
 from quietloop.verification.loops.checks import Check
+from quietloop.verification.loops.heartbeats import lateness as lateness
 from quietloop.verification.loops.loop import Loop
 from quietloop.verification.loops.run import Run, StretchRun
 from quietloop.verification.loops.stretches import judged_stretches
@@ -36,12 +36,6 @@ def stray_output(loop: Loop) -> float | None:
 
 def resending(loop: Loop) -> Resending:
     return Resending(loop.node_config.heartbeat, loop.node_config.repeats)
-
-
-def lateness(loop: Loop) -> int:
-    """The most ticks that jitter and a busy line add to the latency."""
-    network = loop.network
-    return network.jitter + math.floor(network.frame_ticks + 0.5) if network else 0
 
 
 def _stale_ticks(loop: Loop, losses: int) -> float:

@@ -113,7 +113,7 @@ def with_levels(model: SodPiLoop, gains: Gains, spacing: int) -> Iterator[SodPi]
     # An integrator rests only in exact balance, so a level on its set-point gains nothing.
     shifts = [start + gap // 2, *([] if model.plant.integrators else on)]
     for shift in list(dict.fromkeys(shifts))[: 1 if base.sends == "reading" else _MOST_SHIFTS]:
-        yield _placed(base, step, spacing, centres[0] + shift * step)
+        yield placed(base, step, spacing, centres[0] + shift * step)
 
 
 def in_whole_counts(loop: SodPiLoop) -> SodPi:
@@ -121,10 +121,10 @@ def in_whole_counts(loop: SodPiLoop) -> SodPi:
     controller, step = loop.controller, loop.sampled_scale.step
     settled, spacing = Settled(loop.plant, controller, loop.scenario), loop.level_grid[1]
     level = settled.centre + round(settled.offset * spacing) * step
-    return _placed(controller, step, spacing, level)
+    return placed(controller, step, spacing, level)
 
 
-def _placed(controller: SodPi, step: float, spacing: int, level: float) -> SodPi:
+def placed(controller: SodPi, step: float, spacing: int, level: float) -> SodPi:
     delta = float(f"{spacing * step:.7g}")
     offset = 0.0 if controller.sends == "reading" else round(round(level / delta, 10) % 1, 10)
     return replace(controller, delta=delta, offset=offset)

@@ -15,6 +15,7 @@ from quietloop.verification.families.sod_pi.tuning import candidates, link
 from quietloop.verification.families.sod_pi.tuning.race import Race
 from quietloop.verification.families.sod_pi.tuning.ranking import ENOUGH_SLACK, cost
 from quietloop.verification.families.sod_pi.tuning.trial import Course, Entrant, Trial
+from quietloop.verification.loops.heartbeats import is_lossy
 from quietloop.verification.loops.loop import Loop, analysed, without_faults
 from quietloop.verification.loops.progress import Progress
 from quietloop.verification.loops.stretches import long_enough
@@ -82,7 +83,7 @@ class _Attempt:
         self._standard = self._accepted(given) if given and given_passes else None
 
     def on(self, blank: SodPiLoop) -> Search:
-        if not link.is_lossy(blank):
+        if not is_lossy(blank):
             return self._on_link(blank)
         first = self._on_link(blank if self._standard else link.with_rare_timeouts(blank))
         sparse = link.with_prompt_repeats(blank)
@@ -124,7 +125,7 @@ class _Attempt:
             best = start, self._standard
         if not best:
             return found
-        if link.is_lossy(blank):
+        if is_lossy(blank):
             found = replace(found, before_link=best[0])
             links = link.better_links(best[0].loop, bar, course, self._target, self._progress)
             best = self._first_accepted(links, []) or best

@@ -1,0 +1,1 @@
+"""Packets against mean error: scoring a loop quickly, and searching any family for the best."""

@@ -1,0 +1,211 @@
+"""A pattern search over one scheme, in which a challenger is raced against the leader."""
+
+import math
+import random
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from quietloop.bindings.errors import InputError
+from quietloop.verification.frontier.goal import Goal
+from quietloop.verification.frontier.scheme import Point, Scheme
+from quietloop.verification.frontier.scoring import Case, Score, Scorer
+from quietloop.verification.frontier.space import Space
+from quietloop.verification.loops.linear import LinearLoop
+
+_STRICT = 30.0
+_STAGES = ((1.8, 0.8), (1.35, 1.5), (1.15, 4.0), (1.06, _STRICT))
+"""The factor by which knobs are turned, and how much a missed limit then costs. While the steps
+are long a limit is soft, so that the search can move along it."""
+_MOST_SWEEPS = 6  # in a stage
+_WORTH_A_MOVE = 0.002
+_HEATS = ((1 / 8, 0.1), (1 / 4, 0.04), (1 / 2, 0.015))
+"""After this share of the cases, a challenger that is this far behind is dropped."""
+_FINALISTS = 3  # among the starts
+
+Shortfall = Callable[[LinearLoop], float]
+"""By what share a loop misses limits that a `Score` does not show. 0 if it meets them."""
+
+
+@dataclass(frozen=True)
+class Found:
+    scheme: Scheme
+    point: Point
+    loop: LinearLoop
+    keys: dict[str, dict[str, Any]]
+    """The whole `[controller]`, and the keys of `[node]` that go with it."""
+    score: Score
+    """On the cases that it was tuned on, which flatter it. Score it again on others."""
+    meets_goal: bool
+
+
+class _Entrant:
+    """It makes each run only once."""
+
+    def __init__(self, point: Point, loop: LinearLoop, search: "Search") -> None:
+        self.point, self.loop, self._search = point, loop, search
+        self._scorer: Scorer | None = Scorer(loop)
+        self._runs: list[Score] = []
+
+    def score(self, runs: int | None = None) -> Score:
+        """Over the first so many cases, or all."""
+        cases = self._search.cases[:runs]
+        if len(cases) > len(self._runs):
+            scorer, self._scorer = self._scorer or Scorer(self.loop), None
+            self._runs += map(scorer.run, cases[len(self._runs) :])
+        return Score.mean(self._runs[: len(cases)])
+
+    @property
+    def has_finished(self) -> bool:
+        return len(self._runs) == len(self._search.cases)
+
+    @cached_property
+    def shortfall(self) -> float:
+        if self.score().overflowed or not self._search.scheme.is_sound(self.loop):
+            return math.inf
+        return self._search.shortfall(self.loop)
+
+
+class Search:
+    """It remembers all that it has run, so each further goal costs less than the first."""
+
+    def __init__(
+        self,
+        scheme: Scheme,
+        cases: Sequence[Case],
+        longest_silence: int | None = None,
+        shortfall: Shortfall = lambda loop: 0.0,
+    ) -> None:
+        self.scheme, self.cases, self.shortfall = scheme, cases, shortfall
+        self.space = Space(scheme, longest_silence)
+        self._entrants: dict[tuple[float, ...], _Entrant | None] = {}
+        self._draw = random.Random(0)
+
+    @property
+    def tried(self) -> int:
+        return len(self._entrants)
+
+    @property
+    def scores(self) -> list[Score]:
+        """Of those that ran every case."""
+        return [each.score() for each in self._finished()]
+
+    def best(self, goal: Goal, stages: int = len(_STAGES)) -> Found | None:
+        """Or the nearest, if none meets the goal. None if no start can be run at all. Fewer
+        `stages` give a rough answer sooner."""
+        leader = self._start(goal)
+        if not leader:
+            return None
+        for factor, strictness in _STAGES[:stages]:
+            leader = self._descend(
+                self._leader(goal, strictness) or leader, goal, factor, strictness
+            )
+        fitting = [each for each in self._finished() if goal.is_met(each.score())]
+        fitting.sort(key=lambda each: goal.cost(each.score(), _STRICT))
+        winner = next((each for each in fitting if not each.shortfall), None)
+        chosen = winner or leader
+        point, keys = chosen.point, self.space.keys(chosen.point)
+        return Found(self.scheme, point, chosen.loop, keys, chosen.score(), winner is not None)
+
+    def frontier(
+        self, packet_rates: Iterable[float], move_rate: float | None = None
+    ) -> list[Found]:
+        """The least error within each of these budgets that can be kept, without repeats."""
+        found = (self.best(Goal(rate, move_rate=move_rate)) for rate in packet_rates)
+        return list({each.loop: each for each in found if each and each.meets_goal}.values())
+
+    def _start(self, goal: Goal) -> _Entrant | None:
+        """The best of the scheme's guesses, and of all that has been run before."""
+        lowest, highest = self.space.rates
+        rates = [goal.packet_rate or highest]
+        if goal.error is not None:
+            rates = [rate for step in range(6) if (rate := lowest * 4**step) <= rates[0]] or rates
+        strictness = _STAGES[0][1]
+        field = [each for rate in rates for each in self._entered(self.space.starts(rate))]
+        field = list(dict.fromkeys(field))
+        for share, _ in _HEATS[:2]:
+            runs = math.ceil(share * len(self.cases))
+            field.sort(key=lambda each: goal.cost(each.score(runs), strictness))
+            field = field[: max(len(field) // 3, _FINALISTS)]
+        for entrant in field:
+            entrant.score()
+        return self._leader(goal, strictness) or next(iter(field), None)
+
+    def _leader(self, goal: Goal, strictness: float) -> _Entrant | None:
+        leader, least = None, math.inf
+        for each in sorted(self._finished(), key=lambda each: goal.cost(each.score(), strictness)):
+            if goal.cost(each.score(), strictness) >= least:
+                break
+            if (cost := _cost(each, goal, strictness)) < least:
+                leader, least = each, cost
+        return leader
+
+    def _descend(self, leader: _Entrant, goal: Goal, factor: float, strictness: float) -> _Entrant:
+        for _ in range(_MOST_SWEEPS):
+            before = leader
+            for turns in self._turns(factor):
+                for challenger in self._entered(self._turned(leader.point, turns)):
+                    if self._beats(challenger, leader, goal, strictness):
+                        leader = challenger
+            if leader is before:
+                break
+        return leader
+
+    def _turns(self, factor: float) -> Iterator[dict[str, float]]:
+        """Each knob alone, and then some pairs, for valleys that follow no one knob."""
+        names = list(self.space.knobs)
+        for name in names:
+            yield from ({name: factor}, {name: 1 / factor})
+        for _ in names:
+            pair = self._draw.sample(names, min(2, len(names)))
+            turns = {name: factor ** self._draw.choice((-1, -0.5, 0.5, 1)) for name in pair}
+            yield from (turns, {name: 1 / each for name, each in turns.items()})
+
+    def _turned(self, point: Point, turns: dict[str, float]) -> list[Point]:
+        points, knobs = [point], self.space.knobs
+        for name, factor in turns.items():
+            values = list(knobs[name].turned(point[name], factor))
+            points = [{**each, name: value} for each in points for value in values]
+        return points
+
+    def _beats(self, challenger: _Entrant, leader: _Entrant, goal: Goal, strictness: float) -> bool:
+        to_beat = _cost(leader, goal, strictness) - _WORTH_A_MOVE
+        for share, behind in () if challenger.has_finished else _HEATS:
+            runs = math.ceil(share * len(self.cases))
+            likely = _projected(challenger.score(runs), leader.score(runs), leader.score())
+            if goal.cost(likely, min(strictness, _STAGES[-2][1])) > to_beat + behind:
+                return False
+        is_ahead = goal.cost(challenger.score(), strictness) < to_beat
+        return is_ahead and _cost(challenger, goal, strictness) < to_beat
+
+    def _entered(self, points: Iterable[Point]) -> Iterator[_Entrant]:
+        """Those that the firmware can hold."""
+        for point in points:
+            key = tuple(point[name] for name in self.space.knobs)
+            if key not in self._entrants:
+                try:
+                    self._entrants[key] = _Entrant(point, self.space.loop(point), self)
+                except InputError:
+                    self._entrants[key] = None
+            if entrant := self._entrants[key]:
+                yield entrant
+
+    def _finished(self) -> list[_Entrant]:
+        return [each for each in self._entrants.values() if each and each.has_finished]
+
+
+def _cost(entrant: _Entrant, goal: Goal, strictness: float) -> float:
+    return goal.cost(entrant.score(), strictness) + strictness * math.log1p(entrant.shortfall)
+
+
+def _projected(challenger: Score, leader: Score, whole: Score) -> Score:
+    """The challenger's score on all cases, if it stays in proportion to the leader's."""
+    return replace(
+        challenger,
+        **{
+            name: getattr(challenger, name) * getattr(whole, name) / so_far
+            for name in ("error", "packet_rate", "move_rate")
+            if (so_far := getattr(leader, name))
+        },
+    )
