@@ -6,7 +6,14 @@ from dataclasses import dataclass
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.rig import Firmware, Rig
 from quietloop.bindings.scaling import GAIN_TOLERANCE, Gain, Rounded, Signals, round_gain
-from quietloop.bindings.spec.controller import Controller, Output, Stage, Stages, run_controller
+from quietloop.bindings.spec.controller import (
+    Call,
+    Controller,
+    Output,
+    Stage,
+    Stages,
+    run_controller,
+)
 from quietloop.bindings.spec.fields import GAIN, U16, Array, Struct, Unit, setting
 
 TASKS = ("error", "p", "i", "d", "output")
@@ -47,10 +54,12 @@ class Pid(Controller):
     )
 
     def stages(self, linked: bool) -> Stages:
-        return Stages(
-            send_every(self.period[TASKS.index("error")] if linked else 1),
-            Stage("ql_run_pid", "ql_multirate_pid_t", self, run_controller(self)),
-        )
+        period = self.period[TASKS.index("error")] if linked else 1
+        acting = Stage("ql_run_pid", "ql_multirate_pid_t", self, run_controller(self))
+        if period > 1:  # with a frame on every tick, there is no schedule to keep to them
+            call = Call("quietnode.node.framed_pid.RunPidOnFrames", {"controller": self})
+            acting = Stage("ql_run_pid_on_frames", "ql_framed_pid_t", self, call)
+        return Stages(send_every(period), acting)
 
 
 RIG = Rig(

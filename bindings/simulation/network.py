@@ -1,4 +1,4 @@
-"""The link between two nodes: how long their frames take, what it does to them, and their clocks."""
+"""The link between two nodes: what it does to their frames, and how their clocks differ."""
 
 import math
 import random

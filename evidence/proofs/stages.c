@@ -29,6 +29,8 @@ static void run(const ql_stage_kind_t *kind, const void *config, void *state)
             ql_stage_effort(&stage, &effort);
         } else if (any8 && (kind->fire != NULL)) {
             kind->fire(state);
+        } else if (any8 && (kind == &ql_run_pid_on_frames)) {
+            kind->skip(state, kind->idle(state));
         } else if (kind->sense != NULL) {
             (void)ql_stage_sense(&stage, &inputs, message);
         } else {
@@ -74,11 +76,14 @@ void prove_multirate_pid_stages(void)
     ql_periodic_t timer;
     ql_multirate_pid_config_t config;
     ql_multirate_pid_t pid;
+    ql_framed_pid_t framed;
     any_pid(&config);
     if (any8) {
         run(&ql_send_periodically, &period, &timer);
-    } else {
+    } else if (any8) {
         run(&ql_run_pid, &config, &pid);
+    } else {
+        run(&ql_run_pid_on_frames, &config, &framed);
     }
 }
 

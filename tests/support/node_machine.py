@@ -62,6 +62,20 @@ class NodeMachine(NodeWorld, RuleBasedStateMachine):
         for _ in range(ticks):
             self.tick([] if kind == "failed" else reading, link)
 
+    @rule(every=st.sampled_from([2, 4, 10]), fast=st.booleans(), ticks=st.sampled_from([3, 25]))
+    def drift(self, every, fast, ticks):
+        """Once in so many ticks, only one of two nodes has one."""
+        for tick in range(ticks if self.sensing == "sensor" else 0):
+            reading = self.reading(0.4 + tick % 7 / 35)
+            self.tick(reading, "two-way")
+            if tick % every:
+                continue
+            if fast:
+                self.carry(self.nodes["sensor"].tick(*reading).sent, "two-way")
+            else:
+                self.silence += 1
+                self.check_output(self.nodes["actuator"].tick(0))
+
     @rule(offsets=st.lists(st.integers(-6, 6), min_size=1, max_size=5))
     def hover_at_full_output(self, offsets):
         """Within a few counts of the set-point, where a stall is hardest to judge."""
@@ -278,6 +292,9 @@ def tour(machine):
         machine.own_code(holder, "setpoint", nudged, times=1)
         machine.run(start=nudged, end=None, ticks=6, link="two-way")
     machine.hover_at_full_output([-2, -2, 2])
+    for fast in (False, True):
+        machine.own_code(holder, "automatic", 0.5, times=1)
+        machine.drift(every=4, fast=fast, ticks=25)
     machine.alter(index=0, at=10, bit=0, port=SERIAL)
     machine.stranger(role=1, key=bytes(16), port=RADIO)
     for role in range(len(machine.roles)):

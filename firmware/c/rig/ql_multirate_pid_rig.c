@@ -3,7 +3,7 @@
 #include "ql_rig.h"
 
 typedef struct {
-    ql_multirate_pid_t pid;
+    ql_framed_pid_t acting; /* on one node, only its PID is used */
     ql_periodic_t timer;
     ql_periodic_config_t readings;
     ql_multirate_pid_config_t config;
@@ -16,7 +16,7 @@ static bool configure(void *memory, const int32_t *words, bool linked, ql_stages
     node_t *node = memory;
     const ql_stages_t both = {
         .sensing = {&ql_send_periodically, &node->readings, &node->timer},
-        .acting = {&ql_run_pid, &node->config, &node->pid},
+        .acting = {linked ? &ql_run_pid_on_frames : &ql_run_pid, &node->config, &node->acting},
         .values = 1U,
     };
     *stages = both;
@@ -27,13 +27,13 @@ static bool configure(void *memory, const int32_t *words, bool linked, ql_stages
 static ql_status_t retune(void *memory, const int32_t *words)
 {
     node_t *node = memory;
-    return ql_rig_retune_pid(&node->pid, &node->config, &node->spare, words);
+    return ql_rig_retune_pid(&node->acting.pid, &node->config, &node->spare, words);
 }
 
 /* The event is the PID's own taking of a measurement, which restarts that task's wait. */
 static void observe(const void *memory, bool acted, int32_t *outputs)
 {
-    const ql_multirate_pid_t *pid = &((const node_t *)memory)->pid;
+    const ql_multirate_pid_t *pid = &((const node_t *)memory)->acting.pid;
     outputs[1] = pid->wait[QL_TASK_ERROR] == (pid->config->period[QL_TASK_ERROR] - 1U);
     outputs[2] = acted && ql_multirate_pid_limited(pid);
     outputs[3] = (int32_t)ql_multirate_pid_idle_ticks(pid);
@@ -41,10 +41,10 @@ static void observe(const void *memory, bool acted, int32_t *outputs)
 
 static uint16_t skip(void *memory, uint16_t ticks)
 {
-    return ql_multirate_pid_skip(&((node_t *)memory)->pid, ticks);
+    return ql_multirate_pid_skip(&((node_t *)memory)->acting.pid, ticks);
 }
 
-QL_RIG_BLOCK(pid_block, ql_multirate_pid, QL_MULTIRATE_PID, offsetof(node_t, pid));
+QL_RIG_BLOCK(pid_block, ql_multirate_pid, QL_MULTIRATE_PID, offsetof(node_t, acting.pid));
 
 const ql_family_t ql_multirate_pid_family = {
     .size = sizeof(node_t),

@@ -25,7 +25,7 @@ def _core(node: Family, settings: "list[int]") -> Hearing:
     if role == SENSOR:
         return Sensor(node.linked_sensing(), shared, heartbeat)
     if role == ACTUATOR:
-        return Actuator(node.acting, shared, slew, timeout)
+        return Actuator(node.linked_acting(), shared, slew, timeout)
     return Combined(node.sensing, node.acting, shared, slew)
 
 

@@ -1,4 +1,4 @@
-"""The multirate PID's sensing stage. Its acting stage is `RunController`."""
+"""The multirate PID's sensing stage. Its acting stage is `RunController` or `RunPidOnFrames`."""
 
 from quietnode.node.stage import Inputs, Stage
 

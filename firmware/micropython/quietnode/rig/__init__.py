@@ -47,6 +47,9 @@ class Family:
         """The sensing stage as it is on a node of its own."""
         return self.sensing
 
+    def linked_acting(self) -> Stage:
+        return self.acting
+
     def read_inputs(self, rows: "list[int]", row: int) -> Inputs:
         inputs = self._inputs
         if self.ARGUMENTS == 2:

@@ -35,6 +35,11 @@ class Node(Family):
     def linked_sensing(self) -> Stage:
         return SendPeriodically(self._pid.periods[0])
 
+    def linked_acting(self) -> Stage:
+        from quietnode.node.framed_pid import RunPidOnFrames  # a micro:bit's rig has no room for it
+
+        return RunPidOnFrames(self._pid)
+
     def retune(self, config: "list[int]") -> None:
         retune_pid(self._pid, config)
 
