@@ -7,6 +7,10 @@ sends, makes the output safe and leaves the node stopped until the next reset.
 import sys
 import time
 
+# This comes before the imports that an old version may fail in. Some nodes do run on one.
+if sys.implementation.version < (1, 21):
+    print("quietnode: this MicroPython is older than 1.21, which a node needs. Update it")
+
 import node_config
 
 from quietnode import board, pins

@@ -1,5 +1,6 @@
 """The application: read the sensor, step the controller, move frames, sleep."""
 
+import gc
 import sys
 import time
 
@@ -53,6 +54,7 @@ class Runner:
         self._ports = []  # type: list[tuple[Any, Any]]
         self._transport = self.listen(transport) if transport else None
         self.clock = Clock(config.TICK_US)
+        self.probe_pin = config.PROBE_PIN  # type: int | None
         self.sent = False  # whether the last tick made a frame
 
     def _use(self, hardware: "Any", adcs: "list[Any]") -> None:  # noqa: ANN401
@@ -105,6 +107,11 @@ class Runner:
         """Let the link finish, and switch its radio off, before a sleep."""
         if self._transport:
             self._transport.rest()
+
+    def wake(self) -> None:
+        """After a light sleep."""
+        if hasattr(self._transport, "wake"):
+            self._transport.wake()
 
     def _serve(self) -> None:
         self.feed()
@@ -189,6 +196,10 @@ def _start(config: "Any", hardware: "Any", sleep: "Any") -> Runner:  # noqa: ANN
         runner.listen(Console())
     except (AttributeError, OSError, TypeError):  # this port cannot poll its console
         pass
+    # A large function's frame is borrowed from the heap for each call. The search for room is
+    # slow until the garbage of the imports has gone.
+    gc.collect()
+    runner.clock = Clock(config.TICK_US)
     return runner
 
 

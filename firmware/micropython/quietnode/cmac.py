@@ -1,7 +1,7 @@
 """AES-128-CMAC (RFC 4493). A tag allocates nothing.
 
 No branch depends on the key, on a message's bytes or on where two tags differ. But an interpreter
-makes no promise of constant time, and the S-box is indexed by the key and the data.
+makes no promise of constant time, and two tables are indexed by the key and the data.
 """
 
 
@@ -26,6 +26,7 @@ def _make_sbox() -> bytearray:
 
 
 _SBOX = _make_sbox()
+_TWICE = bytes([_twice(byte) for byte in range(256)])
 
 
 def _round_keys(key: "bytes | bytearray") -> bytearray:
@@ -39,14 +40,6 @@ def _round_keys(key: "bytes | bytearray") -> bytearray:
         for i in range(at + 4, at + 16):
             keys[i] = keys[i - 16] ^ keys[i - 4]
     return keys
-
-
-def _mix_column(block: bytearray, at: int) -> None:
-    first = block[at]
-    total = first ^ block[at + 1] ^ block[at + 2] ^ block[at + 3]
-    for i in range(at, at + 3):
-        block[i] ^= total ^ _twice(block[i] ^ block[i + 1])
-    block[at + 3] ^= total ^ _twice(block[at + 3] ^ first)
 
 
 def _doubled(block: bytearray) -> bytearray:
@@ -69,21 +62,33 @@ class Cmac:
             raise ValueError("a key has 16 bytes")
         self._keys = _round_keys(key)
         self._block = bytearray(16)
-        self._shifted = bytearray(16)
+        self._spare = bytearray(16)
         self._encrypt()
         self._whole_key = _doubled(self._block)
         self._padded_key = _doubled(self._whole_key)
 
     def _encrypt(self) -> None:
-        block, shifted = self._block, self._shifted
-        _add(block, block, self._keys, 0)
+        """A round is written out, a column at a time, since a call costs more than a column.
+
+        Each goes from one buffer to the other, so the tenth ends in `_block`."""
+        old, new, keys = self._block, self._spare, self._keys
+        sbox, twice = _SBOX, _TWICE
+        _add(old, old, keys, 0)
         for at in range(16, 176, 16):
-            for i in range(16):  # shifting the rows brings byte 5i mod 16 to place i
-                shifted[i] = _SBOX[block[5 * i & 15]]
-            if at != 160:
-                for i in range(0, 16, 4):
-                    _mix_column(shifted, i)
-            _add(block, shifted, self._keys, at)
+            for i in range(0, 16, 4):  # shifting the rows makes a column of each diagonal
+                a, b = sbox[old[i]], sbox[old[i + 5 & 15]]
+                c, d = sbox[old[i + 10 & 15]], sbox[old[i + 15 & 15]]
+                if at != 160:
+                    total, first = a ^ b ^ c ^ d, a
+                    a ^= total ^ twice[a ^ b]
+                    b ^= total ^ twice[b ^ c]
+                    c ^= total ^ twice[c ^ d]
+                    d ^= total ^ twice[d ^ first]
+                new[i] = a ^ keys[at + i]
+                new[i + 1] = b ^ keys[at + i + 1]
+                new[i + 2] = c ^ keys[at + i + 2]
+                new[i + 3] = d ^ keys[at + i + 3]
+            old, new = new, old
 
     def _finish(self, filled: int) -> None:
         if filled < 16:

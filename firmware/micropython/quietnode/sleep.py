@@ -41,12 +41,27 @@ class LightSleep:
         runner.idle()
 
     def _sleep(self, runner: "Runner") -> None:
-        clock = runner.clock
+        _hold_low(runner.probe_pin, True)
+        try:
+            _sleep_until_tick(runner)
+        finally:
+            _hold_low(runner.probe_pin, False)
+        runner.wake()
+
+
+def _hold_low(pin: "int | None", hold: bool) -> None:
+    """An ESP32-C3 or S3 lets a pin float in a light sleep, unless it is held."""
+    if pin is not None and sys.platform == "esp32":
+        machine.Pin(pin, machine.Pin.OUT, value=0, hold=hold)
+
+
+def _sleep_until_tick(runner: "Runner") -> None:
+    clock = runner.clock
+    left = clock.left_ms()
+    while left > 1:
+        runner.feed()
+        ms = min(left - 1, _LONGEST_MS)
+        machine.lightsleep(ms)  # it may end early
+        if sys.platform not in ("rp2", "esp32"):  # where the timer is known to run on
+            clock.credit(max(ms - (left - clock.left_ms()), 0))
         left = clock.left_ms()
-        while left > 1:
-            runner.feed()
-            ms = min(left - 1, _LONGEST_MS)
-            machine.lightsleep(ms)  # it may end early
-            if sys.platform not in ("rp2", "esp32"):  # where the timer is known to run on
-                clock.credit(max(ms - (left - clock.left_ms()), 0))
-            left = clock.left_ms()

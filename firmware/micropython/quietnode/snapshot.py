@@ -18,9 +18,9 @@ def crc16(data: "bytes | bytearray", start: int = 0, stop: int = -1) -> int:
     """CRC-16/CCITT-FALSE, of part of the data if asked, without allocating."""
     crc = 0xFFFF
     for i in range(start, len(data) if stop < 0 else stop):
-        crc ^= data[i] << 8
-        for _ in range(8):
-            crc = ((crc << 1) ^ 0x1021 if crc & 0x8000 else crc << 1) & 0xFFFF
+        top = crc >> 8 ^ data[i]  # eight steps of the division by x^16 + x^12 + x^5 + 1, at once
+        top ^= top >> 4
+        crc = (crc << 8 ^ top << 12 ^ top << 5 ^ top) & 0xFFFF
     return crc
 
 

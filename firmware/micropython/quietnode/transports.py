@@ -5,6 +5,8 @@
 - `rest()`, which readies it for a sleep, from which the next `send` wakes it;
 - `wired`, which says whether it is a serial port.
 
+One that a light sleep upsets also has `wake()`, which is called after it.
+
 A UART allocates nothing. UDP and ESP-NOW allocate for a packet, and not while they are silent.
 """
 
@@ -22,8 +24,13 @@ class Uart:
 
     wired = True
 
-    def __init__(self, uart: "Any", hears: bool = True) -> None:  # noqa: ANN401 - a machine.UART
-        self._uart, self._hears = uart, hears
+    def __init__(
+        self,
+        uart: "Any",  # noqa: ANN401 - a machine.UART
+        hears: bool = True,
+        baud: "int | None" = None,
+    ) -> None:
+        self._uart, self._hears, self._baud = uart, hears, baud
         self._byte = bytearray(1)
 
     def send(self, frame: bytearray) -> None:
@@ -39,6 +46,11 @@ class Uart:
     def rest(self) -> None:
         self._uart.flush()
 
+    def wake(self) -> None:
+        """An RP2 starts with its UARTs on a clock of 48 MHz, and wakes with them on the core's."""
+        if self._baud and sys.platform == "rp2":
+            self._uart.init(baudrate=self._baud)
+
     def poll(self) -> "bytes | None":
         waiting = self._uart.any()
         return self._uart.read(waiting) if waiting else None
@@ -52,8 +64,8 @@ def open_uart(number: int, baud: int, pins: "tuple[int, int] | None", must_hear:
     if must_hear and not hears:
         raise ValueError("node.uart = 1: an ESP8266 cannot read from it. Use the udp link")
     if pins:
-        return Uart(UART(number, baudrate=baud, tx=Pin(pins[0]), rx=Pin(pins[1])))
-    return Uart(UART(number, baudrate=baud), hears)
+        return Uart(UART(number, baudrate=baud, tx=Pin(pins[0]), rx=Pin(pins[1])), baud=baud)
+    return Uart(UART(number, baudrate=baud), hears, baud)
 
 
 class OnDemand:
@@ -123,7 +135,7 @@ class Adapted(Packets):
 
 
 class Udp(Packets):
-    """The sensor sends to `host`, and the actuator listens there. boot.py joins the Wi-Fi.
+    """The sensor sends to `host`, and the actuator listens there. It joins no network.
 
     A sensor that is given `own_port` listens on it for requests, at its own address.
     """
@@ -175,24 +187,43 @@ class Udp(Packets):
 
 
 class EspNow(Packets):
-    """Encrypted with a shared key of 16 bytes. Written from the documentation, and never run."""
+    """Encrypted with a shared key of 16 bytes. Written from the documentation, and never run.
 
-    def __init__(self, peer: bytes, key: bytes) -> None:
+    Both nodes must be on one Wi-Fi channel. One that has joined a network is on that network's.
+    """
+
+    def __init__(self, peer: bytes, key: bytes, channel: "int | None" = None) -> None:
         import espnow
         import network
 
         self._station = network.WLAN(network.STA_IF)
-        self._station.active(True)
-        self._peer = peer
+        self._peer, self._channel = peer, channel
+        self._switch_on()
         self._radio = espnow.ESPNow()
         self._radio.active(True)
         self._radio.set_pmk(key)
         self._radio.add_peer(peer, key)  # a local key turns the encryption on
 
+    def _switch_on(self) -> None:
+        """The radio forgets its channel while it is off."""
+        station = self._station
+        station.active(True)
+        if not station.isconnected():
+            if self._channel:
+                station.config(channel=self._channel)
+            return
+        station.config(pm=station.PM_NONE)  # or it would be deaf between the network's beacons
+        if self._channel not in (None, station.config("channel")):
+            print(
+                "quietnode: node.wifi_channel must be that of the network, which is",
+                station.config("channel"),
+                file=sys.stderr,
+            )
+
     def send(self, frame: bytearray) -> None:
         try:
             if not self._station.active():
-                self._station.active(True)
+                self._switch_on()
             self._radio.send(self._peer, bytes(frame), False)
         except OSError:
             pass

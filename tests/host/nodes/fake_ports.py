@@ -12,6 +12,7 @@ import fake_machine as m
 from fake_machine import WDT, WDT_RESET, mem32, note, sleep_ms, sleep_us, ticks_add, ticks_diff  # noqa: F401
 
 DEEPSLEEP_RESET = 4
+NETWORK_CHANNEL, JOINING_US = 6, 2_000_000
 CHIPS = {
     "pico": {"port": "rp2", "pins": range(30), "taken": (23, 24, 25, 29), "adc1": range(26, 30)},
     "esp32": {
@@ -28,6 +29,7 @@ CHIPS = {
         "pins": range(22),
         "taken": range(12, 22),
         "adc1": range(5),
+        "floats_asleep": True,
         "uarts": {1: (10, 9)},
     },
     "esp32-s3": {
@@ -36,6 +38,7 @@ CHIPS = {
         "taken": (19, 20, 26, 27, 28, 29, 30, 31, 32, 43, 44),
         "adc1": range(1, 11),
         "adc2": range(11, 21),
+        "floats_asleep": True,
         "uarts": {1: (10, 9), 2: (17, 16)},
     },
     "esp8266": {"port": "esp8266", "pins": (0, 2, 4, 5, 12, 13, 14, 15, 16), "taken": ()},
@@ -46,13 +49,11 @@ class Board:
     """What a deep sleep loses."""
 
     def __init__(self, chip, wifi):
-        self.chip, self.wifi, self.uses, self.sending, self.booted_us = (
-            chip,
-            wifi,
-            {},
-            False,
-            m.now_us,
-        )
+        self.chip, self.wifi, self.booted_us = chip, wifi, m.now_us
+        self.uses, self.held, self.sending = {}, set(), False
+        self.uart_clock = 48_000_000
+        self.channel = NETWORK_CHANNEL if wifi else 1
+        self.joined_us = 0 if wifi else None
 
 
 class Broken(BaseException):
@@ -70,6 +71,10 @@ def volts():
     return 1.0
 
 
+def access_point_is_up():
+    return True
+
+
 def claim(pin, use):
     if use not in ("adc", "rx") and pin.number in board.chip.get("inputs", ()):
         raise ValueError("pin can only be input")
@@ -80,17 +85,25 @@ def claim(pin, use):
 class Pin:
     OUT = 1
 
-    def __init__(self, number, mode=None, value=None):
+    def __init__(self, number, mode=None, value=None, hold=None):
         if number not in board.chip["pins"]:
             raise ValueError("invalid pin")
         if number in board.chip["taken"]:
             raise Broken(f"pin {number} is the flash's, the console's or the board's")
         self.number = number
+        if hold is not None:
+            if board.chip["port"] != "esp32":
+                raise TypeError("extra keyword arguments given")
+            board.held.discard(number)
         if mode == Pin.OUT:
             claim(self, "output")
             self.value(value)
+        if hold:
+            board.held.add(number)
 
     def value(self, level):
+        if self.number in board.held:
+            raise Broken(f"pin {self.number} is held, so it does not change")
         note("pin", [self.number, 1 if level else 0])
 
 
@@ -134,6 +147,7 @@ class ADC:
 class UART(m.UART):
     def __init__(self, number, baudrate, tx=None, rx=None):
         chip = board.chip
+        self.init(baudrate)
         self._deaf = chip["port"] == "esp8266" and number == 1
         if chip["port"] == "esp8266":
             return
@@ -145,12 +159,17 @@ class UART(m.UART):
         claim(tx, "tx")
         claim(rx, "rx")
 
+    def init(self, baudrate):
+        self._clock = board.uart_clock
+
     def any(self):
         if self._deaf:
             raise OSError("UART(1) can't read")
         return super().any()
 
     def write(self, data):
+        if self._clock != board.uart_clock:
+            raise Broken("the UART's divisor is for another clock, so its baud rate is wrong")
         board.sending = True
         note("sent", bytes(data).hex())
 
@@ -162,6 +181,10 @@ STA_IF = 0
 
 
 class WLAN:
+    """Like a Pico W's, it does not try again by itself once it has failed or lost the network."""
+
+    PM_NONE = 0
+
     def __init__(self, interface):
         pass
 
@@ -169,7 +192,32 @@ class WLAN:
         if on is not None:
             board.wifi = on
             note("wifi", on)
+        if on is False:
+            board.channel, board.joined_us = 1, None
         return board.wifi
+
+    def connect(self, ssid, key):
+        if not board.wifi:
+            raise OSError("Wifi Not Started")
+        note("connect", [ssid, key])
+        board.joined_us = m.now_us + JOINING_US
+
+    def disconnect(self):
+        board.joined_us = None
+
+    def isconnected(self):
+        if not access_point_is_up():
+            board.joined_us = None
+        return board.joined_us is not None and board.joined_us <= m.now_us
+
+    def config(self, name=None, channel=None, pm=None):
+        if channel is not None:
+            if not board.wifi or self.isconnected():
+                raise OSError("the channel can be set only on a radio that is on, and alone")
+            board.channel = channel
+        if pm is not None:
+            note("power saving", pm)
+        return board.channel
 
 
 class ESPNow:
@@ -185,6 +233,7 @@ class ESPNow:
 
     def send(self, peer, message, sync):
         self.active(True)
+        note("channel", board.channel)
         note("sent", message.hex())
 
     def any(self):
@@ -222,6 +271,12 @@ def _memory(data=None):
 def lightsleep(ms):
     if board.sending or board.wifi or ms <= 0:
         raise Broken("a light sleep with the link busy, the radio on, or no end")
+    if board.chip.get("floats_asleep"):
+        for pin, use in board.uses.items():
+            if use == "output" and pin not in board.held:
+                raise Broken(f"pin {pin} floats in a light sleep")
+    if board.chip["port"] == "rp2":
+        board.uart_clock = 125_000_000
     note("light", ms)
     sleep_ms(ms)
 

@@ -131,6 +131,31 @@ def test_the_probe_is_powered_only_around_a_reading(tmp_path):
     assert [at for at, _ in entries(log, "read")] == [20, 520]
 
 
+@pytest.mark.parametrize("chip", CHIPS)
+def test_a_light_sleep_keeps_the_baud_rate_and_the_probe_off(tmp_path, chip):
+    probe = BOARDS[chip].hardware.actuator_pins[0]
+    folder = built(tmp_path, chip, sleep="light", probe_pin=probe, probe_time=0.02)
+    log = run(folder, chip, 12.2, "p.volts = lambda: 1 + m.now_us / 2e7")
+    first_sleep = entries(log, "light")[0][0]
+    assert entries(log, "sent")[-1][0] > first_sleep
+    assert entries(log, "pin").count((12_000, [probe, 1])) == 1
+
+
+@pytest.mark.parametrize(
+    ("chip", "module", "line", "complaint"),
+    [
+        ("pico", "transports", "self._uart.init(baudrate=self._baud)", "baud rate is wrong"),
+        ("esp32-c3", "sleep", "_hold_low(runner.probe_pin, True)", "floats in a light sleep"),
+        ("esp32-s3", "sleep", "_hold_low(runner.probe_pin, False)", "is held"),
+    ],
+)
+def test_the_rules_catch_what_a_light_sleep_upsets(tmp_path, chip, module, line, complaint):
+    source = built(tmp_path, chip, sleep="light", probe_pin=10) / f"quietnode/{module}.py"
+    source.write_text(source.read_text().replace(line, "pass"))
+    with pytest.raises(AssertionError, match=complaint):
+        run(tmp_path, chip, 12.2, "p.volts = lambda: 1 + m.now_us / 2e7")
+
+
 SLEEPERS = {
     "light, Pico": ("pico", "light", 2, False, {}, {}),
     "deep on a Pico is light": ("pico", "deep", 3600, True, {}, {}),
