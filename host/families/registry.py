@@ -5,6 +5,7 @@ from typing import Any
 from quietloop.families.event_smc import family as event_smc
 from quietloop.families.family import Family
 from quietloop.families.pid import filtered, multirate
+from quietloop.families.predictor import family as predictor
 from quietloop.families.sod_pi import family as sod_pi
 from quietloop.verification.loops.loop import Loop
 
@@ -13,6 +14,7 @@ FAMILIES: dict[str, Family[Any]] = {
     "multirate-pid": multirate.FAMILY,
     "event-smc": event_smc.FAMILY,
     "filtered-pid": filtered.FAMILY,
+    "predictor": predictor.FAMILY,
 }
 RIGS = {rig.name: rig for family in FAMILIES.values() for rig in family.rigs}
 

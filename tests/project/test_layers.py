@@ -19,7 +19,8 @@ GROUPS = [
     "display tables",
     "files",
     "verification.own verification.built",
-    "verification.families.sod_pi verification.families.pid verification.families.event_smc",
+    "verification.families.sod_pi verification.families.pid verification.families.event_smc"
+    " verification.families.predictor",
     "verification.frontier",
     "verification.confirming",
     "verification.verifier",
@@ -28,6 +29,7 @@ GROUPS = [
     "verification.simulator",
     "verification.faults verification.battery verification.conformance",
     "verification.loops",
+    "verification.analysis.predictor",
     "verification.analysis.robust",
     "verification.analysis.sod verification.analysis.multirate verification.analysis.smc",
     "verification.analysis.linear_pi",

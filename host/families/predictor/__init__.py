@@ -1,0 +1,1 @@
+"""The predictor: its keys, terminal output and plots."""

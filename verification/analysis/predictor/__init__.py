@@ -1,0 +1,1 @@
+"""The predictor: its model of the plant, and the bounds on its loop."""

@@ -1,0 +1,1 @@
+"""The predictor: its loop, predictions, checks, law and tuning."""

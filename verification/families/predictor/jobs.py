@@ -1,0 +1,22 @@
+"""What the predictor does in its own way."""
+
+from quietloop.verification.families.predictor import checks, prediction, running
+from quietloop.verification.families.predictor.loop import PredictorLoop
+from quietloop.verification.loops import linear
+from quietloop.verification.loops.loop import Jobs
+
+PREDICTOR = Jobs[PredictorLoop](
+    validate=linear.validate_linear,
+    predict=prediction.prediction_of,
+    time_to_settle=prediction.time_to_settle,
+    can_settle=prediction.can_settle,
+    with_latency=linear.with_latency,
+    linearised=linear.without_bilinear,
+    blocks=linear.blocks,
+    limited=running.limited,
+    traces=running.traces,
+    judge=checks.judge,
+    judge_as_built=checks.judge_as_built,
+    law=checks.law,
+    strategies=f"{__package__}.strategies",
+)
