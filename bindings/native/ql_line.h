@@ -13,6 +13,7 @@
 typedef struct {
     double excess; /* by which its tick is longer than the plant's, from -1/4 to 1/4 */
     double phase;  /* when its first tick comes, from 0 up to 1 */
+    double window; /* the share of a relay's window that has gone by then, from 0 up to 1 */
 } ql_clock_t;
 
 /* A frame is lost with one chance after a frame that arrived, and another after a lost one. */

@@ -205,6 +205,8 @@ ql_controller_t ql_nodes_open(void *memory, const ql_rig_t *rig, const ql_nodes_
     if (!boot(nodes, config->actuator) || !boot(nodes, config->sensor)) {
         controller.step = NULL;
     }
+    config->actuator->core.relay.phase =
+        (uint16_t)(config->line.clock.window * config->actuator->config.relay.window);
     if (config->watched) {
         controller.drive = controller.outputs;
         controller.outputs += QL_NODES_WORDS;

@@ -33,6 +33,7 @@ class Clock(NamedTuple):
     excess: float = 0.0
     """The share by which its tick is longer than the actuator's."""
     phase: float = 0.0
+    window: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class Network:
         draw = random.Random(f"clock {self.seed + seed}")
         shares = {0: 1.0, 1: -1.0}
         share = shares.get((self.seed + seed) % _ROUND_OF_SEEDS, 2 * draw.random() - 1)
-        return Clock(share * self.drift, draw.random())
+        return Clock(share * self.drift, draw.random(), draw.random())
 
     def line(self, seed: int) -> dict[str, object]:
         """The fields of a `ql_line_config_t`."""

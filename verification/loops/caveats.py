@@ -26,6 +26,9 @@ def caveat(loop: Loop) -> str | None:
         cause = "noise voids"
         if network and (network.loss or network.jitter):
             cause = "noise, loss and jitter void" if loop.noise else "loss and jitter void"
+        if network and network.drift:
+            alone = not (loop.noise or network.loss or network.jitter)
+            cause = "drifting clocks void" if alone else f"like drifting clocks, {cause}"
         return (
             f"{cause} the predicted cycles and margins, so those are checked on an ideal run. "
             "The real runs are judged by [require], and by the bounds that cover them"

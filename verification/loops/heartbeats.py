@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from quietloop.bindings.simulation.network import Network
 from quietloop.verification.analysis.resending import Losses
 from quietloop.verification.loops.loop import AnyLoop, Loop
 
@@ -20,9 +21,11 @@ def losses_of(loop: Loop) -> Losses:
 
 
 def lateness(loop: Loop) -> int:
-    """The most ticks that jitter and a busy line add to the latency."""
-    network = loop.network
-    return network.jitter + math.floor(network.frame_ticks + 0.5) if network else 0
+    """The ticks of a time-out that the sensor cannot count on: those by which a frame may be late,
+    and those that a slow clock loses in the rest of it."""
+    network = loop.network or Network()
+    rest = max(loop.node_config.timeout - network.lateness, 0)
+    return network.lateness + rest - int(rest / (1 + network.drift))
 
 
 def least_gap(loop: Loop) -> int:

@@ -200,7 +200,11 @@ class Loop(ABC):
     def ticks_to_notice(self) -> int:
         """Enough for the nodes to notice a fault, or its end, and to slew back."""
         node, line = self.node_config, self.line
-        link = node.timeout + node.heartbeat + line.delay + line.jitter if line else 0
+        link = 0
+        if line:
+            link = (
+                node.timeout + line.longest(node.heartbeat) + line.delay + line.jitter + line.slip
+            )
         return NODE_TICKS + link + node.output_top // node.slew
 
     @property
@@ -215,8 +219,8 @@ class Loop(ABC):
     @property
     def is_random(self) -> bool:
         """Whether its run on any one plant depends on the seed."""
-        lossy = self.network and (self.network.loss or self.network.jitter)
-        return bool(self.noise or lossy or self.loads.steps)
+        link = self.network and self.network.is_random
+        return bool(self.noise or link or self.loads.steps)
 
     @property
     def varies(self) -> bool:

@@ -52,8 +52,8 @@ def keeps_min_move(loop: Loop, run: Run, traffic: Traffic) -> Iterator[Check]:
         return
     check = checks.at_least(name, least, smallest, "the node applied a smaller change than that")
     on_sensor = loop.line and loop.firmware.stages(True).controller_senses
-    jitters = loop.network and loop.network.jitter
-    missed = traffic.lost or traffic.overflowed or jitters or loop.faults
+    bunches = loop.network and (loop.network.jitter or loop.network.drift)
+    missed = traffic.lost or traffic.overflowed or bunches or loop.faults
     if check.status == "fail" and on_sensor and missed:
         reason = (
             "the sensor keeps to it, but an actuator that misses a frame makes two moves as one"

@@ -38,6 +38,9 @@ TITLES = {
     "stable below the gain margin": "Stable just below the gain margin",
     "unstable above the gain margin": "Unstable just above the gain margin",
     "gain margin, two methods": "Two methods agree on the gain margin",
+    "linear loop, a tick late": "Stable at the worst phase of the two clocks",
+    "require.min_gain_margin_db, a tick late": "The gain margin holds at the worst phase",
+    "require.min_phase_margin_deg, a tick late": "The phase margin holds at the worst phase",
     "the plant alone": "The uncontrolled plant can be compared with",
     # Sliding mode
     "motion on the surface": "Motion along the sliding surface is stable",

@@ -25,6 +25,7 @@ def validate(loop: Loop) -> None:
     _validate_loads(loop)
     _validate_moves(loop)
     _ = loop.node_config
+    _validate_drift(loop)
     if analysed(loop) is not loop:
         validate(analysed(loop))
     _ = loop.firmware
@@ -37,6 +38,18 @@ def _validate_moves(loop: Loop) -> None:
         f'require.max_moves_per_day needs the length of a day, and time_unit = "{loop.time_unit}" '
         "is not known in seconds. Set node.tick_seconds"
     )
+
+
+def _validate_drift(loop: Loop) -> None:
+    network, node = loop.network, loop.node_config
+    if not (network and network.drift):
+        return
+    if (longest := network.longest(node.heartbeat) + network.lateness) > node.timeout:
+        raise InputError(
+            f"with network.drift = {network.drift:g}, a slow sensor's heartbeats may come "
+            f"{longest * loop.tick:g} apart, and node.timeout is {node.timeout * loop.tick:g}. "
+            "Lengthen that, or shorten node.heartbeat"
+        )
 
 
 def _validate_loads(loop: Loop) -> None:

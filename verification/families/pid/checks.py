@@ -55,6 +55,8 @@ def judge(loop: PidLoop, run: Run, target: CTarget) -> Iterator[Check]:
         yield from _follows_model(loop, target)
         yield from _brackets_margin(loop, _margins(loop).gain_db, target)
     yield from margins
+    if (network := loop.as_built.network) and network.slip:
+        yield from on_every_corner(loop, _a_tick_late)
 
 
 @remembered
@@ -80,6 +82,18 @@ def _linear_checks(loop: PidLoop) -> Iterator[Check]:
             yield checks.at_least(name, least, math.inf if measured is None else measured)
         else:
             yield checks.holds(name, False, least, measured, "the loop is not stable")
+
+
+def _a_tick_late(loop: PidLoop) -> Iterator[Check]:
+    """A frame that just misses the actuator's tick waits for the next. Clocks that nearly agree
+    can stay so for longer than any run."""
+    for check in _linear_checks(linear.with_latency(loop, 1)):
+        reason = check.reason
+        if check.status == "fail":
+            remedy = "Nodes that do not tick together add up to a tick of dead time. Lower the "
+            remedy += "gains, or shorten the tick"
+            reason = f"{reason}. {remedy}" if reason else remedy
+        yield replace(check, name=f"{check.name}, a tick late", title="", reason=reason)
 
 
 def _all_in_reach(loop: PidLoop) -> Iterator[Check]:

@@ -55,7 +55,7 @@ class _FoundError(Exception):
 
 def with_all_latency(loop: MultiratePidLoop) -> MultiratePidLoop:
     """With the delays of its link and its relay as dead time, for the design rules."""
-    ticks = (loop.network.delay if loop.network else 0) + loop.relay_delay
+    ticks = (loop.network.delay + loop.network.slip if loop.network else 0) + loop.relay_delay
     return with_latency(loop, ticks) if ticks else loop
 
 

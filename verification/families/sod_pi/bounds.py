@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from quietloop.bindings.simulation.network import Network
 from quietloop.verification.analysis.resending import Resending, losses_tolerated
 from quietloop.verification.analysis.sod.bounds import Bounded
 from quietloop.verification.analysis.sod.prediction import LossBounds
@@ -30,7 +31,7 @@ def noise_bound(loop: Loop) -> float:
 def stray_output(loop: Loop) -> float | None:
     """The safe output, if the first frame can be late and the controller starts elsewhere."""
     network, actuator, safe = loop.network, loop.ports.actuator, loop.node_config.safe
-    late = network and (network.delay or network.jitter or network.loss)
+    late = network and (network.delay or network.is_random)
     return actuator.value(safe) if late and safe != actuator.counts(loop.ports.rest) else None
 
 
@@ -39,21 +40,34 @@ def resending(loop: Loop) -> Resending:
 
 
 def _stale_ticks(loop: Loop, losses: int) -> float:
-    """The most that so many losses in a row, jitter and a busy line add to the latency."""
-    return resending(loop).longest_wait(losses) + lateness(loop)
+    """The most that so many losses in a row, jitter, a busy line and drift add to the latency."""
+    network = loop.network or Network()
+    return network.longest(resending(loop).longest_wait(losses)) + network.lateness
+
+
+def on_sensors_clock(ideal: Bounded, loop: Loop) -> Bounded:
+    """What runs on the sensor counts time in its ticks: the filter, and a controller there."""
+    excess = loop.network.clock(loop.seed).excess if loop.network else 0.0
+    linear, pi = ideal.linear, ideal.linear.loop
+    if not (excess and (linear.on_control or pi.smoothing)):
+        return ideal
+    ki = pi.ki / (1 + excess) if linear.on_control else pi.ki
+    timed = replace(pi, ki=ki, smoothing=pi.smoothing * (1 + excess))
+    return Bounded(replace(linear, loop=timed), ideal.delta).under(loop.bounded_loads)
 
 
 def under_loss(ideal: Bounded, loop: Loop) -> LossBounds | None:
     """How many losses in a row leave the bounds closed and the actuator short of its time-out.
 
-    None if the link neither loses nor reorders frames, or the loop is not stable.
+    None if every frame comes, and on time, or the loop is not stable.
     """
-    if not (loop.network and (loop.network.loss or loop.network.jitter) and ideal.closes):
+    network = loop.network
+    if not (network and network.is_random and ideal.closes):
         return None
-    link, limit, late = loop.node_config, ideal.linear.stale_limit, lateness(loop)
-    tolerated = losses_tolerated(link.timeout, link.heartbeat, late)
+    link, limit = loop.node_config, ideal.linear.stale_limit
+    tolerated = losses_tolerated(link.timeout, link.heartbeat, lateness(loop))
     patience = min(limit / loop.tick, link.timeout)
-    healed = resending(loop).losses_within(patience - late)
+    healed = resending(loop).losses_within((patience - network.lateness) / (1 + network.drift))
     if tolerated is None or healed is None:
         return LossBounds(limit, None, None)
     losses = min(tolerated, healed)
@@ -72,12 +86,17 @@ def survival(loss: LossBounds, unit: str) -> str:
 
 
 def ideal_checks(
-    bounded: Bounded, run: Run, judged: list[StretchRun], held_up: float = 0.0
+    bounded: Bounded, run: Run, judged: list[StretchRun], held_up: float = 0.0, unseen: float = 0.0
 ) -> Iterator[Check]:
-    """`held_up` is how late the controller may have started."""
+    """`held_up` is how late the controller may have started. `unseen` is how much later than
+    usual the sensor may see a crossing, which shortens the next gap by as much."""
     tick = run.timeline.tick
+
+    def gap_check(name: str, bound: float | None, shortest: float | None) -> Check:
+        return checks.gap_bound(name, bound and max(bound - unseen, 0.0), shortest, tick)
+
     shortest = run.min_gap_between_steps if bounded.linear.on_control else run.min_gap
-    yield checks.gap_bound(_GAP, bounded.scenario_gap, shortest, tick)
+    yield gap_check(_GAP, bounded.scenario_gap, shortest)
     free = [each for each in judged if not each.limited_ticks]
     if not (bounded.closes and free):
         reason = "it holds only for a stable linear loop that has settled off its limits"
@@ -88,10 +107,7 @@ def ideal_checks(
         for each in free:
             stretch = each.stretch
             limits = bounded.at(max(stretch.settled_from * tick - held_up, stretch.start * tick))
-            yield (
-                each,
-                checks.gap_bound(_STEADY_GAP, limits.settled_gap, each.settled_min_gap, tick),
-            )
+            yield each, gap_check(_STEADY_GAP, limits.settled_gap, each.settled_min_gap)
             yield (
                 each,
                 checks.at_most(_AMPLITUDE, limits.settled_amplitude or 0, each.settled_amplitude),
@@ -103,11 +119,11 @@ def ideal_checks(
 def as_built_checks(ideal: Bounded, loop: Loop, run: Run, traffic: Traffic) -> Iterator[Check]:
     """The bounds with the loop's noise, and with values as stale as they were in this run.
     `ideal` is for this run's plant, and under the loop's loads."""
-    network, note = loop.network, None
+    ideal, network, note = on_sensors_clock(ideal, loop), loop.network, None
     stale = max(traffic.longest_stale_ticks - network.delay, 0) if network else 0
     allowed = _stale_ticks(loop, traffic.longest_loss_run)
     broken = traffic.timeouts or traffic.overflowed
-    if network and (network.loss or network.jitter):
+    if network and network.is_random:
         loss = under_loss(ideal, loop)
         note = survival(loss, loop.time_unit) if loss else None
         if note and loop.uncertainty:
@@ -117,8 +133,10 @@ def as_built_checks(ideal: Bounded, loop: Loop, run: Run, traffic: Traffic) -> I
             check = checks.at_most("stale ticks", allowed, stale, late)
             by = "Repeats" if loop.node.repeats else "Heartbeats"
             yield check.titled(f"{by} make good each lost frame in time")
-    bounded = replace(ideal, noise=noise_bound(loop), stale=stale * loop.tick)
-    for check in ideal_checks(bounded, run, judged_stretches(loop, run), allowed * loop.tick):
+    unseen = network.slip * loop.tick if network else 0.0  # a slow sensor skips a tick
+    bounded = replace(ideal, noise=noise_bound(loop), stale=stale * loop.tick + unseen)
+    judged = judged_stretches(loop, run)
+    for check in ideal_checks(bounded, run, judged, allowed * loop.tick, unseen):
         name, void = check.name, None
         if broken:
             void = "the link timed out or overflowed, which no bound covers"
