@@ -83,6 +83,17 @@ bool ql_store_is_sound(const ql_store_t *store)
     return store->end != any16;
 }
 
+ql_save_t ql_store_confirm(ql_store_t *store)
+{
+    store->kept = any16;
+    return (ql_save_t)(any8 % (QL_SAVE_IGNORED + 1));
+}
+
+bool ql_store_has_lost(const ql_store_t *store)
+{
+    return store->end != any16;
+}
+
 void ql_store_save(ql_store_t *store, const uint8_t *record)
 {
     store->slot = any16;

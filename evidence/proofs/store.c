@@ -29,6 +29,9 @@ void prove_store(void)
         if (any8) {
             (void)ql_store_load(&store, record);
             (void)ql_store_is_sound(&store);
+            (void)ql_store_has_lost(&store);
+        } else if (any8) {
+            (void)ql_store_confirm(&store);
         } else if (any8) {
             ql_store_begin(&store, record);
         } else if (any8) {

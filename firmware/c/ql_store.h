@@ -1,5 +1,6 @@
 /* One record that outlasts a power cut. Each save goes to the next slot of a ring, which spreads
  * the wear. Wherever a save is cut, the next load gives the old record or the new one.
+ * One wrong bit is put right, and no run of failed saves overwrites the last good record.
  * docs/firmware.md gives the layout. */
 #ifndef QL_STORE_H
 #define QL_STORE_H
@@ -21,7 +22,8 @@ extern "C" {
  *
  * A slot starts on a multiple of 4 and is written whole, in ascending order. With no `erase`, its
  * last byte may also be written just before that. `write` may queue, if it keeps the order and
- * never holds bytes of more than one save. The slot last written is not read by the next save. */
+ * never holds bytes of more than one save. The slot last written is read by the next save at most
+ * once a lap. If a queue hides bytes from that read, their save is taken to have failed. */
 typedef struct {
     uint8_t (*read)(void *context, uint16_t address);
     void (*write)(void *context, uint16_t address, uint8_t byte);
@@ -38,13 +40,22 @@ typedef struct {
     const uint8_t *record; /* being saved, or NULL */
     uint16_t start;
     uint16_t end;
-    uint16_t newest; /* the address of the newest whole slot, or `end` */
-    uint16_t slot;   /* the address of the one being written */
+    uint16_t newest; /* the address of the slot last written or found, or `end` */
+    uint16_t kept;   /* of the last that is known to be good, which no save may touch */
+    uint16_t slot;   /* of the one being written */
     uint16_t crc;
     uint8_t record_size;
     uint8_t lap; /* of the newest slot */
     uint8_t step;
 } ql_store_t;
+
+/* What has become of a save. */
+typedef enum {
+    QL_SAVE_EXACT,
+    QL_SAVE_FLAWED, /* it loads, but a second flaw would lose it */
+    QL_SAVE_SPOILT, /* it does not load. The next save steps over its slot. */
+    QL_SAVE_IGNORED /* the slot still has an old record, so the storage takes no writes */
+} ql_save_t;
 
 /* Finds the newest record in `size` bytes from `start`, and writes nothing. Whatever else is there
  * counts as empty. The region starts on a multiple of 4 and holds at least two slots. With `erase`
@@ -56,9 +67,16 @@ ql_status_t ql_store_open(ql_store_t *store, const ql_storage_t *storage, uint16
  */
 bool ql_store_load(const ql_store_t *store, uint8_t *record);
 
-/* Whether the newest record is whole in the storage as it reads now. After a save has been written
- * out, false means a worn or dead cell, and that a reset would give an older record. */
+/* Whether the newest record is flawless in the storage as it reads now. After a save has been
+ * written out, false means a worn or dead cell, and that a reset may give an older record. */
 bool ql_store_is_sound(const ql_store_t *store);
+
+/* Reads back a save that has been written out. After a flawed or a spoilt one, save again. */
+ql_save_t ql_store_confirm(ql_store_t *store);
+
+/* Straight after open: whether a later record than the one that loads is damaged beyond repair.
+ * A save that was cut does not count. */
+bool ql_store_has_lost(const ql_store_t *store);
 
 /* Starts a save, in place of any unfinished one. `record` must stay as it is until the save ends.
  */

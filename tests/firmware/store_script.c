@@ -5,7 +5,7 @@
 
 #include "ql_store.h"
 
-enum { OPEN, POKE, SAVE, CUT, ABANDON, EVERY_CUT };
+enum { OPEN, POKE, SAVE, CUT, ABANDON, EVERY_CUT, TEAR };
 
 static uint8_t memory[0x8000];
 static ql_storage_t storage;
@@ -129,6 +129,8 @@ static void write_record(long command)
     if (command == CUT) {
         cut_save(record, count);
         reboot();
+    } else if (command == TEAR) {
+        cut_save(record, count);
     } else if (command == EVERY_CUT) {
         every_cut(record);
     } else {
@@ -151,7 +153,9 @@ int main(void)
             const long address = number();
             memory[address] ^= (uint8_t)number();
             printf("%d ", ql_store_is_sound(&store));
+            printf("%d ", ql_store_confirm(&store));
             reboot();
+            printf("%d ", ql_store_has_lost(&store));
         } else if (command != OPEN) {
             write_record(command);
         } else if (!open_fresh()) {

@@ -7,7 +7,7 @@ import micropython
 
 from quietnode.store import Memory, Store
 
-OPEN, POKE, SAVE, CUT, ABANDON, EVERY_CUT = range(6)
+OPEN, POKE, SAVE, CUT, ABANDON, EVERY_CUT, TEAR = range(7)
 
 
 class Cuttable(Memory):
@@ -73,9 +73,10 @@ class Player:
         self.memory.torn = torn
         if command == EVERY_CUT:
             return self.every_cut(record)
-        if command == CUT:
+        if command in (CUT, TEAR):
             self.cut_save(record, count)
-            self.reboot()
+            if command == CUT:
+                self.reboot()
             return []
         self.store.begin(record)
         polls, busy = [], True
@@ -100,8 +101,9 @@ def play(line):
             return "refused"
     elif command == POKE:
         players[0].memory.data[numbers[0]] ^= numbers[1]
-        said = [int(players[0].store.is_sound())]
+        said = [int(players[0].store.is_sound()), players[0].store.confirm()]
         players[0].reboot()
+        said.append(int(players[0].store.has_lost()))
     else:
         said = players[0].write_record(command, numbers[0], numbers[1], bytes(numbers[2:]))
     for part in players[0].load(), players[0].memory.data:

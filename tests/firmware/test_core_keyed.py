@@ -207,7 +207,7 @@ def test_a_cut_at_any_byte_of_a_mark_opens_no_window(cut):
     node.storage.left = cut
     taken = takes(node, acted)
     node.reboot()
-    assert taken == (cut >= 40) and takes(node, acted) != taken
+    assert taken == (cut >= 39) and takes(node, acted) != taken
 
 
 def test_a_node_whose_storage_has_died_goes_safe_and_says_so():

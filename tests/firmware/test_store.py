@@ -4,7 +4,8 @@ A script is rows of numbers, and each row is answered with some numbers, what `l
 and the whole storage. Storage refuses a write outside the region, or to flash that is not erased.
 
     OPEN size page start length record_size     on erased storage
-    POKE address bits                           flips them, says if the store is sound; reboots
+    POKE address bits                           flips them; is_sound, confirm, a reboot, has_lost
+    TEAR n torn record                          as CUT, but the store runs on
     SAVE 0 0 record                             each poll's address, or -1 less the bytes it changed
     ABANDON polls 0 record                      the same, but stops early
     CUT n torn record                           the nth byte to change is left as `torn`; reboots
@@ -13,6 +14,7 @@ and the whole storage. Storage refuses a write outside the region, or to flash t
 
 import binascii
 import importlib
+import itertools
 import random
 import shutil
 import struct
@@ -28,7 +30,8 @@ from support import FIRMWARE, run_micropython
 from support.mutants import edited
 
 HERE = Path(__file__).parent
-OPEN, POKE, SAVE, CUT, ABANDON, EVERY_CUT = range(6)
+OPEN, POKE, SAVE, CUT, ABANDON, EVERY_CUT, TEAR = range(7)
+FLAWED = 1
 
 
 class Place(NamedTuple):
@@ -103,11 +106,16 @@ def rough_life(place, length, commands=(SAVE, CUT, CUT, ABANDON)):
 
 
 def after_damage(place):
-    """The next slot to be written is one bit from whole: in its record, and then in its mark."""
+    """The next slot to be written is whole but for two bits of its record, or for its mark."""
     first, second, third = saves(place, 3)
-    for at in 0, place.slot - 1:
-        damage = POKE, place.start + place.slot + at, 1
+    for at, bits in (0, 3), (place.slot - 1, 0xC1 ^ 0xFF):
+        damage = POKE, place.start + place.slot + at, bits
         yield from [(OPEN, *place), first, second, damage, (EVERY_CUT, *third[1:])]
+
+
+def tearing(place, good, torn):
+    tears = [(TEAR, 2, 0, *row[3:]) for row in saves(place, good + torn)[good:]]
+    return [(OPEN, *place), *saves(place, good), *tears, (POKE, place.start, 0)]
 
 
 def wrong_cuts(rows, answers):
@@ -140,7 +148,7 @@ def test_every_cut_with_every_torn_byte_gives_the_old_record_or_the_new(in_c, pl
 def test_every_cut_while_an_nrf51_erases_a_full_page(in_c):
     *filling, last = saves(NRF51, 2 * (1024 // NRF51.slot) + 1)
     rows = [(OPEN, *NRF51), *filling, (EVERY_CUT, *last[1:])]
-    assert in_c(rows)[-1].numbers == [256 * (1024 + NRF51.slot) - 1, 1, 0]
+    assert in_c(rows)[-1].numbers == [256 * (1024 + NRF51.slot) - 255, 255, 0]
 
 
 @pytest.mark.parametrize("place", [EEPROM, FLASH, UNEVEN], ids=str)
@@ -165,12 +173,44 @@ def test_flash_is_erased_once_for_each_page_of_saves(in_c):
     assert [n for n, answer in enumerate(answers) if answer.numbers[0] != -1] == [0, 25, 50, 75]
 
 
-def test_any_flipped_bit_is_noticed_and_gives_the_record_before(in_c):
-    first, second = saves(EEPROM, 2)
-    flips = [(POKE, 12 + i, 1 << bit) for i in range(8) for bit in range(8) for _ in range(2)]
-    answers = in_c([(OPEN, *EEPROM), first, second, *flips])[3:]
-    assert [answer.loaded for answer in answers] == [bytes(first[3:]), bytes(second[3:])] * 64
-    assert [answer.numbers for answer in answers] == [[0], [1]] * 64
+def damaged(in_c, place, flips):
+    """What each flip of the second record's slot gives, with the two records."""
+    first, second = saves(place, 2)
+    rows, ends = [], []
+    for flip in flips:
+        pokes = [(POKE, place.start + place.slot + at, bits) for at, bits in flip]
+        rows += [(OPEN, *place), first, second, *pokes]
+        ends.append(len(rows) - 1)
+    answers = in_c(rows)
+    return [answers[end] for end in ends], bytes(first[3:]), bytes(second[3:])
+
+
+def test_any_flipped_bit_is_noticed_and_put_right(in_c):
+    place = Place(80, 0, 0, 80, 35)
+    found, _, new = damaged(in_c, place, [[(n // 8, 1 << n % 8)] for n in range(320)])
+    assert {(*each.numbers, each.loaded) for each in found} == {(0, FLAWED, 0, new)}
+
+
+@pytest.mark.parametrize("place", [EEPROM, FLASH._replace(record_size=3)], ids=str)
+def test_any_two_flipped_bits_are_put_right_or_reported(in_c, place):
+    pairs = itertools.combinations([(n // 8, 1 << n % 8) for n in range(64)], 2)
+    found, old, new = damaged(in_c, place, pairs)
+    assert {(each.numbers[2], each.loaded) for each in found} == {(0, new), (1, old)}
+
+
+@pytest.mark.slow
+def test_any_wrong_byte_of_a_nodes_record_is_put_right_or_reported(in_c):
+    """But for an erased mark, which is what a cut leaves."""
+    flips = [[(at, bits)] for at in range(40) for bits in range(1, 256) if (at, bits) != (39, 0x3E)]
+    found, old, new = damaged(in_c, Place(80, 0, 0, 80, 32), flips)
+    assert {(each.numbers[2], each.loaded) for each in found} == {(0, new), (1, old)}
+
+
+@pytest.mark.parametrize("place", [EEPROM, EEPROM._replace(length=16), FLASH, UNEVEN], ids=str)
+def test_no_run_of_torn_saves_loses_the_last_good_record(in_c, place):
+    for good in range(1, 9):
+        rows = tearing(place, good, 20)
+        assert {each.loaded for each in in_c(rows)[good:]} == {bytes(rows[good][3:])}
 
 
 def test_a_record_of_another_size_counts_as_none(in_c):
@@ -200,6 +240,8 @@ def test_micropython_does_all_the_same_with_its_heap_locked(in_c, tmp_path):
     for place in EEPROM, FLASH:
         rows += [(OPEN, *place), *saves(place, 5, EVERY_CUT), *rough_life(place, 2000)]
         rows += [(POKE, place.start + at // 2, 4) for at in range(2 * place.length)]
+        rows += [(POKE, place.start + at // 2, 6) for at in range(2 * place.length)]
+        rows += tearing(place, 3, 20)
     shutil.copytree(FIRMWARE / "micropython/quietnode", tmp_path / "quietnode")
     shutil.copy(HERE / "store_script.py", tmp_path)
     (tmp_path / "script").write_text(text_of(rows))
@@ -220,12 +262,23 @@ def test_a_file_is_made_and_keeps_its_record(tmp_path, monkeypatch):
             assert slot_of(new, lap=2 if new == b"six" else 1) in path.read_bytes()
 
 
+def test_a_file_that_is_there_is_opened_once_and_not_closed(tmp_path, monkeypatch):
+    """littlefs writes when a file that was opened for writing is closed."""
+    monkeypatch.syspath_prepend(FIRMWARE / "micropython")
+    store, modes = importlib.import_module("quietnode.store"), []
+    path = tmp_path / "state"
+    path.write_bytes(b"kept")
+    monkeypatch.setattr(store, "open", lambda _, m: modes.append(m) or path.open(m), raising=False)
+    with closing(store.File(str(path), 4)) as file:
+        assert (modes, file.data) == (["r+b"], b"kept")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "fault", ["false", "true"], ids=["the mark is left", "a torn mark is cleared"]
+    "fault", ["false", "true"], ids=["the mark is left", "an erased mark is cleared"]
 )
 def test_a_planted_fault_is_found_by_the_cuts(tmp_path, fault):
-    old = "ending(store, store->slot, LAST) == MARK"
+    old = "ending(store, store->slot, LAST) != ERASED"
     play = compile_player(
         edited(FIRMWARE / "c", tmp_path / "c", "ql_store.c", old, fault), tmp_path
     )

@@ -96,7 +96,8 @@ class NodeMachine(NodeWorld, RuleBasedStateMachine):
         """Whatever has happened, a sound probe, link and storage bring the loop back."""
         for role in self.cut:
             self.nodes[role].cut()
-        for _ in range(self.config.timeout + 2 * self.config.heartbeat + 2):
+        for_a_write = 8 * self.config.epoch_ticks if self.key else 0  # if the stock is empty
+        for _ in range(for_a_write + self.config.timeout + 2 * self.config.heartbeat + 2):
             self.tick(self.reading(share), "two-way")
         assert not self.nodes[self.acting].last.faults & UNSAFE & ~int(Fault.STALL)
 
@@ -247,13 +248,9 @@ class NodeMachine(NodeWorld, RuleBasedStateMachine):
         then_reboot=st.booleans(),
     )
     def cut_storage(self, role, after, ticks, then_reboot):
-        """The next save is torn at this byte, and later ones are lost until it is mended.
-
-        Storage that tears again and again can lose the last good record: docs/link.md lists that.
-        """
+        """The next save is torn at this byte, and later ones are lost until it is mended."""
         role = pick(self.roles, role)
-        if role not in self.cut:
-            self.nodes[role].cut(after)
+        self.nodes[role].cut(after)
         self.cut.add(role)
         for tick in range(ticks):
             self.tick(self.reading(0.4 + tick % 2 / 5), "two-way")

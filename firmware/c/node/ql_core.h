@@ -29,7 +29,7 @@ extern "C" {
 #define QL_FAULT_STALL 0x04U   /* latched until the mode is set */
 #define QL_FAULT_LINK 0x08U    /* the link has timed out */
 #define QL_FAULT_WAITING 0x10U /* no frame has been taken since the reset */
-#define QL_FAULT_STORAGE 0x20U /* a keyed node's counters did not read back */
+#define QL_FAULT_STORAGE 0x20U /* the last save did not read back */
 
 /* The node that holds the controller has one. The caller may read the first five fields. */
 typedef struct {
@@ -55,8 +55,13 @@ typedef struct {
     uint32_t settled;                 /* the latest mark that is known to be written out */
     uint32_t age;                     /* ticks since the last write */
     uint32_t earning;                 /* ticks toward another spare write */
+    uint32_t owed;                    /* ticks until the mark's stock of writes is full */
+    uint32_t owed_at;                 /* the node's ticks when that was so */
     uint8_t spare;                    /* writes that a change may have at once */
-    bool failed;
+    bool lost;      /* at the reset, a later record than the one in use was beyond repair */
+    bool twice;     /* the save under way needs two copies */
+    bool unchecked; /* the last save has not been read back */
+    bool failed;    /* the last that was read back did not hold */
 } ql_memory_t;
 
 /* The caller owns the memory. It may read the fields down to outbox. The counters may wrap. */
@@ -84,6 +89,7 @@ typedef struct {
     uint8_t sensed_faults; /* those that were found on the sensing side */
     bool read_failed;      /* for the next tick */
     bool started;          /* a frame has been sent, or taken */
+    bool first_due;        /* with no key: the sensor's frame 0 may still be on its way */
     bool fresh;            /* the held frame is news to the acting stage */
     bool lost;             /* the link has timed out */
     bool safe;             /* the output is the safe one */

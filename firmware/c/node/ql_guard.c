@@ -9,6 +9,11 @@
 
 #define EPOCHS_AHEAD 8U /* of the epoch in use, when the mark is moved */
 
+/* Moves of the mark come from a stock of writes, so that no peer can wear the storage out. */
+#define STOCK 16U
+#define EPOCHS_A_WRITE 4U       /* that the stock takes to gain one */
+#define TICKS_MASK 0x1FFFFFFFUL /* as far as MicroPython counts without allocating */
+
 /* No frame starts as this message does, so its tag is of no use to anyone who reads the storage. */
 static uint32_t owner_of(const ql_core_config_t *config)
 {
@@ -31,7 +36,7 @@ bool ql_guard_start(ql_core_t *core, const ql_core_config_t *config)
     const uint32_t owner = owner_of(config);
     if (memory->owner != owner) { /* a new key or id: nothing has been recorded under it */
         memory->owner = owner;
-        memory->mark = 0U;
+        memory->mark = memory->lost ? QL_MARK_LEAP : 0U;
     }
     if (!config->role->senses) {
         core->epoch = memory->mark;
@@ -44,15 +49,38 @@ bool ql_guard_start(ql_core_t *core, const ql_core_config_t *config)
     return open_session(core, config);
 }
 
+/* Takes writes from the stock, unless it is empty. It is kept as the ticks until it is full. */
+static bool spend(const ql_core_t *core, const ql_core_config_t *config, uint8_t writes)
+{
+    ql_memory_t *memory = config->memory;
+    const uint32_t price = (uint32_t)config->epoch_ticks * EPOCHS_A_WRITE;
+    const uint32_t passed = (uint32_t)((core->ticks - memory->owed_at) & TICKS_MASK);
+    memory->owed = (memory->owed > passed) ? (memory->owed - passed) : 0U;
+    memory->owed_at = core->ticks;
+    if (memory->owed > ((STOCK - 1U) * price)) {
+        return false;
+    }
+    memory->owed += writes * price;
+    return true;
+}
+
 bool ql_guard_cover(const ql_core_t *core, const ql_core_config_t *config, uint32_t epoch)
 {
     ql_memory_t *memory = config->memory;
-    /* An epoch early, so that a slow write has ended by the time that it matters. */
-    if ((epoch >= memory->mark) || memory->failed) {
-        memory->mark = epoch + EPOCHS_AHEAD;
-        ql_memory_save(core, config);
+    if ((epoch >= memory->mark) || memory->failed) { /* an epoch early, for a slow write's sake */
+        bool leaps;
+        (void)ql_memory_settle(config); /* the save before, while the mark is still the one in it */
+        leaps = (epoch + EPOCHS_AHEAD) > (memory->settled + QL_MARK_LEAP);
+        if (spend(core, config, leaps ? 2U : 1U)) {
+            memory->mark = epoch + EPOCHS_AHEAD;
+            memory->twice = memory->twice || leaps;
+            ql_memory_save(core, config);
+        }
     }
-    return ((epoch <= memory->settled) && !memory->failed) || ql_memory_settle(config);
+    if ((epoch > memory->settled) || memory->failed) {
+        (void)ql_memory_settle(config);
+    }
+    return (epoch <= memory->settled) && !memory->failed;
 }
 
 /* Returns false, and keeps the challenge, if it needs a new session and that cannot be stored. */

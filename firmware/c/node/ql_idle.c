@@ -46,7 +46,8 @@ uint32_t ql_core_idle_ticks(const ql_core_t *core, const ql_core_config_t *confi
         const ql_memory_t *memory = config->memory;
         idle = least(idle, config->save_every - 1U - memory->age);
         idle = least(idle, config->save_every - 1U - memory->earning);
-        idle = (config->control->unsaved && (memory->spare != 0U)) ? 0U : idle;
+        idle =
+            (memory->unchecked || (config->control->unsaved && (memory->spare != 0U))) ? 0U : idle;
     }
     return idle;
 }

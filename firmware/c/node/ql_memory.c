@@ -4,6 +4,8 @@
 
 #define VERSION 1U
 #define SPARE_WRITES 8U
+#define MOST_TRIES 8U    /* at one save: 1.1 s of an AVR's EEPROM, well inside the watchdog's 4 s */
+#define CHECK_AFTER 512U /* the share of save_every that a queue is given to empty: 1.2 s */
 
 /* Offsets in the record. The last three are the link's, and outlive a change of configuration. */
 enum {
@@ -63,30 +65,6 @@ static void write_control(const ql_core_config_t *config, uint8_t *record)
     }
 }
 
-bool ql_memory_load(const ql_core_config_t *config)
-{
-    ql_memory_t *memory = config->memory;
-    uint8_t record[QL_RECORD_SIZE];
-    *memory = (ql_memory_t){.spare = SPARE_WRITES};
-    if (ql_store_open(&memory->store, config->storage, 0U, config->storage->size, QL_RECORD_SIZE) !=
-        QL_OK) {
-        return false;
-    }
-    if (ql_store_load(&memory->store, record) && (record[AT_VERSION] == VERSION)) {
-        memory->owner = ql_get32(&record[AT_OWNER]);
-        memory->mark = ql_get32(&record[AT_MARK]);
-        memory->session = ql_get32(&record[AT_SESSION]);
-        if ((config->control != NULL) && ((record[AT_FLAGS] & HAS_CONTROL) != 0) &&
-            (ql_get32(&record[AT_HASH]) == config->hash)) {
-            read_control(config, record);
-        }
-    }
-    if (config->control != NULL) {
-        (void)note_integrals(config);
-    }
-    return true;
-}
-
 static void flush(const ql_core_config_t *config)
 {
     if (config->flush != NULL) {
@@ -94,39 +72,117 @@ static void flush(const ql_core_config_t *config)
     }
 }
 
-void ql_memory_save(const ql_core_t *core, const ql_core_config_t *config)
+static void write_record(const ql_core_config_t *config)
 {
     ql_memory_t *memory = config->memory;
     uint8_t record[QL_RECORD_SIZE] = {VERSION};
     if (config->control != NULL) {
-        if (!core->lost) { /* a timeout has put the safe output in their place */
-            (void)note_integrals(config);
-        }
         write_control(config, record);
-        config->control->unsaved = false;
     }
     ql_put32(&record[AT_HASH], config->hash);
     ql_put32(&record[AT_OWNER], memory->owner);
     ql_put32(&record[AT_MARK], memory->mark);
     ql_put32(&record[AT_SESSION], memory->session);
-    flush(config); /* of the save before, which has nearly always ended long since */
     ql_store_save(&memory->store, record);
-    memory->age = 0U;
+    memory->unchecked = true;
+}
+
+/* Returns whether the last save holds, having written it to further slots if need be. */
+static bool make_good(const ql_core_config_t *config)
+{
+    const uint8_t copies = config->memory->twice ? 2U : 1U;
+    uint8_t halves = 0U; /* a flawed copy is worth half an exact one */
+    for (uint8_t tries = 1U;; tries++) {
+        ql_save_t result;
+        flush(config);
+        result = ql_store_confirm(&config->memory->store);
+        if (result <= QL_SAVE_FLAWED) {
+            halves = (uint8_t)(halves + ((result == QL_SAVE_EXACT) ? 2U : 1U));
+        }
+        if ((halves >= (2U * copies)) || (result == QL_SAVE_IGNORED) || (tries >= MOST_TRIES)) {
+            return halves >= copies;
+        }
+        write_record(config);
+    }
 }
 
 bool ql_memory_settle(const ql_core_config_t *config)
 {
     ql_memory_t *memory = config->memory;
-    uint8_t record[QL_RECORD_SIZE];
-    flush(config);
-    memory->failed = !ql_store_is_sound(&memory->store) || !ql_store_load(&memory->store, record) ||
-                     (ql_get32(&record[AT_OWNER]) != memory->owner) ||
-                     (ql_get32(&record[AT_MARK]) != memory->mark) ||
-                     (ql_get32(&record[AT_SESSION]) != memory->session);
-    if (!memory->failed) {
-        memory->settled = memory->mark;
+    if (memory->unchecked) {
+        memory->failed = !make_good(config);
+        memory->unchecked = false;
+        if (!memory->failed) {
+            memory->settled = memory->mark;
+            memory->twice = false;
+        }
     }
     return !memory->failed;
+}
+
+/* Returns whether the record must be replaced. One that another configuration left would come back
+ * to life with that configuration, and one that is flawed has no room for a second flaw. */
+static bool read_record(const ql_core_config_t *config, const uint8_t *record)
+{
+    ql_memory_t *memory = config->memory;
+    memory->owner = ql_get32(&record[AT_OWNER]);
+    memory->mark = ql_get32(&record[AT_MARK]);
+    memory->session = ql_get32(&record[AT_SESSION]);
+    if ((record[AT_FLAGS] & HAS_CONTROL) == 0) {
+        return false;
+    }
+    if ((config->control == NULL) || (ql_get32(&record[AT_HASH]) != config->hash)) {
+        return true;
+    }
+    read_control(config, record);
+    if (memory->lost && config->control->manual) { /* what was lost may have cancelled it */
+        config->control->manual_output = ql_range_limit(&config->limits, config->safe_output);
+    }
+    return memory->lost || !ql_store_is_sound(&memory->store);
+}
+
+bool ql_memory_load(const ql_core_config_t *config)
+{
+    ql_memory_t *memory = config->memory;
+    uint8_t record[QL_RECORD_SIZE];
+    bool stale;
+    *memory = (ql_memory_t){.spare = SPARE_WRITES};
+    if (ql_store_open(&memory->store, config->storage, 0U, config->storage->size, QL_RECORD_SIZE) !=
+        QL_OK) {
+        return false;
+    }
+    memory->lost = ql_store_has_lost(&memory->store);
+    stale = ql_store_load(&memory->store, record) && (record[AT_VERSION] == VERSION) &&
+            read_record(config, record);
+    if (memory->lost) { /* as far as one record can be ahead of the one before */
+        memory->mark += QL_MARK_LEAP;
+        memory->session++;
+        memory->twice = true;
+    }
+    if (config->control != NULL) {
+        (void)note_integrals(config);
+    }
+    if (stale && (config->key == NULL)) { /* with a key, the guard is about to write */
+        write_record(config);
+        (void)ql_memory_settle(config);
+    }
+    return true;
+}
+
+void ql_memory_save(const ql_core_t *core, const ql_core_config_t *config)
+{
+    (void)ql_memory_settle(config); /* the save before, which has nearly always ended long since */
+    if (config->control != NULL) {
+        if (!core->lost) { /* a timeout has put the safe output in their place */
+            (void)note_integrals(config);
+        }
+        config->control->unsaved = false;
+    }
+    write_record(config);
+    config->memory->age = 0U;
+    if (config->flush == NULL) {
+        (void)ql_memory_settle(config);
+    }
 }
 
 void ql_memory_save_change(const ql_core_t *core, const ql_core_config_t *config)
@@ -147,10 +203,13 @@ void ql_memory_tick(const ql_core_t *core, const ql_core_config_t *config)
             memory->spare++;
         }
     }
+    if (memory->age > (config->save_every / CHECK_AFTER)) {
+        (void)ql_memory_settle(config);
+    }
     ql_memory_save_change(core, config);
     if (memory->age >= config->save_every) {
         memory->age = 0U;
-        if (!core->lost && note_integrals(config)) {
+        if ((!core->lost && note_integrals(config)) || memory->failed) {
             ql_memory_save(core, config);
         }
     }

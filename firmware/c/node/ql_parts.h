@@ -104,7 +104,10 @@ void ql_guiding_note(const ql_core_config_t *config, const ql_inputs_t *inputs);
 void ql_stall_watch(ql_core_t *core, const ql_core_config_t *config, uint16_t wanted);
 
 /* ql_memory.c. Save writes now, and save_change does so if the budget of writes allows.
- * Settle waits for the last save to end, and returns whether the link's counters read back. */
+ * Settle waits for the last save to end, steps over bad slots, and returns whether it holds.
+ * A mark that is moved by more than a leap is written twice. So if the newest record is lost, the
+ * one before it is at most a leap behind. */
+#define QL_MARK_LEAP 32U
 bool ql_memory_load(const ql_core_config_t *config);
 bool ql_memory_settle(const ql_core_config_t *config);
 void ql_memory_save(const ql_core_t *core, const ql_core_config_t *config);

@@ -35,7 +35,7 @@ class Core(State):
         if control:
             control.start(self)
         if memory:
-            memory.start(self, control)
+            memory.start(self, control, guard is not None)
             self.steer()
         if guard:
             guard.start(self, memory)

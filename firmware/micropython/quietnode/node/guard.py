@@ -7,20 +7,13 @@ A command quotes a challenge, which no node ever gives out twice.
 
 from quietnode import link2
 from quietnode.cmac import Cmac, tags_equal
-from quietnode.node.memory import Memory
-from quietnode.node.state import State
+from quietnode.node.memory import MARK, MARK_LEAP, SESSION, Memory, get_pair, put_pair
+from quietnode.node.state import COUNTER, State
 
 _EPOCHS_AHEAD = 8  # of the epoch in use, when the mark is moved
-_MARK, _SESSION = 4, 8  # offsets in the memory's `link`, after 4 bytes for the key and the id
-
-
-def _get(saved: bytearray, at: int) -> int:
-    return link2.get(saved, at + 2) << 16 | link2.get(saved, at)
-
-
-def _put(saved: bytearray, at: int, value: int) -> None:
-    link2.put(saved, at, value)
-    link2.put(saved, at + 2, value >> 16)
+# Moves of the mark come from a stock of writes, so that no peer can wear the storage out.
+_STOCK = 16
+_EPOCHS_A_WRITE = 4  # that the stock takes to gain one
 
 
 class Guard:
@@ -29,18 +22,19 @@ class Guard:
     def __init__(self, key: bytes, epoch_ticks: int, waking: bool = False) -> None:
         self._waking = waking
         self.cmac, self.epoch_ticks = Cmac(key), epoch_ticks
-        self._mark = self._settled = 0  # the second is the latest known to be written out
+        self._mark = 0
         self.session = self.challenge = self._challenge_age = 0
+        self._owed = self._owed_at = 0  # ticks until the stock is full, and as of when
 
     def start(self, node: State, memory: "Memory | None") -> None:
         if not memory:
             raise ValueError("a node with a key needs storage")
-        self._memory, saved = memory, memory.link
+        self._node, self._memory, saved = node, memory, memory.link
         # No frame starts as this message does, so its tag is of no use to a reader of the storage.
-        owner = self.cmac.tag(bytes([0, node.settings.id]), 0, 2)[:_MARK]
-        self._mark = _get(saved, _MARK) if saved[:_MARK] == owner else 0
-        self.session = _get(saved, _SESSION)
-        saved[:_MARK] = owner
+        owner = self.cmac.tag(bytes([0, node.settings.id]), 0, 2)[:MARK]
+        self._mark = get_pair(saved, MARK) if saved[:MARK] == owner else MARK_LEAP * memory.lost
+        self.session = get_pair(saved, SESSION)
+        saved[:MARK] = owner
         if node.ROLE == link2.ACTUATOR:
             node.epoch, node.sequence = self._mark, 0xFFFF
         elif node.ROLE == link2.SENSOR:  # beyond the actuator's mark too, in case both were reset
@@ -54,31 +48,40 @@ class Guard:
         return tags_equal(tag, frame.window, frame.tag_at, link2.TAG_SIZE)
 
     def _note(self) -> None:
-        _put(self._memory.link, _MARK, self._mark)
-        _put(self._memory.link, _SESSION, self.session)
-
-    def _settle(self) -> bool:
-        if self._memory.reads_back():
-            self._settled = self._mark
-        return not self._memory.failed
+        put_pair(self._memory.link, MARK, self._mark)
+        put_pair(self._memory.link, SESSION, self.session)
 
     def _open_session(self) -> bool:
         self.session += 1
         self._note()
         self._memory.save()
-        if not self._settle():
+        if self._memory.failed:
             self.session -= 1
             self._note()
         return not self._memory.failed
+
+    def _spend(self, writes: int) -> bool:
+        """Take writes from the stock, unless it is empty."""
+        price = self.epoch_ticks * _EPOCHS_A_WRITE
+        now = (self._node.ticks_upper & COUNTER >> 16) << 16 | self._node.ticks_lower
+        self._owed = max(self._owed - ((now - self._owed_at) & COUNTER), 0)
+        self._owed_at = now
+        if self._owed > (_STOCK - 1) * price:
+            return False
+        self._owed += writes * price
+        return True
 
     def cover(self, epoch: int) -> bool:
         """Whether storage vouches for an epoch, so that a frame of it may be sent or taken."""
         memory = self._memory
         if epoch >= self._mark or memory.failed:
-            self._mark = epoch + _EPOCHS_AHEAD
-            self._note()
-            memory.save()
-        return (epoch <= self._settled and not memory.failed) or self._settle()
+            leaps = epoch + _EPOCHS_AHEAD > memory.settled + MARK_LEAP
+            if self._spend(2 if leaps else 1):
+                self._mark = epoch + _EPOCHS_AHEAD
+                self._note()
+                memory.twice = memory.twice or leaps
+                memory.save()
+        return epoch <= memory.settled and not memory.failed
 
     def _next_challenge(self) -> bool:
         """Returns False, and keeps the challenge, if a new session is due and cannot be stored."""

@@ -2,7 +2,7 @@
 
 from quietnode.link2 import get, put
 from quietnode.node.state import State
-from quietnode.store import Storage, Store
+from quietnode.store import EXACT, FLAWED, IGNORED, Storage, Store
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -11,8 +11,20 @@ if TYPE_CHECKING:
 RECORD_SIZE = 32
 _VERSION = 1
 _SPARE_WRITES = 8
+_MOST_TRIES = 8  # at one save
+MARK, SESSION = 4, 8  # offsets in `link`, after 4 bytes for the key and the id
+MARK_LEAP = 32  # a mark that is moved by more epochs than this is written twice
 _FLAGS, _MANUAL_OUTPUT, _HASH, _SETPOINT, _INTEGRALS, _LINK = 1, 2, 4, 8, 16, 20  # offsets
 _HAS_CONTROL, _HAS_SETPOINT, _MANUAL, _STALLED = 1, 2, 4, 8
+
+
+def get_pair(saved: bytearray, at: int) -> int:
+    return get(saved, at + 2) << 16 | get(saved, at)
+
+
+def put_pair(saved: bytearray, at: int, value: int) -> None:
+    put(saved, at, value)
+    put(saved, at + 2, value >> 16)
 
 
 class Memory:
@@ -26,16 +38,35 @@ class Memory:
         self._integrals, self._latest = [0, 0], [0, 0]  # as last saved, and as they are
         self._age = self._earning = 0  # ticks since the last write, and toward a spare one
         self._spare = _SPARE_WRITES  # writes that a change may have at once
-        self.failed = False
+        self.failed = False  # the last save did not read back
+        self.settled = 0  # the latest mark that did
+        self.twice = False  # the next save needs two copies
 
-    def start(self, node: State, control: "Control | None") -> None:
-        self._node, self._control, record = node, control, self._record
-        if self._store.load(record) and record[0] == _VERSION:
-            self.link[:] = record[_LINK:]
-            ours = (get(record, _HASH + 2), get(record, _HASH)) == node.settings.hash
-            if control and record[_FLAGS] & _HAS_CONTROL and ours:
-                self._read_control(control)
+    def start(self, node: State, control: "Control | None", keyed: bool = False) -> None:
+        self._node, self._control, link = node, control, self.link
+        self.lost = self._store.has_lost()
+        stale = self._store.load(self._record) and self._record[0] == _VERSION and self._read()
+        if self.lost:  # as far as one record can be ahead of the one before
+            put_pair(link, MARK, get_pair(link, MARK) + MARK_LEAP)
+            put_pair(link, SESSION, get_pair(link, SESSION) + 1)
+            self.twice = True
         self._note_integrals()
+        if stale and not keyed:  # with a key, the guard is about to write
+            self.save()
+
+    def _read(self) -> bool:
+        """Returns whether the record must be replaced. One that another configuration left would
+        come back to life with that, and one that is flawed has no room for a second flaw."""
+        settings, control, record = self._node.settings, self._control, self._record
+        self.link[:] = record[_LINK:]
+        if not record[_FLAGS] & _HAS_CONTROL:
+            return False
+        if not control or (get(record, _HASH + 2), get(record, _HASH)) != settings.hash:
+            return True
+        self._read_control(control)
+        if self.lost and control.manual:  # what was lost may have cancelled it
+            control.manual_output = settings.limit(settings.safe_output)
+        return self.lost or not self._store.is_sound()
 
     def _note_integrals(self) -> bool:
         """Bring the copy up to date, and return whether they have moved."""
@@ -77,16 +108,21 @@ class Memory:
             control.unsaved = False
         put(record, _HASH, node.settings.hash[1])
         put(record, _HASH + 2, node.settings.hash[0])
-        self._store.save(record)
+        self.failed = not self._make_good()
+        if not self.failed:
+            self.settled, self.twice = get_pair(self.link, MARK), False
         self._age = 0
 
-    def reads_back(self) -> bool:
-        """Whether the storage holds `link`."""
-        self.failed = not (self._store.is_sound() and self._store.load(self._record))
-        for i in range(len(self.link)):
-            if self._record[_LINK + i] != self.link[i]:
-                self.failed = True
-        return not self.failed
+    def _make_good(self) -> bool:
+        """Write the record, to further slots if need be, and return whether it holds."""
+        copies, halves = 2 if self.twice else 1, 0  # a flawed copy is worth half an exact one
+        for _ in range(_MOST_TRIES):
+            self._store.save(self._record)
+            result = self._store.confirm()
+            halves += 2 if result == EXACT else 1 if result == FLAWED else 0
+            if halves >= 2 * copies or result == IGNORED:
+                break
+        return halves >= copies
 
     def save_change(self, control: "Control") -> None:
         """If there is one, and the budget of writes allows."""
@@ -103,5 +139,5 @@ class Memory:
         self.save_change(control)
         if self._age >= self._save_every:
             self._age = 0
-            if not self._node.lost and self._note_integrals():
+            if (not self._node.lost and self._note_integrals()) or self.failed:
                 self.save()
