@@ -4,7 +4,6 @@
 #include "ql_snapshot.h"
 
 #define SYNC 0xA5U
-#define YOUNG 16U /* a sender's first sequence numbers */
 
 uint8_t ql_link_encode(const ql_frame_t *frame, uint8_t bytes[QL_LINK_SIZE_MAX])
 {
@@ -54,5 +53,6 @@ bool ql_link_parse(ql_parser_t *parser, uint8_t byte, ql_frame_t *frame)
 bool ql_link_is_new(uint16_t sequence, uint16_t last)
 {
     const uint16_t ahead = (uint16_t)(sequence - last);
-    return ((ahead != 0U) && (ahead < 0x8000U)) || ((sequence < YOUNG) && (last >= (2U * YOUNG)));
+    return ((ahead != 0U) && (ahead < 0x8000U)) ||
+           ((sequence < QL_LINK_YOUNG) && (last >= (2U * QL_LINK_YOUNG)));
 }

@@ -12,6 +12,7 @@ extern "C" {
 
 #define QL_LINK_VERSION 1U
 #define QL_LINK_VALUES_MAX 4U
+#define QL_LINK_YOUNG 16U /* a sender's first sequence numbers are below this */
 #define QL_LINK_SIZE(values) (7U + (2U * (values)))
 #define QL_LINK_SIZE_MAX QL_LINK_SIZE(QL_LINK_VALUES_MAX)
 

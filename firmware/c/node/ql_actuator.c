@@ -1,11 +1,31 @@
 /* An actuator's end of the link: which frames it takes, and what it does when they stop. */
 #include "ql_parts.h"
 
-static bool is_new(const ql_core_t *core, const ql_core_config_t *config,
-                   const ql_link2_head_t *head)
+/* With no key: whether a number that is not ahead comes from a sensor that was reset while still
+ * young. A frame that is only late, or doubled, comes soon after the last one. */
+static bool has_restarted(const ql_core_t *core, const ql_core_config_t *config, uint16_t sequence)
+{
+    if ((sequence == 0U) && !core->first_due) {
+        return (core->held.sequence != 0U) || (core->silence != 0U);
+    }
+    return (sequence < QL_LINK_YOUNG) && (core->silence != 0U) &&
+           (core->silence >= (config->timeout / 4U));
+}
+
+static bool is_new_unkeyed(ql_core_t *core, const ql_core_config_t *config, uint16_t sequence)
+{
+    const bool joins = !core->started || core->lost;
+    const bool taken = joins || ql_link_is_new(sequence, core->held.sequence) ||
+                       has_restarted(core, config, sequence);
+    const bool begins = taken && (joins || (sequence <= core->held.sequence));
+    core->first_due = (sequence != 0U) && (begins || core->first_due);
+    return taken;
+}
+
+static bool is_new(ql_core_t *core, const ql_core_config_t *config, const ql_link2_head_t *head)
 {
     if (config->key == NULL) {
-        return !core->started || core->lost || ql_link_is_new(head->sequence, core->held.sequence);
+        return is_new_unkeyed(core, config, head->sequence);
     }
     return ((head->epoch > core->epoch) ||
             ((head->epoch == core->epoch) && (head->sequence > core->held.sequence))) &&

@@ -3,6 +3,7 @@
 from quietnode.snapshot import crc16
 
 EVENT, HEARTBEAT, QUERY, IDENTITY = range(4)
+YOUNG = 16  # a sender's first sequence numbers are below this
 _SYNC = 0xA5
 _VERSION = 1
 _SIZE_MAX = 15
@@ -22,7 +23,7 @@ def encode(into: bytearray, kind: int, node: int, sequence: int, values: "list[i
 
 def is_new(sequence: int, last: int) -> bool:
     """Whether a sequence number is later than the last one, or that of a rebooted sender."""
-    return 0 < (sequence - last) & 0xFFFF < 0x8000 or (sequence < 16 and last >= 32)
+    return 0 < (sequence - last) & 0xFFFF < 0x8000 or (sequence < YOUNG and last >= 2 * YOUNG)
 
 
 class Parser:

@@ -35,6 +35,7 @@ class Actuator(Acting):
         super().__init__(settings, acting, control, memory, guard, guides)
         self._start_acting(acting, slew, relay)
         self._timeout = timeout
+        self._first_due = False  # with no key: the sensor's frame 0 may still be on its way
         self._resync = self.writer(1) if guard else None
 
     def own_faults(self) -> int:
@@ -63,9 +64,23 @@ class Actuator(Acting):
             return self._resync.write(link2.RESYNC, self.epoch, 0xFFFF, _NOTHING)
         return None
 
+    def _has_restarted(self, sequence: int) -> bool:
+        """With no key: whether a number that is not ahead comes from a sensor that was reset while
+        still young. A frame that is only late, or doubled, comes soon after the last one."""
+        if sequence == 0 and not self._first_due:
+            return self.sequence != 0 or self.silence != 0
+        return sequence < link.YOUNG and self.silence >= max(self._timeout // 4, 1)
+
+    def _is_new_unkeyed(self, sequence: int) -> bool:
+        joins = self.lost or not self.started
+        taken = joins or link.is_new(sequence, self.sequence) or self._has_restarted(sequence)
+        begins = taken and (joins or sequence <= self.sequence)
+        self._first_due = sequence != 0 and (begins or self._first_due)
+        return taken
+
     def _is_new(self, epoch: int, sequence: int) -> bool:
         if not self.guard:
-            return self.lost or not self.started or link.is_new(sequence, self.sequence)
+            return self._is_new_unkeyed(sequence)
         later = epoch > self.epoch or (epoch == self.epoch and sequence > self.sequence)
         return later and self.guard.cover(epoch)
 
