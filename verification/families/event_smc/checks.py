@@ -31,13 +31,26 @@ def judge(loop: EventSmcLoop, run: Run, target: CTarget) -> Iterator[Check]:
         otherwise="with sigma at 0, the other states leave the goal. Choose other weights",
     )
     yield from _within_bounds(loop, target)
+    network = loop.as_built.network
+    if network and network.slip and (late := loop.jobs.with_latency(loop, loop.latency + 1)):
+        yield from _a_tick_late(late, target)
+
+
+def _a_tick_late(late: EventSmcLoop, target: CTarget) -> Iterator[Check]:
+    """A frame that just misses the actuator's tick waits for the next, and nodes whose clocks
+    nearly agree stay so."""
+    for check in _within_bounds(late, target, only_proved=True):
+        if check.name != "ticks at a limit":  # the real runs are held to that
+            title = f"A tick late, {REAL_TITLES[check.name]}"
+            yield replace(check, name=f"{check.name}, a tick late", title=title)
 
 
 def judge_as_built(
     loop: EventSmcLoop, run: Run, traffic: Traffic, target: CTarget
 ) -> Iterator[Check]:
-    """The bounds have no place for loss or jitter, so they are held to the same plant, noise,
-    loads and latency without those. A proof takes too long to make one for each drawn plant."""
+    """The bounds have no place for loss, jitter or drift, so they are held to the same plant,
+    noise, loads and latency without those. A proof takes too long to make one for each drawn
+    plant."""
     only_noise = not (loop.bounded_loads or loop.uncertainty)
     drawn = loop.deviation not in (NOMINAL, *loop.uncertainty.corners)
     if drawn or (only_noise and not loop.noise):
