@@ -52,6 +52,8 @@ class BoardConfig(Struct):
     listens: bool = setting(FLAG, c="board.listens", python=None)
     trusted_wire: bool = setting(FLAG, python="TRUSTED_WIRE")
     deep_sleep: bool = setting(FLAG, c="board.deep_sleep", python=None)
+    dozes: bool = False
+    """Whether it is an actuator whose board can sleep on through its timer's interrupts."""
 
     @derived(U8, python=None)
     def sensor_count(self) -> int:
@@ -71,7 +73,7 @@ class BoardConfig(Struct):
 
     @derived(NAME, python=None, optional=True)
     def power_down(self) -> str | None:
-        return "ql_board_power_down" if self.deep_sleep else None
+        return "ql_board_power_down" if self.deep_sleep or self.dozes else None
 
     @derived(NAME, python=None, optional=True)
     def power_probe(self) -> str | None:

@@ -264,7 +264,7 @@ class NodeConfig(Struct):
         unit=Unit.OUTPUT,
         python="settings.min_move",
         optional=True,
-        on=Place.CONTROLS,
+        on=Place.ACTS | Place.CONTROLS,
     )
     trusted_wire: bool = setting(FLAG, c=None, python=None)
     """This and the next two are for the board, and not for the core."""

@@ -91,6 +91,7 @@ void prove_sod_pi(void)
         } else if (any8) {
             (void)ql_sod_pi_advance(&pi, (uint32_t)any32);
             (void)ql_sod_pi_idle_ticks(&pi);
+            (void)ql_sod_pi_ticks_within(&pi, any16, any16);
         } else if (any8) {
             ql_sod_pi_manual(&pi, any16);
         } else if (any8) {

@@ -45,6 +45,16 @@ static uint32_t any_idle(const void *state)
     return (uint32_t)any32;
 }
 
+static uint32_t any_idle_within(const void *state, uint16_t low, uint16_t high)
+{
+    return (uint32_t)any32;
+}
+
+static bool any_is_manual(const void *state)
+{
+    return any8 != 0U;
+}
+
 static void any_skip(void *state, uint32_t ticks)
 {
 }
@@ -58,9 +68,18 @@ static void any_flush(void)
 {
 }
 
-static const ql_stage_kind_t any_kind = {any_init,      any_sense,    any_act,    any_manual,
-                                         any_automatic, any_effort,   any_preset, any_idle,
-                                         any_skip,      any_automatic};
+static const ql_stage_kind_t any_kind = {any_init,
+                                         any_sense,
+                                         any_act,
+                                         any_manual,
+                                         any_automatic,
+                                         any_effort,
+                                         any_preset,
+                                         any_idle,
+                                         any_skip,
+                                         any_automatic,
+                                         .is_manual = any_is_manual,
+                                         .idle_within = any_idle_within};
 
 static ql_core_t core;
 static ql_control_t control;

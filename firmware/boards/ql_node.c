@@ -3,10 +3,31 @@
 #define STILL 0x8000U    /* no motion, and no disturbance */
 #define BYTES_A_POLL 64U /* so that a babbling line cannot starve the controller */
 
+#define FEWEST_IDLE 4U /* ticks; to make up fewer costs more than to run them */
+
 static const ql_node_config_t *const config = &ql_node_config;
 static ql_core_t core;
 static ql_port_t serial_port;
 static ql_port_t radio_port;
+static uint32_t idle;  /* ticks from now on which an actuator's core has nothing to do */
+static uint32_t slept; /* those that have passed, and that the core has yet to be told of */
+
+static bool is_actuator(void)
+{
+    return !config->core.role->senses;
+}
+
+/* Comes before anything that may change the core. The next tick is then run in full. */
+static void wake_core(void)
+{
+    if (is_actuator()) {
+        if (slept != 0U) {
+            (void)ql_core_skip(&core, &config->core, slept);
+        }
+        slept = 0U;
+        idle = 0U;
+    }
+}
 
 static void drive(uint16_t counts)
 {
@@ -81,6 +102,13 @@ static bool read_inputs(ql_inputs_t *inputs)
 static void step(const ql_inputs_t *inputs, bool read)
 {
     uint8_t size;
+    if (is_actuator() && (idle != 0U)) {
+        idle--;
+        slept++;
+        drive(core.drive);
+        return;
+    }
+    wake_core();
     if (!read) {
         ql_core_read_failed(&core);
     }
@@ -90,6 +118,10 @@ static void step(const ql_inputs_t *inputs, bool read)
         ql_serial_write(core.outbox, size);
     } else if (size != 0U) {
         ql_radio_write(core.outbox, size);
+    }
+    if (is_actuator()) {
+        const uint32_t ticks = ql_core_idle_ticks(&core, &config->core);
+        idle = (ticks >= FEWEST_IDLE) ? ticks : 0U;
     }
 }
 
@@ -112,6 +144,8 @@ static void tick(uint8_t due)
 ql_status_t ql_node_start(void)
 {
     ql_status_t status;
+    slept = 0U; /* a program may start the node again */
+    wake_core();
     ql_serial_init(config->baud);
     ql_board_init(&config->board);
     if (ql_hardware.write == NULL) {
@@ -156,6 +190,7 @@ static bool hear(void)
     if (byte < 0) {
         return false;
     }
+    wake_core();
     size = ql_core_hear(&core, &config->core, by_radio ? &radio_port : &serial_port, (uint8_t)byte,
                         reply);
     if (size != 0U) {
@@ -193,7 +228,7 @@ ql_node_state_t ql_node_state(void)
         .output = core.output,
         .manual = (control != NULL) && control->manual,
         .faults = ql_core_faults(&core, &config->core),
-        .ticks = core.ticks,
+        .ticks = core.ticks + (is_actuator() ? slept : 0U),
     };
     for (uint8_t i = 0U; i < QL_VALUES_MAX; i++) {
         state.measurement[i] = core.measurement[i];
@@ -206,15 +241,18 @@ ql_node_state_t ql_node_state(void)
 
 bool ql_node_set_setpoint(const uint16_t *setpoint)
 {
+    wake_core();
     return ql_core_set_setpoint(&core, &config->core, setpoint);
 }
 
 bool ql_node_set_manual(uint16_t output)
 {
+    wake_core();
     return ql_core_set_manual(&core, &config->core, output);
 }
 
 bool ql_node_set_automatic(void)
 {
+    wake_core();
     return ql_core_set_automatic(&core, &config->core);
 }

@@ -55,12 +55,15 @@ ql_status_t ql_sod_pi_init(ql_sod_pi_t *pi, const ql_sod_pi_config_t *config);
 uint16_t ql_sod_pi_step(ql_sod_pi_t *pi, uint16_t setpoint, uint16_t measurement);
 
 /* The same as that many steps with the last step's arguments, to the bit, in constant time.
- * Returns the output. This and the next are in ql_sod_pi_sleep.c. */
+ * Returns the output. This and the next two are in ql_sod_pi_sleep.c. */
 uint16_t ql_sod_pi_advance(ql_sod_pi_t *pi, uint32_t ticks);
 
 /* How many such steps leave the output as it is. The one after them changes it, unless the answer
  * is QL_IDLE_MAX. */
 uint32_t ql_sod_pi_idle_ticks(const ql_sod_pi_t *pi);
+
+/* How many such steps, at least, leave the output from low to high. */
+uint32_t ql_sod_pi_ticks_within(const ql_sod_pi_t *pi, uint16_t low, uint16_t high);
 
 /* Holds the output, within its limits, from the next step on. Keep calling step. */
 void ql_sod_pi_manual(ql_sod_pi_t *pi, uint16_t output);

@@ -68,3 +68,20 @@ uint32_t ql_sod_pi_idle_ticks(const ql_sod_pi_t *pi)
     }
     return idle + resuming;
 }
+
+/* In 1/8192 counts, which MicroPython can hold too. The room is rounded down, and the speed up. */
+uint32_t ql_sod_pi_ticks_within(const ql_sod_pi_t *pi, uint16_t low, uint16_t high)
+{
+    const ql_ramp_t *ramp = &pi->ramp;
+    const uint32_t speed = ((uint32_t)ramp->rate << 13) + (ramp->rate_rest >> 19) + 1U;
+    const uint32_t whole = ql_distance(ramp->counts, ramp->falling ? low : high);
+    const uint32_t rest = ramp->falling ? ramp->rest : (UINT32_C(0xFFFFFFFF) - ramp->rest);
+    if ((ramp->counts < low) || (ramp->counts > high) || (pi->mode == (uint8_t)QL_RESUMING)) {
+        return 0U;
+    }
+    if ((pi->mode == (uint8_t)QL_MANUAL) || (ramp->counts == limit_ahead(pi)) ||
+        ((ramp->rate == 0U) && (ramp->rate_rest == 0U))) {
+        return QL_IDLE_MAX;
+    }
+    return ((whole << 13) + (rest >> 19)) / speed;
+}

@@ -11,6 +11,7 @@ ARRANGEMENTS = {
     "combined": lambda **keys: Node(**keys),
     "linked": lambda **keys: Pair(**keys),
     "combined, sampling the control": lambda **keys: Node(pi(on_control=True), **keys),
+    "on the sensor": lambda **keys: Pair(pi(on_control=True), **keys),
 }
 
 
@@ -48,3 +49,9 @@ def test_a_safe_output_nearby_is_reached_and_left_at_the_usual_pace(make):
     assert nodes.run(1000, 2) == [1000] * 2
     assert nodes.run(None, 2) == [975] * 2
     assert nodes.run(1000, 4) == [985, 995, 1000, 1000]
+
+
+def test_a_sensor_sends_no_event_for_a_move_that_it_holds_back():
+    pair = Pair(pi(on_control=True), limits=LIMITS, min_move=100)
+    moves = np.count_nonzero(np.diff(pair.run(984, 500)))
+    assert moves >= 4 and pair.sensor.ask().events == 1 + moves

@@ -75,6 +75,9 @@ CASES = {
     "smoothed pi on the sensor, keyed": Case("two-nodes", 0.5, LINKED, True, 0, SMOOTHED, HEATER),
     "combined pi, relay": Case("two-nodes", 0.5, COMBINED, False, 7, ON_CONTROL, HEATER),
     "pi, least move": Case("two-nodes", 0.5, LINKED, False, 0, QUICK, HEATER, min_move=40.0),
+    "pi on the sensor, least move": Case(
+        "two-nodes", 0.5, LINKED, False, 0, ON_CONTROL, HEATER, min_move=25.0
+    ),
     "pid": Case("multirate", 0.025, LINKED, False, 0, {"ki": 9.0}, SIGNED),
     "combined filtered pid, keyed": Case("solar-collector", 0.5, COMBINED, True, 0, {}, SOLAR),
     "sliding mode, keyed": Case("servo", 0.001, LINKED, True, 0, {}, SERVO),

@@ -56,15 +56,24 @@ void ql_uno_quieten_serial(void)
     UCSR0B = _BV(TXEN0);
 }
 
-void ql_board_sleep(void)
+void ql_uno_sleep(uint8_t interrupts)
 {
-    cli();
-    if ((head == tail) && (ql_uno_ticks == 0U)) {
+    uint8_t left = interrupts;
+    do {
+        cli();
+        if ((head != tail) || (ql_uno_ticks != 0U)) {
+            break;
+        }
         SMCR = _BV(SE); /* idle: the timers and the UART run on */
         sei();          /* takes effect after the next instruction, so no wake-up is lost */
         sleep_cpu();
-    }
+    } while (--left != 0U);
     sei();
+}
+
+void ql_board_sleep(void)
+{
+    ql_uno_sleep(1U);
 }
 
 int16_t ql_radio_read(void)

@@ -11,6 +11,13 @@
 #define PERIOD_MS (BOARD.tick_us / 1000U)
 #define USES_TIMER_0 (!BOARD.relay && ((BOARD.actuator_pin == 3U) || (BOARD.actuator_pin == 11U)))
 
+/* An actuator's timer interrupts as seldom as its tick allows. A save writes a byte of EEPROM after
+ * each interrupt, in 3.4 ms, so a step of over 4 ms would slow that down. */
+#define IS_ACTUATOR (!ql_node_config.core.role->senses)
+#define LONGEST_STEP_MS (((PERIOD_MS % 4U) == 0U) ? 4U : (((PERIOD_MS % 2U) == 0U) ? 2U : 1U))
+#define STEP_MS (IS_ACTUATOR ? LONGEST_STEP_MS : 1U)
+#define STEPS_UNFED 125U /* at most half a second, of the watchdog's 4 */
+
 /* A tick in deep sleep may be this much short or long, which saves most of the shorter naps.
  * host/nodes/sleeping.py allows for it. */
 #define SLACK_MS ((PERIOD_MS < 5120U) ? (PERIOD_MS / 20U) : 256U)
@@ -21,7 +28,7 @@ static volatile bool clock_ran;
 
 ISR(TIMER2_COMPA_vect)
 {
-    const uint32_t elapsed = elapsed_ms + 1U;
+    const uint32_t elapsed = elapsed_ms + STEP_MS;
     clock_ran = true;
     elapsed_ms = (elapsed < PERIOD_MS) ? elapsed : 0U;
     if ((elapsed >= PERIOD_MS) && (ql_uno_ticks < 0xFFU)) {
@@ -37,15 +44,16 @@ ISR(TIMER0_COMPA_vect, ISR_ALIASOF(TIMER2_COMPA_vect));
 /* Timer 2, unless the output needs that one. */
 static void start_timer(void)
 {
-    const uint8_t top = (uint8_t)(((CLOCK_HZ / 64U) / 1000U) - 1U);
+    const bool coarse = STEP_MS > 1U;
+    const uint8_t top = (uint8_t)((((CLOCK_HZ / 1000U) * STEP_MS) / (coarse ? 256U : 64U)) - 1U);
     if (USES_TIMER_0) {
         TCCR0A = _BV(WGM01);
-        TCCR0B = _BV(CS01) | _BV(CS00);
+        TCCR0B = coarse ? _BV(CS02) : (_BV(CS01) | _BV(CS00));
         OCR0A = top;
         TIMSK0 = _BV(OCIE0A);
     } else {
         TCCR2A = _BV(WGM21);
-        TCCR2B = _BV(CS22);
+        TCCR2B = coarse ? (_BV(CS22) | _BV(CS21)) : _BV(CS22);
         OCR2A = top;
         TIMSK2 = _BV(OCIE2A);
     }
@@ -59,8 +67,8 @@ void ql_board_init(const ql_board_config_t *config)
     start_timer();
 }
 
-/* The main loop comes here every millisecond, however long a tick is. The watchdog is fed only if
- * the clock has run as well, since a loop that gets no ticks is as bad as one that hangs. */
+/* The main loop comes here twice a second or more, however long a tick is. The watchdog is fed only
+ * if the clock has run as well, since a loop that gets no ticks is as bad as one that hangs. */
 uint8_t ql_board_ticks(void)
 {
     uint8_t count;
@@ -105,9 +113,24 @@ static uint16_t nap(uint32_t at_most_ms)
     return ms;
 }
 
+/* An actuator can go no deeper than idle, since any other mode stops its PWM and its receiver. But
+ * it need not go round the main loop after each interrupt, unless the user has a watchdog to feed.
+ */
+static bool doze(void)
+{
+    if (ql_hardware.feed_watchdog != NULL) {
+        return false;
+    }
+    ql_uno_sleep(STEPS_UNFED);
+    return true;
+}
+
 /* The time spent awake is part of the tick, so a slow read does not stretch it. */
 bool ql_board_power_down(void)
 {
+    if (IS_ACTUATOR) {
+        return doze();
+    }
     if (!stop_everything()) {
         return false;
     }

@@ -9,6 +9,7 @@
 /* board.c. Quieten returns once the last byte has left, and turns the receiver off. */
 extern volatile uint8_t ql_uno_ticks; /* that have come, and not been asked for */
 void ql_uno_quieten_serial(void);
+void ql_uno_sleep(uint8_t interrupts); /* through at most so many, until a byte or a tick comes */
 
 /* pins.c */
 void ql_uno_start_pins(void);

@@ -50,6 +50,7 @@ static bool sense(ql_core_t *core, const ql_core_config_t *config, const ql_inpu
                   ql_inputs_t *guided)
 {
     const uint16_t before = core->held.values[0];
+    const bool goes_on = core->started && (core->sensed_faults == 0U);
     bool event;
     if (core->read_failed) {
         core->read_failed = false;
@@ -71,6 +72,9 @@ static bool sense(ql_core_t *core, const ql_core_config_t *config, const ql_inpu
     if ((config->control != NULL) && !config->role->acts && (ql_state_values(config) == 0U)) {
         if (config->control->manual) { /* sent as it is, and not as the nearest level */
             core->held.values[0] = config->control->manual_output;
+            event = false;
+        } else if (goes_on && ql_is_too_small(config, before, core->held.values[0])) {
+            core->held.values[0] = before;
             event = false;
         }
         event = event || (core->started && (core->held.values[0] != before));

@@ -26,12 +26,24 @@ void ql_output_start(ql_core_t *core, const ql_core_config_t *config)
     set_drive(core, config);
 }
 
+/* A node that cannot tell a manual output from another leaves the least move to its sensor. */
+static bool may_hold_back(const ql_core_t *core, const ql_core_config_t *config)
+{
+    const ql_stage_t *acting = &config->stages.acting;
+    if (core->safe || core->returning) {
+        return false;
+    }
+    if (config->control != NULL) {
+        return !config->control->manual;
+    }
+    return (acting->kind->is_manual != NULL) && !acting->kind->is_manual(acting->state);
+}
+
 static void follow(ql_core_t *core, const ql_core_config_t *config, uint16_t wanted)
 {
     const uint16_t slew = config->slew;
     uint16_t output = ql_range_limit(&config->limits, wanted);
-    if (ql_is_too_small(config, core->output, output) && !core->safe && !core->returning &&
-        !ql_is_manual(config)) {
+    if (ql_is_too_small(config, core->output, output) && may_hold_back(core, config)) {
         return;
     }
     core->returning = core->returning && (slew != 0U) && (ql_distance(output, core->output) > slew);

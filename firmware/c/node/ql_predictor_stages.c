@@ -74,9 +74,16 @@ static uint32_t model_idle(const void *state)
     return ql_forecast_is_idle(state) ? QL_IDLE_MAX : 0U;
 }
 
+static bool model_is_manual(const void *state)
+{
+    const ql_forecast_t *forecast = state;
+    return forecast->holding;
+}
+
 const ql_stage_kind_t ql_run_forecast = {
     .init = model_init,
     .act = model_act,
     .idle = model_idle,
+    .is_manual = model_is_manual,
     .state_values = QL_FORECAST_VALUES,
 };

@@ -37,6 +37,11 @@ static uint32_t pi_idle(const void *state)
     return ql_sod_pi_idle_ticks(state);
 }
 
+static uint32_t pi_idle_within(const void *state, uint16_t low, uint16_t high)
+{
+    return ql_sod_pi_ticks_within(state, low, high);
+}
+
 static void pi_skip(void *state, uint32_t ticks)
 {
     (void)ql_sod_pi_advance(state, ticks);
@@ -51,6 +56,7 @@ const ql_stage_kind_t ql_run_pi = {
     .preset = ql_pi_preset,
     .idle = pi_idle,
     .skip = pi_skip,
+    .idle_within = pi_idle_within,
 };
 
 static ql_status_t control_init(void *state, const void *config)

@@ -57,6 +57,10 @@ typedef struct {
     /* If not 0, a message is so many values of a state that moves by itself. It carries the mode
      * too, and is fresh each time that it comes. Both stages must say the same. */
     uint8_t state_values;
+    /* For an acting stage that is sent the mode: whether its output is a manual one. */
+    bool (*is_manual)(const void *state);
+    /* As idle, but for how many ticks the output stays from low to high. It may say too few. */
+    uint32_t (*idle_within)(const void *state, uint16_t low, uint16_t high);
 } ql_stage_kind_t;
 
 /* Each kind's header gives the types of its configuration and its state. */

@@ -8,7 +8,7 @@ _BEYOND = 0xFFFF  # a move of this many counts reaches any limit
 
 
 class SleepingPI(PI):
-    """A `PI` that can sleep through quiet ticks. Neither method allocates below 2**30 ticks."""
+    """A `PI` that can sleep through quiet ticks. No method allocates below 2**30 ticks."""
 
     def _falling(self) -> bool:
         return (self._setpoint < self._measurement) != self._ki.negative
@@ -64,6 +64,20 @@ class SleepingPI(PI):
         flip = 0 if self._falling() else 0xFFFF  # the room before the fraction borrows or carries
         idle = _divide(ramp.upper ^ flip, ramp.lower ^ flip, self._rate_part(1), self._rate_part(2))
         return idle if idle == IDLE_MAX else idle + resuming
+
+    def ticks_within(self, low: int, high: int) -> int:
+        """How many such steps, at least, leave the output from `low` to `high`."""
+        ramp = self._ramp
+        if not low <= ramp.counts <= high or self._mode == RESUMING:
+            return 0
+        still = self._setpoint == self._measurement or not self._ki.mantissa
+        if still or self._mode == MANUAL or ramp.counts == self._limit_ahead():
+            return IDLE_MAX
+        # In 1/8192 counts. The room is rounded down, and the speed up.
+        speed = (self._rate_part(0) << 13) + (self._rate_part(1) >> 3) + 1
+        if self._falling():
+            return (((ramp.counts - low) << 13) + (ramp.upper >> 3)) // speed
+        return (((high - ramp.counts) << 13) + ((0xFFFF - ramp.upper) >> 3)) // speed
 
 
 def _divide(upper: int, lower: int, by_upper: int, by_lower: int) -> int:

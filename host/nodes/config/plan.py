@@ -66,6 +66,7 @@ def _board(wiring: Wiring) -> BoardConfig:
         listens=wiring.role == "actuator" or wiring.key is not None,
         trusted_wire=node.trusted_wire,
         deep_sleep=wiring.sleep == "deep",
+        dozes=wiring.role == "actuator" and wiring.board == "uno",
         notes={"tick_us": f"{loop.tick:.6g} {loop.time_unit}"},
     )
 

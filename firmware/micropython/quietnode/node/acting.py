@@ -48,10 +48,17 @@ class Acting(Hearing):
         self._safe = True
         self.output = self.safe_output
 
+    def _may_hold_back(self) -> bool:
+        """A node that cannot tell a manual output from another leaves that to its sensor."""
+        if self._safe or self._returning:
+            return False
+        if self.control:
+            return not self.control.manual
+        return bool(self._acting.state_values) and not self._acting.is_manual()
+
     def _follow(self, wanted: int) -> None:
         output, slew = self.settings.limit(wanted), self._slew
-        exact = self._safe or self._returning or (self.control and self.control.manual)
-        if not exact and self.settings.is_too_small(self.output, output):
+        if self.settings.is_too_small(self.output, output) and self._may_hold_back():
             return
         self._returning = self._returning and 0 < slew < abs(output - self.output)
         if self._returning:  # from a safe output beyond the limits, the first step is to them

@@ -39,7 +39,7 @@ class Sensor(Hearing):
 
     def _step(self, inputs: Inputs) -> "bytearray | None":
         faults_before = self.sensed_faults
-        event = self._judge_reading(inputs) and self._sense(inputs)
+        event = self._judge_reading(inputs) and self._sense(inputs, faults_before)
         if self.sensed_faults:
             self._sensing.coast(self.safe_output)
         control = self.control
@@ -52,8 +52,9 @@ class Sensor(Hearing):
         self._move_on(frame is not None)
         return frame
 
-    def _sense(self, inputs: Inputs) -> bool:
+    def _sense(self, inputs: Inputs, faults_before: int) -> bool:
         control, before = self.control, self.message[0]
+        goes_on = self.started and not faults_before
         if self.guides:
             inputs = self.guides.tick(self, control, inputs)
         event = self._sensing.sense(inputs, self.message)
@@ -61,6 +62,9 @@ class Sensor(Hearing):
             return event
         if control.manual:  # sent as it is, and not as the nearest level
             self.message[0] = control.manual_output
+            event = False
+        elif goes_on and self.settings.is_too_small(before, self.message[0]):
+            self.message[0] = before
             event = False
         return event or (self.started and self.message[0] != before)
 

@@ -82,6 +82,10 @@ class Stage:
         """Return the output. `fresh` says whether the message has just come."""
         raise NotImplementedError
 
+    def is_manual(self) -> bool:
+        """For an acting stage with `state_values`: whether its output is a manual one."""
+        return False
+
     def manual(self, output: int) -> None:
         if self.controller:
             self.controller.manual(output)
