@@ -139,7 +139,7 @@ def test_the_limits_on_faults_allow_for_a_slow_sensor(sampler, monkeypatch):
 @pytest.mark.slow
 def test_a_slow_sensor_makes_good_a_loss_as_late_as_the_limit_and_no_later():
     node = {"heartbeat": 8.0, "timeout": 200.0}
-    loop = example_with("acurex", network={"drift": 0.25, "loss": 0.3}, node=node)
+    loop = example_with("acurex", network={"drift": 0.25, "loss": 0.3, "burst": 1.0}, node=node)
     stale = as_it_runs(loop)["stale ticks"]
     assert stale.status == "pass" and stale.measured >= stale.expected - 1
 
