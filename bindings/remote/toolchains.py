@@ -1,6 +1,7 @@
 """The bare-metal boards: how each is compiled and emulated. A board is a folder and an entry."""
 
 import hashlib
+import platform
 import re
 import shutil
 import subprocess
@@ -102,11 +103,19 @@ BOARDS = {
 }
 
 
+def _how_to_install(tool: str) -> str:
+    if platform.system() != "Windows":
+        package = next((p for start, p in _PACKAGES.items() if tool.startswith(start)), tool)
+        return f"On Debian: sudo apt-get install {package}"
+    if tool == "cc":
+        return "Visual Studio has none. Put MSYS2's gcc on the PATH, or run quietloop in WSL"
+    return "Install it, and put its folder on the PATH"
+
+
 def require(*tools: str) -> None:
     for tool in tools:
         if not shutil.which(tool):
-            package = next((p for start, p in _PACKAGES.items() if tool.startswith(start)), tool)
-            raise TargetError(f"{tool} is not installed. On Debian: sudo apt-get install {package}")
+            raise TargetError(f"{tool} is not installed. {_how_to_install(tool)}")
 
 
 class ToolFailedError(TargetError):

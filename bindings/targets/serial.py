@@ -1,6 +1,8 @@
 """A real board on a serial port, running the test image."""
 
+import errno
 import os
+import platform
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,8 +18,19 @@ if TYPE_CHECKING:
 BAUD = 115200
 
 
-def cannot_open(port: str, error: Exception) -> str:
+def _is_held(error: Exception) -> bool:
+    """Windows denies access to a port that is open, and pyserial keeps only the text of that."""
+    if platform.system() == "Windows":
+        return "PermissionError" in str(error)
+    return getattr(error, "errno", None) in (errno.EAGAIN, errno.EBUSY)
+
+
+def cannot_open(port: str, error: Exception, if_held: str = "") -> str:
     """pyserial's own text repeats the port's name and the error's number."""
+    if _is_held(error):
+        return f"another program holds {port}. Stop it first{if_held}"
+    if platform.system() == "Windows":
+        return f"cannot open {port}. Plug the board in, and look up its port in the Device Manager"
     number = getattr(error, "errno", None)
     return (
         f"cannot open {port}: {os.strerror(number) if number else error}. Plug the board in, "

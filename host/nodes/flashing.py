@@ -120,7 +120,7 @@ def _micropython(job: _Job) -> list[_Step]:
     """main.py goes last, so that a first copy that is cut short starts nothing."""
     files = job.manifest.files
     built = (name for name in files if re.fullmatch(r"\w+\.py", name))
-    yours = ["hardware.py"] if (job.folder / "hardware.py").exists() else []
+    yours = [name for name in ("hardware.py", "wifi.py") if (job.folder / name).exists()]
     modules = sorted({*built, *yours} - {"main.py"})
     steps: list[_Step] = [_mpremote(job, "cp", "-r", "quietnode", *modules, "main.py", ":")]
     if sources := [name.removesuffix("mpy") + "py" for name in files if name.endswith(".mpy")]:

@@ -110,7 +110,9 @@ def _transport(wiring: Wiring) -> Call | None:
     udp = {"host": how[0], "port": how[1], "listen": wiring.role != "sensor"}
     if wiring.role == "sensor":  # for requests
         udp["own_port"] = wiring.loop.node.port % 0xFFFF + 1
-    return Call("quietnode.transports.Udp", udp)
+    if wiring.sleep == "deep":  # it has one chance at each wake
+        udp["waits"] = True
+    return Call("quietnode.joining.open_udp", udp)
 
 
 def _sleep(wiring: Wiring) -> Call | None:

@@ -1,7 +1,7 @@
 """The ways to reach a node: a serial port, a MicroPython console, or UDP."""
 
-import errno
 import os
+import platform
 import re
 import socket
 import time
@@ -19,6 +19,7 @@ _LONGEST_READ = 4096
 _LISTEN_SECONDS = 0.05
 _CONSOLE_BAUD = 115200  # whatever the link's is
 _TRACEBACK = re.compile(r"Traceback .*\n((?:  File .*\n)+)(\S.*)\n")
+_TOO_OLD = re.compile("this MicroPython is older .*")  # main.py's words
 
 
 class PortError(TargetError):
@@ -54,6 +55,11 @@ class SerialLine(Line):
             return self._port.read(min(self._port.in_waiting, _LONGEST_READ) or 1)
 
     def close(self) -> None:
+        """Windows would drop DTR first, and RTS without DTR resets an ESP32."""
+        if platform.system() == "Windows":
+            with suppress(OSError):  # it may have been unplugged
+                self._port.rts = False
+                self._port.dtr = False
         self._port.close()
 
 
@@ -89,7 +95,9 @@ class ConsoleLine(SerialLine):
         """The error with which main.py was last seen to stop, and where."""
         for places, error in _TRACEBACK.findall(self._text)[::-1]:
             if "main.py" in places and not error.startswith("KeyboardInterrupt"):
-                return f"{error} ({places.splitlines()[-1].strip()})"
+                too_old = _TOO_OLD.search(self._text)
+                cause = f". It says: {too_old[0]}" if too_old else ""
+                return f"{error} ({places.splitlines()[-1].strip()}){cause}"
         return None
 
 
@@ -137,17 +145,13 @@ def _open_gently(name: str, baud: int, resets: bool) -> "Serial":
 
     port = serial.Serial(None, baud, timeout=_LISTEN_SECONDS, write_timeout=5, exclusive=True)
     port.port = name
-    if resets and os.name == "nt":
+    if resets and platform.system() == "Windows":
         port.dtr = False
     try:
         port.open()
     except (OSError, ValueError) as error:
-        if getattr(error, "errno", None) in (errno.EAGAIN, errno.EBUSY):
-            raise PortError(
-                f"another program holds {name}. Stop it first. To change a node while you log it, "
-                "use `quietloop monitor --step`"
-            ) from None
-        raise PortError(cannot_open(name, error)) from None
+        if_held = ". To change a node while you log it, use `quietloop monitor --step`"
+        raise PortError(cannot_open(name, error, if_held)) from None
     if resets and os.name == "posix":
         _leave_dtr_raised(port.fileno())
     return port

@@ -1,6 +1,7 @@
 """Each board's bundles, in the Unix port, against a `machine` that enforces that chip's rules."""
 
 import json
+import re
 import shutil
 import socket
 import subprocess
@@ -12,6 +13,8 @@ import pytest
 
 from quietloop import InputError, build, keygen
 from quietloop.nodes.boards import BOARDS
+from quietloop.nodes.operating import lines
+from quietloop.nodes.operating.lines import ConsoleLine, SerialLine
 from support import ROOT, example_with, need
 
 INTERPRETER = Path(sys.executable).with_name("micropython")
@@ -32,8 +35,7 @@ def built(folder, board, role="sensor", key_file=None, controller=None, **node):
     return folder
 
 
-def run(folder, chip, seconds=1.2, setup="", wifi=False):
-    """The log. Raises AssertionError, with what was printed, if anything was."""
+def printed(folder, chip, seconds=1.2, setup="", wifi=False):
     code = f"import fake_machine as m, fake_ports as p\nm.events[{seconds * 1000}] = m.interrupt\n"
     command = [
         INTERPRETER,
@@ -43,7 +45,12 @@ def run(folder, chip, seconds=1.2, setup="", wifi=False):
         f"{code}{setup}\np.run_main({chip!r}, {wifi})",
     ]
     done = subprocess.run(command, cwd=folder, input="", capture_output=True, text=True, timeout=60)
-    said = done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+def run(*arguments, **options):
+    """The log. Raises AssertionError, with what was printed, if anything was."""
+    said = printed(*arguments, **options)
     assert said.startswith("[[") and said.count("\n") == 1, said[:2000]
     return json.loads(said)
 
@@ -207,6 +214,61 @@ def test_a_sensor_that_wakes_from_deep_sleep_reaches_its_actuator_over_udp(tmp_p
         folder = built(tmp_path, "esp32", sleep="deep", tick_seconds=60.0, repeats=None, **link)
         run(folder, "esp32", 150, "p.volts = lambda: 1 + m.now_us / 600e6", wifi=True)
         assert [actuator.recv(64)[3] for _ in range(3)] == [0, 1, 2]  # the sequence numbers
+
+
+WIFI = 'SSID, PASSWORD = "shed", "secret"'
+OUTAGES = "p.access_point_is_up = lambda: 30e6 < m.now_us < 60e6 or m.now_us > 90e6"
+LOG_SENDING = """
+import socket
+class Socket:
+    def setblocking(self, _): pass
+    def bind(self, _): pass
+    def close(self): pass
+    def sendto(self, frame, _): m.note("sent", p.WLAN(0).isconnected())
+class Select:
+    POLLIN = 1
+    def poll(self): return self
+    def register(self, *_): pass
+    def ipoll(self, _): return ()
+p.Sockets.socket = lambda *_: Socket()
+p.sys.modules["select"] = Select()
+"""
+
+
+def test_a_node_ticks_without_its_network_and_joins_it_whenever_it_is_there(tmp_path, udp):
+    (built(tmp_path, "pico", heartbeat=1.0, **udp) / "wifi.py").write_text(WIFI)
+    log = run(tmp_path, "pico", 119.9, LOG_SENDING + OUTAGES)
+    assert [at for at, _ in entries(log, "read")] == list(range(0, 120_000, 500))
+    assert entries(log, "connect")[0] == (0, ["shed", "secret"])
+    sent = entries(log, "sent")
+    assert all(joined for _, joined in sent)
+    # It tries every 20 s, and joining takes 2.
+    assert {at // 10_000 for at, _ in sent} - {6} == {4, 5, 10, 11}
+
+
+@pytest.mark.parametrize("up", [True, False])
+def test_a_wake_from_deep_sleep_waits_for_the_network_but_not_for_ever(tmp_path, udp, up):
+    folder = built(tmp_path, "esp32", sleep="deep", tick_seconds=60.0, repeats=None, **udp)
+    (folder / "wifi.py").write_text(WIFI)
+    setup = f"p.volts = lambda: 1 + m.now_us / 600e6\np.access_point_is_up = lambda: {up}"
+    log = run(folder, "esp32", 150, LOG_SENDING + setup)
+    assert len(entries(log, "read")) == 3 and not entries(log, "reset")
+    assert [joined for _, joined in entries(log, "sent")] == [True] * 3 * up
+
+
+def test_flash_passes_on_that_the_boards_micropython_is_too_old(tmp_path, monkeypatch):
+    older = """
+class Old:
+    version = (1, 20, 0)
+m.System.implementation = Old
+def no_keywords(pin): pass
+p.PWM = no_keywords"""
+    said = printed(built(tmp_path, "pico", "combined"), "pico", setup=older)
+    monkeypatch.setattr(SerialLine, "receive", lambda _: said.encode() + b"\n")
+    monkeypatch.setattr(lines, "_open_gently", lambda *_: None)
+    console = ConsoleLine("port")
+    console.receive()
+    assert re.search(r"TypeError.*older than 1\.21", console.crash)
 
 
 @pytest.mark.parametrize(
