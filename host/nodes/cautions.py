@@ -5,12 +5,15 @@ from collections.abc import Iterator
 from quietloop.nodes.wiring import Wiring
 from quietloop.verification.simulator import crowding
 
+_FAST_PWM_HZ = 10_000
+
 
 def cautions(wiring: Wiring) -> list[str]:
     return [
         *_guesses(wiring),
         *_board(wiring),
         *_converters(wiring),
+        *_pwm(wiring),
         *_setpoint(wiring),
         *_safety(wiring),
         *_link(wiring),
@@ -64,6 +67,17 @@ def _converters(wiring: Wiring) -> Iterator[str]:
     ):
         if used and bits > has:
             yield f"signals.{key} is {bits}, but {wiring.board} has {has}. Verify with {has}"
+
+
+def _pwm(wiring: Wiring) -> Iterator[str]:
+    if wiring.pwm_hz and wiring.pwm_hz > _FAST_PWM_HZ:
+        slow = ", ".join(map(str, wiring.hardware.eight_bit_pins))
+        yield (
+            f"with signals.output_bits = {wiring.loop.ports.actuator.bits}, the PWM runs at "
+            f"{wiring.pwm_hz:,.0f} Hz, which a driver with an optocoupler may not follow. Each "
+            f"further bit halves that, and node.actuator_pin = one of {slow} gives "
+            f"{wiring.hardware.pwm_hz:.0f} Hz"
+        )
 
 
 def _setpoint(wiring: Wiring) -> Iterator[str]:

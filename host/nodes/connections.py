@@ -46,11 +46,12 @@ def _outputs(wiring: Wiring) -> Iterator[Connection]:
     loop, hardware = wiring.loop, wiring.hardware
     scale, safe = loop.ports.actuator, loop.node_config.safe
     high = f"{hardware.logic_volts:g} V" if hardware.logic_volts else "high"
+    frequency = f"; {wiring.pwm_hz:,.0f} Hz" if wiring.pwm_hz else ""
     yield Connection(
         hardware.pin_names[1].format(wiring.actuator_pin),
         "relay" if loop.node.relay else "PWM",
         f"0% duty (0 V) is {scale.low:g}, 100% ({high}) is {scale.high:g}; "
-        f"safe is {safe / scale.top:.0%} duty",
+        f"safe is {safe / scale.top:.0%} duty{frequency}",
     )
 
 
@@ -59,11 +60,18 @@ def _link(wiring: Wiring) -> Iterator[Connection]:
         return
     name, pins = wiring.hardware.pin_names[1], wiring.uart_pins
     tx, rx = (name.format(pin) for pin in pins) if pins else ("TX", "RX")
-    baud = f"{wiring.loop.node.baud} baud"
+    hardware, baud = wiring.hardware, f"{wiring.loop.node.baud} baud"
+    # A wire would overpower the USB bridge, which reaches RX through 1 kilohm.
+    diode = ", through a Schottky diode with its anode here" if hardware.usb_shares_uart else ""
     if wiring.role == "sensor":
-        yield Connection(tx, "link out", f"to the actuator's RX, {baud}")
-        if wiring.sleep == "idle":
-            yield Connection(rx, "link in", "from the actuator's TX; optional")
+        floats = wiring.sleep != "idle" and (
+            hardware.floats_asleep or (hardware.port == "esp32" and wiring.sleep == "deep")
+        )
+        pull = "; pull it up, as it floats in a sleep" if floats else ""
+        yield Connection(tx, "link out", f"to the actuator's RX, {baud}{pull}")
+        if wiring.sleep == "idle" or (wiring.key and hardware.micropython):
+            yield Connection(rx, "link in", f"from the actuator's TX{diode}; optional")
     else:
-        yield Connection(rx, "link in", f"from the sensor's TX, {baud}")
+        yield Connection(rx, "link in", f"from the sensor's TX{diode}, {baud}")
         yield Connection(tx, "link out", "to the sensor's RX; optional")
+    yield Connection("GND", "link ground", "to that of the other node, or of the modem")

@@ -22,6 +22,8 @@ class Hardware:
     """Those that can switch a relay or power a probe, if there are more than have PWM."""
     reserved: Mapping[int, str] = field(default_factory=dict)
     """Why a pin is in none of the lists."""
+    floats_asleep: bool = False
+    """Whether the link's TX is let go in a light sleep."""
     wifi_takes: Pins = ()
     """Sensor pins that cannot be read while Wi-Fi is on."""
     only_these_pins: bool = True
@@ -36,11 +38,16 @@ class Hardware:
     """By `node.uart`. A C board has one, whatever that says."""
     baud_clock: float | None = None
     """What a whole number divides to give the baud rate, if that is coarse."""
+    usb_shares_uart: bool = False
 
     adc_bits: int = 16
     pwm_bits: int = 16
     eight_bit_pins: Pins = ()
     """Those whose PWM has no more."""
+    pwm_hz: float | None = None
+    """If it is known, on the pins where it is fixed."""
+    pwm_clock: float | None = None
+    """Where it is not fixed: what a timer counts at, from 0 up to the output's top and back."""
     full_scale_volts: float | None = None
     """At the largest count."""
     lowest_volts: float = 0.0
@@ -68,17 +75,21 @@ def _because(*groups: tuple[Iterable[int], str]) -> dict[int, str]:
 
 _STRAPPING = "it chooses how the chip boots, and may be high meanwhile"
 _CONSOLE = "it is the console's"
+_NARROW_PWM_BITS = 13  # of a timer's 14, with which it could not reach full duty
 
 UNO = Hardware(
     sensor_pins=(0, 1, 2, 3, 4, 5),
     actuator_pins=(9, 10, 3, 5, 6, 11),
     eight_bit_pins=(3, 5, 6, 11),
+    pwm_hz=16e6 / 64 / 510,
+    pwm_clock=16e6,
     digital_pins=tuple(range(2, 13)),
     reserved=_because(((0, 1), "it is the serial port's"), ((13,), "the bootloader blinks it")),
     shared_pins=False,
     pin_names=("A{}", "D{}"),
     uarts={0: Uart(tx=(1,), rx=(0,))},
     baud_clock=16e6 / 8,
+    usb_shares_uart=True,
     adc_bits=10,
     full_scale_volts=5.0,
     references={"vcc": 5.0, "internal": 1.1, "external": None},
@@ -103,6 +114,7 @@ MICROBIT = Hardware(
     links=("uart", "radio"),
     adc_bits=10,
     pwm_bits=10,
+    pwm_hz=1e6 / 1024,
     full_scale_volts=3.3,
     logic_volts=3.3,
     sleeps=("idle", "deep"),
@@ -114,6 +126,7 @@ ANY_MICROPYTHON = Hardware(
     actuator_pins=(15,),
     only_these_pins=False,
     links=("uart", "udp", "espnow"),
+    pwm_hz=1000.0,
     sleeps=("idle", "light", "deep"),
     clock_error=0.05,
     micropython=True,
@@ -172,7 +185,8 @@ ESP32_C3 = replace(
     reserved=_because(
         ((2, 8, 9), _STRAPPING), (range(11, 18), "it is the flash's"), (range(18, 22), _CONSOLE)
     ),
-    pwm_bits=14,
+    pwm_bits=_NARROW_PWM_BITS,
+    floats_asleep=True,
     full_scale_volts=2.5,
 )
 
@@ -185,7 +199,8 @@ ESP32_S3 = replace(
         ((19, 20, 43, 44), _CONSOLE),
         (range(26, 38), "it is the flash's or the PSRAM's"),
     ),
-    pwm_bits=14,
+    pwm_bits=_NARROW_PWM_BITS,
+    floats_asleep=True,
     full_scale_volts=3.1,
 )
 

@@ -56,6 +56,16 @@ class Wiring:
         return self._pinout.actuator
 
     @property
+    def pwm_hz(self) -> float | None:
+        """None without PWM, or if the board does not say."""
+        hardware = self.hardware
+        if self.actuator_pin is None or self.loop.node.relay:
+            return None
+        if hardware.pwm_clock and self.actuator_pin not in hardware.eight_bit_pins:
+            return hardware.pwm_clock / (2 * self.loop.ports.actuator.top)
+        return hardware.pwm_hz
+
+    @property
     def disturbance_pins(self) -> dict[int, int]:
         """By state. They are on the node that acts."""
         states = (state for state, _ in self.loop.ports.disturbances)

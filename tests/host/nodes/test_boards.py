@@ -5,6 +5,7 @@ import pytest
 from quietloop import InputError, build
 from quietloop.bindings.spec.node import ROLES
 from quietloop.nodes.boards import BOARDS
+from quietloop.nodes.cautions import cautions
 from quietloop.nodes.config.plan import plan_of
 from quietloop.nodes.connections import Connection, connections
 from quietloop.nodes.wiring import Wiring
@@ -61,7 +62,7 @@ def test_the_second_converter_serves_while_wifi_is_off():
 def test_the_wiring_table_follows_the_reference():
     assert connections(wired("uno", "combined", adc_reference="internal")) == (
         Connection("A0", "measurement", "0 V is 0, 1.1 V is 102.3"),
-        Connection("D9", "PWM", "0% duty (0 V) is 0, 100% (5 V) is 255; safe is 0% duty"),
+        Connection("D9", "PWM", "0% duty (0 V) is 0, 100% (5 V) is 255; safe is 0% duty; 7,820 Hz"),
     )
 
 
@@ -70,3 +71,31 @@ def test_the_wiring_table_follows_the_reference():
 )
 def test_build_says_what_it_cannot_promise(tmp_path, board, warning):
     assert any(warning in w for w in build(example_with("two-nodes"), board, tmp_path).warnings)
+
+
+def with_output_bits(board, bits, **node):
+    loop = example_with("two-nodes", signals={"output_bits": bits}, node=node)
+    return Wiring(loop, "combined", board, BOARDS[board].hardware)
+
+
+@pytest.mark.parametrize(
+    ("bits", "pin", "hertz"), [(8, 9, 31_373), (10, 10, 7_820), (16, 9, 122), (8, 3, 490)]
+)
+def test_an_unos_pwm_frequency_is_shown_and_a_high_one_is_warned_of(bits, pin, hertz):
+    wiring = with_output_bits("uno", bits, actuator_pin=pin)
+    assert connections(wiring)[-1].meaning.endswith(f"; {hertz:,} Hz")
+    assert any(f"{hertz:,} Hz" in each for each in cautions(wiring)) == (hertz > 10_000)
+
+
+@pytest.mark.parametrize("board", ["esp32-c3", "esp32-s3"])
+def test_a_fourteenth_bit_of_pwm_is_warned_of(board):
+    for bits in (13, 14):
+        warned = any("has 13" in each for each in cautions(with_output_bits(board, bits)))
+        assert warned == (bits == 14)
+
+
+def test_a_wired_link_has_a_ground_and_leaves_an_unos_usb_usable():
+    for board in ("uno", "pico"):
+        table = {each.use: each for each in connections(wired(board, "actuator"))}
+        assert table["link ground"].pin == "GND"
+        assert ("diode" in table["link in"].meaning) == (board == "uno")
