@@ -50,6 +50,11 @@ static uint32_t any_idle_within(const void *state, uint16_t low, uint16_t high)
     return (uint32_t)any32;
 }
 
+static uint16_t any_beat(const void *state)
+{
+    return any16;
+}
+
 static bool any_is_manual(const void *state)
 {
     return any8 != 0U;
@@ -79,7 +84,8 @@ static const ql_stage_kind_t any_kind = {any_init,
                                          any_skip,
                                          any_automatic,
                                          .is_manual = any_is_manual,
-                                         .idle_within = any_idle_within};
+                                         .idle_within = any_idle_within,
+                                         .beat = any_beat};
 
 static ql_core_t core;
 static ql_control_t control;

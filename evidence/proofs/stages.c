@@ -31,6 +31,7 @@ static void run(const ql_stage_kind_t *kind, const void *config, void *state)
             kind->fire(state);
         } else if (any8 && (kind == &ql_run_pid_on_frames)) {
             kind->skip(state, kind->idle(state));
+            (void)kind->beat(state);
         } else if (kind->sense != NULL) {
             (void)ql_stage_sense(&stage, &inputs, message);
         } else {

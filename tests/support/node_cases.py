@@ -79,6 +79,7 @@ CASES = {
         "two-nodes", 0.5, LINKED, False, 0, ON_CONTROL, HEATER, min_move=25.0
     ),
     "pid": Case("multirate", 0.025, LINKED, False, 0, {"ki": 9.0}, SIGNED),
+    "pid, relay": Case("multirate", 0.025, LINKED, False, 5, {"ki": 9.0}, SIGNED),
     "combined filtered pid, keyed": Case("solar-collector", 0.5, COMBINED, True, 0, {}, SOLAR),
     "sliding mode, keyed": Case("servo", 0.001, LINKED, True, 0, {}, SERVO),
     "combined sliding mode": Case("servo", 0.001, COMBINED, False, 300, {}, SERVO),

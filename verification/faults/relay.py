@@ -76,6 +76,7 @@ def relay_checks(loop: Loop, run: Run) -> Iterator[Check]:
             yield checks.at_least(name, least * loop.tick, shortest * loop.tick, reason)
         elif least:
             yield checks.not_applicable(name, "it switched less than twice", least * loop.tick)
-    owed = relay.window + max(relay.min_on, relay.min_off) + 1
+    stretched = relay.window // 2 if loop.relay_follows_frames else 0  # by a late frame
+    owed = relay.window + stretched + max(relay.min_on, relay.min_off) + 1
     reason = "the relay's time on drifts from what the controller asked for"
     yield checks.at_most("relay mean", owed * loop.tick, log.most_owed * loop.tick, reason)

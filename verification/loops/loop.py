@@ -197,6 +197,11 @@ class Loop(ABC):
         return relay.window // 2 if relay else 0
 
     @property
+    def relay_follows_frames(self) -> bool:
+        """Whether its relay's windows start with its sensor's frames."""
+        return False
+
+    @property
     def ticks_to_notice(self) -> int:
         """Enough for the nodes to notice a fault, or its end, and to slew back."""
         node, line = self.node_config, self.line

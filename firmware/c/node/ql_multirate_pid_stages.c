@@ -138,6 +138,14 @@ static void framed_skip(void *state, uint32_t ticks)
     }
 }
 
+static uint16_t framed_beat(const void *state)
+{
+    const ql_framed_pid_t *framed = state;
+    const uint16_t period = framed->pid.config->period[QL_TASK_ERROR];
+    const bool has_just_read = framed->pid.wait[QL_TASK_ERROR] == (period - 1U);
+    return (has_just_read && !framed->missed) ? period : 0U;
+}
+
 const ql_stage_kind_t ql_run_pid_on_frames = {
     .init = framed_init,
     .act = framed_act,
@@ -147,4 +155,5 @@ const ql_stage_kind_t ql_run_pid_on_frames = {
     .preset = ql_pid_preset,
     .idle = framed_idle,
     .skip = framed_skip,
+    .beat = framed_beat,
 };

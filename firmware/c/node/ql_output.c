@@ -56,11 +56,20 @@ static void follow(ql_core_t *core, const ql_core_config_t *config, uint16_t wan
     core->output = output;
 }
 
+static void align_relay(ql_core_t *core, const ql_core_config_t *config)
+{
+    const ql_stage_t *acting = &config->stages.acting;
+    if ((config->relay.window != 0U) && (acting->kind->beat != NULL)) {
+        ql_relay_align(&core->relay, &config->relay, acting->kind->beat(acting->state));
+    }
+}
+
 void ql_output_tick(ql_core_t *core, const ql_core_config_t *config, uint16_t wanted)
 {
     const unsigned faults = ql_core_faults(core, config) & ~QL_FAULT_STORAGE;
     if (faults == 0U) {
         follow(core, config, wanted);
+        align_relay(core, config);
     } else {
         go_safe(core, config);
         core->returning = faults != QL_FAULT_WAITING; /* a start is not a return */

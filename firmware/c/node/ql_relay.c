@@ -65,6 +65,18 @@ bool ql_relay_step(ql_relay_t *relay, const ql_relay_config_t *config, uint16_t 
     return relay->on;
 }
 
+void ql_relay_align(ql_relay_t *relay, const ql_relay_config_t *config, uint16_t period)
+{
+    uint16_t left = period;
+    while (left > config->window) { /* not every target can divide */
+        left = (uint16_t)(left - config->window);
+    }
+    if (left == config->window) {
+        relay->spent = relay->spent && (relay->phase < (config->window - relay->phase));
+        relay->phase = 0U;
+    }
+}
+
 void ql_relay_override(ql_relay_t *relay, const ql_relay_config_t *config, uint16_t safe_output)
 {
     relay->owed = 0;

@@ -33,6 +33,12 @@ bool ql_relay_valid(const ql_relay_config_t *config);
 /* Call once a tick. Returns whether the relay is on until the next. */
 bool ql_relay_step(ql_relay_t *relay, const ql_relay_config_t *config, uint16_t output);
 
+/* Call before the step on which a frame is read, if frames come `period` ticks apart. If that is a
+ * whole number of windows, the nearest start of a window is moved here: the one in hand ends early
+ * if it is half over, and otherwise runs on for a whole window from now. A period of 0 does
+ * nothing. */
+void ql_relay_align(ql_relay_t *relay, const ql_relay_config_t *config, uint16_t period);
+
 /* Call before the first step at the safe output. It forgets what is owed, and if that output is
  * fully off or fully on, it switches now, whatever the minimum time. */
 void ql_relay_override(ql_relay_t *relay, const ql_relay_config_t *config, uint16_t safe_output);

@@ -61,6 +61,9 @@ typedef struct {
     bool (*is_manual)(const void *state);
     /* As idle, but for how many ticks the output stays from low to high. It may say too few. */
     uint32_t (*idle_within)(const void *state, uint16_t low, uint16_t high);
+    /* For an acting stage whose frames come at a fixed period: that period in ticks, if the last
+     * act read a frame, and otherwise 0. A relay's window keeps in step with it. */
+    uint16_t (*beat)(const void *state);
 } ql_stage_kind_t;
 
 /* Each kind's header gives the types of its configuration and its state. */

@@ -205,3 +205,25 @@ def test_a_reset_at_any_phase_leaves_it_calm(kind, at):
     node, faults = {"heartbeat": 9.0, "timeout": 99.0}, [{"at": at, "kind": kind}]
     loop = kettle({}, node=node, faults=faults, disturbance=[[6000.0, 10.0]])
     assert worst_swing(loop, seeds=1) < 0.2
+
+
+@pytest.mark.parametrize("window", [60.0, 30.0])
+@pytest.mark.parametrize("drift", [1e-4, 0.003, 0.1])
+def test_a_relay_swings_by_little_more_than_its_ripple(window, drift):
+    """Left to the actuator's clock, a window of a minute swung by 7 where its ripple is 2.9."""
+    node = {"relay": {"window": window, "min_on": 6.0, "min_off": 6.0}}
+    ripple = worst_swing(kettle({}, node=node), seeds=1)
+    loop = kettle({"drift": drift}, node=node)
+    assert worst_swing(loop, seeds=10) < 1.25 * ripple
+
+
+@pytest.mark.parametrize("network", [{"drift": 0.25}, {"drift": 0.1, "jitter": 27.0, "loss": 0.1}])
+def test_a_relay_that_follows_frames_keeps_its_times_and_closes_once_for_each(network):
+    node = {"relay": {"window": 60.0, "min_on": 6.0, "min_off": 9.0}}
+    loop = kettle(network, node=node, load={"size": 15.0, "every": 500.0})
+    checks = as_it_runs(loop)
+    assert {checks[f"relay {each}"].status for each in ("min_on", "min_off", "mean")} == {"pass"}
+    for seed in (SLOWEST, FASTEST):
+        run = simulate(with_seed(loop, seed))
+        windows = max(run.traffic.events, 400)
+        assert 0.7 * run.traffic.events < run.actuation.moves / 2 <= windows + 1

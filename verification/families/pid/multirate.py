@@ -59,6 +59,11 @@ class MultiratePidLoop(PidLoop):
     def ticks_between_readings(self) -> int:
         return self.controller.periods[0]
 
+    @property
+    def relay_follows_frames(self) -> bool:
+        relay = self.node_config.relay
+        return bool(self.line and relay and self.ticks_between_readings % relay.window == 0)
+
     def margins_as_written(self) -> Margins:
         return margins(self.plant, self.controller)
 

@@ -38,6 +38,8 @@ class Acting(Hearing):
             self._returning = found != faults.WAITING  # a start is not a return
         else:
             self._follow(wanted)
+            if self._relay:
+                self._relay.align(self._acting.beat())
         if self._relay:
             self._relay.step(self.output)
         self._set_drive()

@@ -27,6 +27,10 @@ class RunPidOnFrames(RunController):
             self._waited, self._missed = 0, not fresh
         return pid.step(inputs.setpoint[0], message[0])
 
+    def beat(self) -> int:
+        period = self._pid.periods[0]
+        return period if self._pid._wait[0] == period - 1 and not self._missed else 0
+
     def _catch_up(self) -> None:
         """Run what is due before the next reading. None of it reads a step's arguments."""
         pid = self._pid

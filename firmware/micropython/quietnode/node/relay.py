@@ -50,6 +50,12 @@ class Relay:
         if not self._phase:
             self._spent = False
 
+    def align(self, period: int) -> None:
+        """A frame is read now. If they come whole windows apart, move the nearest start here."""
+        if period and not period % self._window:
+            self._spent = self._spent and 2 * self._phase < self._window
+            self._phase = 0
+
     def override(self, safe_output: int) -> None:
         """Forget what is owed. If that output is fully off or fully on, switch now."""
         self._owed = self._rest = 0

@@ -82,6 +82,10 @@ class Stage:
         """Return the output. `fresh` says whether the message has just come."""
         raise NotImplementedError
 
+    def beat(self) -> int:
+        """If frames come at a fixed period and the last `act` read one, that period. Else 0."""
+        return 0
+
     def is_manual(self) -> bool:
         """For an acting stage with `state_values`: whether its output is a manual one."""
         return False
