@@ -53,6 +53,8 @@ class Op(IntEnum):
     AUTOMATIC = 8
     CUT = 9
     """The storage takes this many more bytes and then loses writes. With no data it is mended."""
+    DAMAGE = 10
+    """Three words: an address in the storage, the bits there that flip, and those that stick."""
 
 
 @dataclass(frozen=True)

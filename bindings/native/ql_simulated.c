@@ -61,6 +61,9 @@ static bool obey(ql_simulated_t *node, const ql_script_row_t *row, ql_script_rec
     case QL_SCRIPT_CUT:
         ql_script_cut(&node->stored, row);
         return true;
+    case QL_SCRIPT_DAMAGE:
+        ql_script_damage(&node->stored, row);
+        return true;
     case QL_SCRIPT_RESET:
         return ql_simulated_reset(node) == QL_OK;
     case QL_SCRIPT_HEAR:

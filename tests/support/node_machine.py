@@ -21,6 +21,7 @@ from support.node_world import RADIO, SERIAL, UNSAFE, NodeWorld
 SHARES = st.sampled_from([0.0, 0.2, 0.45, 0.5, 0.55, 0.8, 1.0]) | st.floats(0, 1)
 INDEXES = st.integers(0, 255)
 PORTS = st.sampled_from([SERIAL, RADIO])
+SLOT = 40
 
 
 def with_crc(message):
@@ -29,6 +30,18 @@ def with_crc(message):
 
 def pick(items, index):
     return items[index % len(items)]
+
+
+def newest_slot(stored):
+    """Its address, by docs/firmware.md."""
+    newest, latest = None, 0
+    for at in range(0, len(stored), SLOT):
+        crc, lap, not_lap, mark = struct.unpack_from("<H3B", stored, at + SLOT - 5)
+        right = binascii.crc_hqx(bytes([32, lap]) + stored[at : at + 32], 0xFFFF)
+        whole = (crc, lap ^ not_lap, mark) == (right, 0xFF, 0xC1)
+        if whole and (newest is None or (lap - latest) % 256 < 128):
+            newest, latest = at, lap
+    return newest
 
 
 class NodeMachine(NodeWorld, RuleBasedStateMachine):
@@ -228,10 +241,10 @@ class NodeMachine(NodeWorld, RuleBasedStateMachine):
     @rule(role=INDEXES, replay=st.booleans())
     def reboot(self, role, replay):
         role = pick(self.roles, role)
-        before, sound = self.status(role), role not in self.cut
+        before = self.status(role)
         self.boot(role)
         after = self.status(role)
-        if sound and not before.flags & Flag.UNSAVED:
+        if not before.faults & Fault.STORAGE and not before.flags & Flag.UNSAVED:
             assert (after.manual, after.flags & Flag.MANUAL) == (
                 before.manual,
                 before.flags & Flag.MANUAL,
@@ -256,6 +269,67 @@ class NodeMachine(NodeWorld, RuleBasedStateMachine):
             self.tick(self.reading(0.4 + tick % 2 / 5), "two-way")
         if then_reboot:
             self.reboot(self.roles.index(role), replay=True)
+
+    @rule(role=INDEXES, bits=st.sets(st.integers(0, 8 * SLOT - 1), min_size=1, max_size=2))
+    def flip_bits(self, role, bits):
+        """In the newest record. One changes nothing. Two revive no frame and no manual output."""
+        role = pick(self.roles, role)
+        if role in self.cut:  # or there may be no record before this one
+            self.boot(role)
+        node, slot = self.nodes[role], newest_slot(self.nodes[role].stored())
+        if slot is None:
+            return
+        for bit in bits:
+            node.damage(slot + bit // 8, flip=1 << bit % 8)
+        if len(bits) == 1:
+            self.reboot(self.roles.index(role), replay=True)
+            return
+        before = self.status(role)
+        self.boot(role)
+        after, (low, high) = self.status(role), self.config.output_limits
+        if after.flags & Flag.MANUAL and not before.flags & Flag.UNSAVED:
+            in_force = before.flags & Flag.MANUAL and after.manual == before.manual
+            assert in_force or after.manual == min(max(self.config.safe, low), high)
+        assert not self.key or after.challenge > before.challenge
+        self.replay_frames([0])
+
+    @rule(role=INDEXES, address=st.integers(0, 3 * SLOT - 1), bits=st.sampled_from([1, 4, 0xFF]))
+    def stick_cell(self, role, address, bits):
+        """One for each node, which every other rule must then live with."""
+        role = pick(self.roles, role)
+        if role not in self.worn:
+            self.nodes[role].damage(address, stick=bits)
+        self.worn.add(role)
+
+    @rule()
+    def flash_another_build_and_back(self):
+        """To a node, that is the same as its records changing their hash, and changing back."""
+        node = self.nodes[self.holder]
+        crc = binascii.crc_hqx(b"\x01" + bytes(27), 0)
+        self.boot(self.holder)
+        for _ in range(2):
+            for slot in range(0, 3 * SLOT, SLOT):
+                for at, bits in (4, 1), (SLOT - 5, crc & 0xFF), (SLOT - 4, crc >> 8):
+                    node.damage(slot + at, flip=bits)
+            self.boot(self.holder)
+        status = self.status(self.holder)
+        assert not status.flags & Flag.MANUAL and not any(status.setpoint)
+
+    @rule(times=st.sampled_from([2, 6]), ticks=st.integers(1, 3))
+    def reset_sensor_again_and_again(self, times, ticks):
+        """With no key it stays heard. With one, its actuator's writes are bounded."""
+        if "sensor" not in self.roles:
+            return
+        sensor, actuator, writes = self.nodes["sensor"], self.nodes["actuator"], 0
+        for _ in range(times):
+            self.boot("sensor")
+            written = actuator.last.written
+            self.carry(sensor.tick(*self.reading(0.5)).sent, "two-way")
+            writes += actuator.last.written != written
+            for _ in range(ticks):
+                self.tick(self.reading(0.5), "two-way")
+            assert self.key or not actuator.last.faults & Fault.LINK, "a young sensor was ignored"
+        assert writes <= 16 + times * ticks / (4 * self.config.epoch_ticks), "too many writes"
 
 
 def tour(machine):
@@ -298,6 +372,24 @@ def tour(machine):
         machine.reboot(role, replay=True)
         machine.recover(0.5)
         machine.cut_storage(role, after=20, ticks=44, then_reboot=True)
+    machine.recover(0.5)
+    for role in range(len(machine.roles)):
+        for _ in range(4):  # once round the ring
+            machine.cut_storage(role, after=20, ticks=22, then_reboot=False)
+        machine.reboot(role, replay=True)
+        machine.stick_cell(role, address=SLOT + 1, bits=0xFF)
+        for bits in {9}, {9, 200}:
+            machine.reboot(0, replay=False)
+            machine.recover(0.5)
+            machine.own_code(holder, "manual", 0.9, times=1)
+            machine.run(start=0.5, end=None, ticks=1, link="two-way")
+            machine.own_code(holder, "automatic", 0.5, times=1)
+            machine.run(start=0.5, end=None, ticks=1, link="two-way")
+            machine.flip_bits(role, bits)
+    machine.own_code(holder, "manual", 0.9, times=1)
+    machine.recover(0.5)
+    machine.flash_another_build_and_back()
+    machine.reset_sensor_again_and_again(times=24, ticks=1)
     machine.recover(0.5)
 
 

@@ -28,6 +28,7 @@ class NodeWorld:
         self.newest_taken, self.silence = -1, 0
         self.output, self.may_be_returning = self.config.safe, True
         self.cut = set()  # the roles whose storage may have lost a write since they booted
+        self.worn = set()  # those whose storage has a stuck cell
         for node in nodes.values():
             assert node.new().output == self.config.safe or node is nodes.get("sensor")
         self.holder = next(role for role in nodes if self.status(role).flags & Flag.CONTROLS)

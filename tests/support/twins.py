@@ -70,6 +70,13 @@ class Twins(ExitStack):
         """The storage takes so many more bytes and then loses writes; with none it is mended."""
         return self._do(call(Op.CUT, *count))
 
+    def damage(self, address, flip=0, stick=0):
+        return self._do(call(Op.DAMAGE, address, flip, stick))
+
+    def stored(self):
+        storage = self._simulated._node.handle.storage
+        return bytes(storage.read(storage.context, at) for at in range(storage.size))
+
     def disturb(self, share):
         """Every measured disturbance from now on, as a share of the converter's scale."""
         self._disturbance = round(share * self._top)
@@ -101,7 +108,7 @@ class Twins(ExitStack):
             done,
             core.output,
             core.drive,
-            shown_faults if done and rows["op"][0] not in (Op.ERASE, Op.CUT) else faults,
+            shown_faults if done and rows["op"][0] not in (Op.ERASE, Op.CUT, Op.DAMAGE) else faults,
             core.events + core.heartbeats + core.repeats,
             core.dropped,
             core.refused,

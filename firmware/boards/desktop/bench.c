@@ -60,6 +60,9 @@ static bool obey(void)
     case QL_SCRIPT_CUT:
         ql_script_cut(&ql_desktop.storage, &ql_desktop.row);
         return true;
+    case QL_SCRIPT_DAMAGE:
+        ql_script_damage(&ql_desktop.storage, &ql_desktop.row);
+        return true;
     case QL_SCRIPT_RESET:
         running = reset(running && !starting);
         return running;

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 ERASE, RESET, TICK, FAILED_READ, HEAR, HEAR_BY_RADIO, SETPOINT, MANUAL, AUTOMATIC, CUT = range(10)
+DAMAGE = 10
 _ROW, _RECORD, _SENT_AT = 34, 88, 10  # bytes
 _NO_PIN = 0xFF
 _COLLECT_AFTER = 200
@@ -106,13 +107,15 @@ class Storage:
 
     def __init__(self) -> None:
         self.data, self.writes_left, self.written = bytearray(b"\xff" * self.size), -1, 0
+        self.stuck = bytearray(self.size)
 
     def read(self, address: int) -> int:
         return self.data[address]
 
     def write(self, address: int, byte: int) -> None:
         if self.writes_left:
-            self.data[address] = byte
+            stuck = self.stuck[address]
+            self.data[address] = byte & ~stuck | self.data[address] & stuck
             self.written = (self.written * 33 + address + byte) & 0xFFFF
             self.writes_left -= self.writes_left > 0
 
@@ -145,6 +148,9 @@ class Node:
             self._storage = Storage()
         elif op == CUT:
             self._storage.writes_left = _word(0) if Bench.row[1] else -1
+        elif op == DAMAGE:
+            self._storage.data[_word(0) % Storage.size] ^= _word(1) & 0xFF
+            self._storage.stuck[_word(0) % Storage.size] |= _word(2) & 0xFF
         elif op == RESET:
             return self._reset()
         elif op == SETPOINT:
@@ -168,7 +174,7 @@ class Node:
         op, drive, output, faults = Bench.row[0], 0, 0, 0
         Bench.heard = Bench.sent = 0
         done = self._obey(op)
-        if done and op != ERASE and op != CUT:
+        if done and op not in (ERASE, CUT, DAMAGE):
             drive, faults = Bench.drive, self._runner.app.faults()
             output = 0 if Bench.actuator_pin == _NO_PIN else self._runner.app.output
         written = self._storage.written

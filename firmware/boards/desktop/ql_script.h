@@ -19,7 +19,8 @@ typedef enum {
     QL_SCRIPT_SETPOINT,
     QL_SCRIPT_MANUAL,
     QL_SCRIPT_AUTOMATIC,
-    QL_SCRIPT_CUT
+    QL_SCRIPT_CUT,
+    QL_SCRIPT_DAMAGE
 } ql_script_op_t;
 
 typedef struct {
@@ -44,6 +45,7 @@ typedef struct {
 /* It has three slots, so that a short script goes round them. */
 typedef struct {
     uint8_t bytes[120];
+    uint8_t stuck[120];  /* the bits of each that no write changes */
     int32_t writes_left; /* before it loses them; below 0 for no end */
     uint16_t written;
 } ql_script_storage_t;
@@ -57,7 +59,8 @@ static inline void ql_script_write(void *context, uint16_t address, uint8_t byte
 {
     ql_script_storage_t *storage = (ql_script_storage_t *)context;
     if (storage->writes_left != 0) {
-        storage->bytes[address] = byte;
+        const uint8_t stuck = storage->stuck[address];
+        storage->bytes[address] = (uint8_t)((byte & ~stuck) | (storage->bytes[address] & stuck));
         storage->written = (uint16_t)((storage->written * 33U) + address + byte);
         storage->writes_left -= (storage->writes_left > 0) ? 1 : 0;
     }
@@ -73,6 +76,7 @@ static inline void ql_script_write(void *context, uint16_t address, uint8_t byte
 static inline void ql_script_erase(ql_script_storage_t *storage)
 {
     memset(storage->bytes, 0xFF, sizeof storage->bytes);
+    memset(storage->stuck, 0, sizeof storage->stuck);
     storage->writes_left = -1;
     storage->written = 0U;
 }
@@ -82,11 +86,19 @@ static inline void ql_script_cut(ql_script_storage_t *storage, const ql_script_r
     storage->writes_left = (row->size == 0U) ? -1 : (int32_t)row->data.words[0];
 }
 
+static inline void ql_script_damage(ql_script_storage_t *storage, const ql_script_row_t *row)
+{
+    const size_t address = row->data.words[0] % sizeof storage->bytes;
+    storage->bytes[address] ^= (uint8_t)row->data.words[1];
+    storage->stuck[address] |= (uint8_t)row->data.words[2];
+}
+
 /* Whether the node is running, so that the record has its drive, output and faults. */
 static inline bool ql_script_shows_state(const ql_script_row_t *row,
                                          const ql_script_record_t *record)
 {
-    return (record->done != 0U) && (row->op != QL_SCRIPT_ERASE) && (row->op != QL_SCRIPT_CUT);
+    return (record->done != 0U) && (row->op != QL_SCRIPT_ERASE) && (row->op != QL_SCRIPT_CUT) &&
+           (row->op != QL_SCRIPT_DAMAGE);
 }
 
 /* What does not fit the record is dropped. */
