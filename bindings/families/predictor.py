@@ -188,8 +188,12 @@ def firmware(
     return Firmware.of(RIG, Predictor(sensor), rounded)
 
 
+def least_delta(scale: Scale) -> float:
+    return max(scale.step, fine_reading(scale))
+
+
 def _miss(delta: float, scale: Scale) -> int:
-    least = max(scale.step, fine_reading(scale))
+    least = least_delta(scale)
     if delta < least * (1 - 1e-9):
         raise InputError(
             f"controller.delta = {delta:g} is below the least miss that the nodes can tell "
