@@ -19,6 +19,8 @@ class _Fault(Table):
     duration: Positive | None = None
     value: Number | None = None
     sensor: Annotated[int, Field(ge=1)] = 1
+    every: Positive | None = None
+    times: Annotated[int, Field(ge=1, le=_MAX_FAULTS)] = 1
 
 
 class _Faults(Table):
@@ -63,6 +65,20 @@ def refuse_invalid_setpoints(loop: Loop) -> None:
                 )
 
 
+def _starts(fault: _Fault, name: str, tick: float) -> list[float]:
+    if (fault.every is not None) != ("times" in fault.model_fields_set):
+        raise InputError(f"{name}: every and times go together. Give both, or neither")
+    if fault.every is None:
+        return [fault.at]
+    if fault.duration is None and not fault.kind.endswith("reboot"):
+        raise InputError(f"{name} lasts to the end, so it cannot come again. Give it a duration")
+    if fault.every < (least := (fault.duration or 0) + tick):
+        raise InputError(
+            f"{name}.every must be at least {least:g}, so that each ends a tick before the next"
+        )
+    return [fault.at + turn * fault.every for turn in range(fault.times)]
+
+
 def faults_of(loop: Loop, scenario: Mapping[str, Any]) -> tuple[InjectedFault, ...]:
     found = []
     for number, table in enumerate(
@@ -74,9 +90,9 @@ def faults_of(loop: Loop, scenario: Mapping[str, Any]) -> tuple[InjectedFault, .
             raise InputError(f"{name}: value and sensor are for a probe that is open or stuck")
         if fault.sensor > len(loop.ports.sensors):
             raise InputError(f"{name}.sensor: the loop measures {len(loop.ports.sensors)} signals")
-        found.append(
+        found.extend(
             InjectedFault(
-                fault.at,
+                at,
                 fault.kind,
                 fault.duration,
                 fault.value,
@@ -84,5 +100,10 @@ def faults_of(loop: Loop, scenario: Mapping[str, Any]) -> tuple[InjectedFault, .
                 loop.ports.sensors[fault.sensor - 1],
                 loop.tick,
             )
+            for at in _starts(fault, name, loop.tick)
+        )
+    if len(found) > _MAX_FAULTS:
+        raise InputError(
+            f"scenario.faults makes {len(found)} faults, and the most is {_MAX_FAULTS}. Lower times"
         )
     return tuple(sorted(found, key=lambda fault: fault.at))

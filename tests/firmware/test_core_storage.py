@@ -200,7 +200,7 @@ def test_a_first_frame_that_was_overtaken_or_comes_twice_is_no_reset():
 def test_a_low_number_is_a_reset_after_a_quarter_of_the_timeout():
     for silence, taken in (24, 1), (25, 2):
         node = Node(role=ACTUATOR, timeout=100)
-        node.hear(version_1(HEARTBEAT, 20, 900))
+        node.hear(version_1(HEARTBEAT, 31, 900))
         node.run(0, silence)
-        node.hear(version_1(HEARTBEAT, 15, 900))
+        node.hear(version_1(HEARTBEAT, 30, 900))
         assert node.ask().heartbeats == taken

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 from quietloop.bindings.spec.faults import Fault
 from quietloop.verification.faults.outcomes import Episode, Protection, episodes, in_words
@@ -40,6 +41,9 @@ def _of_one_fault(fault: Episode, everything: list[Episode], ticks: int) -> Iter
     if kind != "actuator-reboot":
         title = f"Safe in time after {_SUBJECTS[kind]}"
         yield _goes_safe(fault, f"time to safe, {kind}", others).titled(title)
+    if fault.is_brief_reboot:
+        check = _rides_out(fault, "no timeout, sensor-reboot", others)
+        yield check.titled("A brief reboot of the sensor causes no timeout")
     if fault.stalled_at is not None:
         yield _latches(fault, fault.stalled_at, ticks)
     elif fault.injected.stop < ticks and (fault.protection or not fault.injected.of_probe):
@@ -77,6 +81,18 @@ def _goes_safe(fault: Episode, name: str, others: list[Episode]) -> Check:
         early = f"the output left its safe value at {period.stop * tick:g}, while the fault lasted"
         return Check(name, "fail", limit * tick, "not held", relation="<=", reason=early)
     return checks.at_most(name, limit * tick, taken * tick, late)
+
+
+def _rides_out(fault: Episode, name: str, others: list[Episode]) -> Check:
+    start = fault.injected.start
+    near = [each for each in others if each.injected.start <= fault.ends and each.ends >= start]
+    in_order = sorted((each.injected.start, each.stop) for each in [fault, *near])
+    apart = all(first[1] < second[0] for first, second in pairwise(in_order))
+    if not (apart and all(each.is_brief_reboot for each in near)):
+        return checks.not_applicable(name, "another fault overlaps it, so its limit does not hold")
+    lost = [each for each in fault.log.causes if each.value & Fault.LINK]
+    timeouts = sum(start <= each.start <= fault.ends for each in lost)
+    return checks.at_most(name, 0, timeouts, "the actuator did not hear its sensor after a reboot")
 
 
 def _hinders(other: Episode, fault: Episode, until: int) -> bool:

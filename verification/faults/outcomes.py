@@ -148,9 +148,17 @@ class Episode:
             return self._to_be_heard
         if injected.kind != "sensor-reboot":  # the sensor does not know, and keeps to its heartbeat
             return self._to_be_heard + self._heartbeat
-        # Until it has timed out, the actuator may take a rebooted sensor's frames for old ones.
+        # If it misses a rebooted sensor's first frame, the actuator takes the next for old ones.
         deaf = injected.stop - injected.start <= node.timeout + self._latency
-        return self._to_be_heard + (node.timeout + self._heartbeat) * deaf
+        return self._to_be_heard + (node.timeout // 4 + self._heartbeat) * deaf
+
+    @property
+    def is_brief_reboot(self) -> bool:
+        """Whether the sensor is back, and must be heard, before the actuator can time out."""
+        off, timeout = self.injected.stop - self.injected.start, self._node.timeout
+        gaps = (self._losses + 1) * (self._heartbeat + self._line.longest(off))
+        silence = NODE_TICKS + self._latency + timeout // 4 + gaps
+        return self.injected.kind == "sensor-reboot" and silence <= timeout
 
     @property
     def ends(self) -> int:

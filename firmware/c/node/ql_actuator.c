@@ -8,7 +8,7 @@ static bool has_restarted(const ql_core_t *core, const ql_core_config_t *config,
     if ((sequence == 0U) && !core->first_due) {
         return (core->held.sequence != 0U) || (core->silence != 0U);
     }
-    return (sequence < QL_LINK_YOUNG) && (core->silence != 0U) &&
+    return (sequence < (2U * QL_LINK_YOUNG)) && (core->silence != 0U) &&
            (core->silence >= (config->timeout / 4U));
 }
 

@@ -69,7 +69,7 @@ class Actuator(Acting):
         still young. A frame that is only late, or doubled, comes soon after the last one."""
         if sequence == 0 and not self._first_due:
             return self.sequence != 0 or self.silence != 0
-        return sequence < link.YOUNG and self.silence >= max(self._timeout // 4, 1)
+        return sequence < 2 * link.YOUNG and self.silence >= max(self._timeout // 4, 1)
 
     def _is_new_unkeyed(self, sequence: int) -> bool:
         joins = self.lost or not self.started
