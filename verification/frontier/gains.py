@@ -12,8 +12,8 @@ from quietloop.verification.frontier.scheme import Knob, Point
 GAINS = Knob("kp"), Knob("ki")
 """Their sizes. The plant's `direction` is their sign."""
 
-_CROSSOVERS = (0.15, 0.35, 0.7)  # of the frequency at which the plant lags by 135 degrees
-_CORNERS = (0.2, 0.8, 4.0)  # ki / kp, of the crossover
+_CROSSOVERS = (0.15, 0.3, 0.55, 0.9)  # of the frequency at which the plant lags by 135 degrees
+_CORNERS = (0.2, 0.8, 6.0)  # ki / kp, of the crossover
 
 
 def first_gains(plant: LinearPlant, lateness: float) -> Iterator[Point]:

@@ -6,19 +6,31 @@ from dataclasses import dataclass
 
 from quietloop.verification.frontier.scoring import Score
 
-_PACKETS_FOR_ERROR = 0.25  # about what a frontier gains in log error for a unit of log packets
-_TIE = 0.02  # the weight of the figure that only has to fit
+_PACKETS_FOR_ERROR = 0.5  # about what a frontier gains in log error for a unit of log packets
+_TIE = 0.02  # the weight of a figure that only has to fit
 _TINY = 1e-300
+STRICT = 1e4
+"""A strictness at which no gain makes up for a missed limit."""
 
 
 @dataclass(frozen=True)
 class Goal:
-    """With `error`, the fewest packets are sought, and otherwise the least error. Each field is the
-    most that the `Score`'s field of that name may be."""
+    """Each field is the most that the `Score`'s field of that name may be. With `error`, the fewest
+    packets are sought; with only `packet_rate`, the least error; with neither, the least product."""
 
     packet_rate: float | None = None
     error: float | None = None
     move_rate: float | None = None
+
+    @property
+    def is_only_a_budget(self) -> bool:
+        return self.packet_rate is not None and self.error is None and self.move_rate is None
+
+    def sought(self, score: Score) -> float:
+        """The figure that is to be least."""
+        if self.error is not None:
+            return score.packet_rate
+        return score.error * (score.packet_rate if self.packet_rate is None else 1.0)
 
     def _excesses(self, score: Score) -> Iterator[float]:
         for name, most in vars(self).items():
@@ -31,8 +43,6 @@ class Goal:
     def cost(self, score: Score, strictness: float) -> float:
         """In logarithms, so that 0.01 is about 1 % of the error. Less is better."""
         error, packets = math.log(score.error + _TINY), math.log(score.packet_rate + _TINY)
-        if self.error is None:
-            sought = error + _TIE * packets
-        else:
-            sought = _PACKETS_FOR_ERROR * packets + _TIE * error
+        weight = 1.0 if self.error is None else _PACKETS_FOR_ERROR
+        sought = weight * math.log(self.sought(score) + _TINY) + _TIE * (error + packets)
         return sought + strictness * sum(self._excesses(score))

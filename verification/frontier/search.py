@@ -3,26 +3,26 @@
 import math
 import random
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 from quietloop.bindings.errors import InputError
-from quietloop.verification.frontier.goal import Goal
+from quietloop.verification.frontier.goal import STRICT, Goal
 from quietloop.verification.frontier.scheme import Point, Scheme
 from quietloop.verification.frontier.scoring import Case, Score, Scorer
 from quietloop.verification.frontier.space import Space
 from quietloop.verification.loops.linear import LinearLoop
+from quietloop.verification.loops.validating import validate
 
-_STRICT = 30.0
-_STAGES = ((1.8, 0.8), (1.35, 1.5), (1.15, 4.0), (1.06, _STRICT))
+_STAGES = ((1.6, 2.0), (1.3, 3.0), (1.14, 6.0), (1.06, 12.0))
 """The factor by which knobs are turned, and how much a missed limit then costs. While the steps
 are long a limit is soft, so that the search can move along it."""
 _MOST_SWEEPS = 6  # in a stage
 _WORTH_A_MOVE = 0.002
-_HEATS = ((1 / 8, 0.1), (1 / 4, 0.04), (1 / 2, 0.015))
+_HEATS = ((1 / 8, 0.3), (1 / 4, 0.15), (1 / 2, 0.06))
 """After this share of the cases, a challenger that is this far behind is dropped."""
-_FINALISTS = 3  # among the starts
+_VALLEYS, _PERIODIC_VALLEYS = 3, 5  # the yardstick gets the benefit of any doubt
 
 Shortfall = Callable[[LinearLoop], float]
 """By what share a loop misses limits that a `Score` does not show. 0 if it meets them."""
@@ -60,12 +60,6 @@ class _Entrant:
     def has_finished(self) -> bool:
         return len(self._runs) == len(self._search.cases)
 
-    @cached_property
-    def shortfall(self) -> float:
-        if self.score().overflowed or not self._search.scheme.is_sound(self.loop):
-            return math.inf
-        return self._search.shortfall(self.loop)
-
 
 class Search:
     """It remembers all that it has run, so each further goal costs less than the first."""
@@ -75,9 +69,10 @@ class Search:
         scheme: Scheme,
         cases: Sequence[Case],
         longest_silence: int | None = None,
-        shortfall: Shortfall = lambda loop: 0.0,
     ) -> None:
-        self.scheme, self.cases, self.shortfall = scheme, cases, shortfall
+        self.scheme, self.cases = scheme, cases
+        self._shortfall: Shortfall = lambda loop: 0.0
+        self._shortfalls: dict[_Entrant, float] = {}
         self.space = Space(scheme, longest_silence)
         self._entrants: dict[tuple[float, ...], _Entrant | None] = {}
         self._draw = random.Random(0)
@@ -91,19 +86,33 @@ class Search:
         """Of those that ran every case."""
         return [each.score() for each in self._finished()]
 
-    def best(self, goal: Goal, stages: int = len(_STAGES)) -> Found | None:
-        """Or the nearest, if none meets the goal. None if no start can be run at all. Fewer
-        `stages` give a rough answer sooner."""
-        leader = self._start(goal)
+    def hold_to(self, shortfall: Shortfall) -> None:
+        """From now on, a loop wins only if this gives 0 for it."""
+        self._shortfall, self._shortfalls = shortfall, {}
+
+    def best(
+        self, goal: Goal, stages: int = len(_STAGES), valleys: int | None = None
+    ) -> Found | None:
+        """Or the nearest, if none meets the goal. None if no start can be run at all.
+
+        Fewer `stages` give a rough answer sooner. So do fewer `valleys`, which are the starts that
+        are followed. With none, it only goes on from what it has run before.
+        """
+        if valleys is None:
+            valleys = _PERIODIC_VALLEYS if self.scheme.is_periodic else _VALLEYS
+        starts = self._starts(goal, valleys) if valleys else []
+        ends = [self._descend(start, goal, *_STAGES[0]) for start in starts]
+        leader = self._leader(goal, _STAGES[0][1]) or next(iter(ends), None)
         if not leader:
             return None
-        for factor, strictness in _STAGES[:stages]:
-            leader = self._descend(
-                self._leader(goal, strictness) or leader, goal, factor, strictness
-            )
+        for factor, strictness in _STAGES[1:stages]:
+            leader = self._leader(goal, strictness) or leader
+            leader = self._descend(leader, goal, factor, strictness)
+        if not goal.is_met(leader.score()):
+            leader = self._descend(leader, goal, _STAGES[-1][0], STRICT)
         fitting = [each for each in self._finished() if goal.is_met(each.score())]
-        fitting.sort(key=lambda each: goal.cost(each.score(), _STRICT))
-        winner = next((each for each in fitting if not each.shortfall), None)
+        fitting.sort(key=lambda each: goal.cost(each.score(), STRICT))
+        winner = next((each for each in fitting if not self._misses(each)), None)
         chosen = winner or leader
         point, keys = chosen.point, self.space.keys(chosen.point)
         return Found(self.scheme, point, chosen.loop, keys, chosen.score(), winner is not None)
@@ -115,11 +124,11 @@ class Search:
         found = (self.best(Goal(rate, move_rate=move_rate)) for rate in packet_rates)
         return list({each.loop: each for each in found if each and each.meets_goal}.values())
 
-    def _start(self, goal: Goal) -> _Entrant | None:
-        """The best of the scheme's guesses, and of all that has been run before."""
+    def _starts(self, goal: Goal, valleys: int) -> list[_Entrant]:
+        """The best few of the scheme's guesses. There are many valleys, so each is followed."""
         lowest, highest = self.space.rates
         rates = [goal.packet_rate or highest]
-        if goal.error is not None:
+        if goal.error is not None or goal.packet_rate is None:
             rates = [rate for step in range(6) if (rate := lowest * 4**step) <= rates[0]] or rates
         strictness = _STAGES[0][1]
         field = [each for rate in rates for each in self._entered(self.space.starts(rate))]
@@ -127,34 +136,45 @@ class Search:
         for share, _ in _HEATS[:2]:
             runs = math.ceil(share * len(self.cases))
             field.sort(key=lambda each: goal.cost(each.score(runs), strictness))
-            field = field[: max(len(field) // 3, _FINALISTS)]
-        for entrant in field:
-            entrant.score()
-        return self._leader(goal, strictness) or next(iter(field), None)
+            field = field[: max(len(field) // 3, valleys)]
+        return field[:valleys]
 
     def _leader(self, goal: Goal, strictness: float) -> _Entrant | None:
         leader, least = None, math.inf
         for each in sorted(self._finished(), key=lambda each: goal.cost(each.score(), strictness)):
             if goal.cost(each.score(), strictness) >= least:
                 break
-            if (cost := _cost(each, goal, strictness)) < least:
+            if (cost := self._cost(each, goal, strictness)) < least:
                 leader, least = each, cost
         return leader
 
     def _descend(self, leader: _Entrant, goal: Goal, factor: float, strictness: float) -> _Entrant:
+        leader.score()
         for _ in range(_MOST_SWEEPS):
             before = leader
-            for turns in self._turns(factor):
-                for challenger in self._entered(self._turned(leader.point, turns)):
-                    if self._beats(challenger, leader, goal, strictness):
-                        leader = challenger
+            for turns in self._turns(self._free(leader, goal), factor):
+                leader = self._follow(leader, turns, goal, strictness)
             if leader is before:
                 break
         return leader
 
-    def _turns(self, factor: float) -> Iterator[dict[str, float]]:
+    def _follow(
+        self, leader: _Entrant, turns: dict[str, float], goal: Goal, strictness: float
+    ) -> _Entrant:
+        """For as long as it pays."""
+        for challenger in self._entered(self._turned(leader.point, turns)):
+            if self._beats(challenger, leader, goal, strictness):
+                return self._follow(challenger, turns, goal, strictness)
+        return leader
+
+    def _free(self, leader: _Entrant, goal: Goal) -> list[str]:
+        """A period that uses up the budget stays. A longer one that did better would only have been
+        lucky in which frames it lost, and when the loads came."""
+        stays = goal.is_only_a_budget and goal.is_met(leader.score())
+        return [name for name in self.space.knobs if not (stays and name == "period")]
+
+    def _turns(self, names: list[str], factor: float) -> Iterator[dict[str, float]]:
         """Each knob alone, and then some pairs, for valleys that follow no one knob."""
-        names = list(self.space.knobs)
         for name in names:
             yield from ({name: factor}, {name: 1 / factor})
         for _ in names:
@@ -170,14 +190,14 @@ class Search:
         return points
 
     def _beats(self, challenger: _Entrant, leader: _Entrant, goal: Goal, strictness: float) -> bool:
-        to_beat = _cost(leader, goal, strictness) - _WORTH_A_MOVE
+        to_beat = self._cost(leader, goal, strictness) - _WORTH_A_MOVE
         for share, behind in () if challenger.has_finished else _HEATS:
             runs = math.ceil(share * len(self.cases))
             likely = _projected(challenger.score(runs), leader.score(runs), leader.score())
             if goal.cost(likely, min(strictness, _STAGES[-2][1])) > to_beat + behind:
                 return False
         is_ahead = goal.cost(challenger.score(), strictness) < to_beat
-        return is_ahead and _cost(challenger, goal, strictness) < to_beat
+        return is_ahead and self._cost(challenger, goal, strictness) < to_beat
 
     def _entered(self, points: Iterable[Point]) -> Iterator[_Entrant]:
         """Those that the firmware can hold."""
@@ -194,9 +214,19 @@ class Search:
     def _finished(self) -> list[_Entrant]:
         return [each for each in self._entrants.values() if each and each.has_finished]
 
+    def _cost(self, entrant: _Entrant, goal: Goal, strictness: float) -> float:
+        missed = math.log1p(self._misses(entrant))
+        return goal.cost(entrant.score(), strictness) + strictness * missed
 
-def _cost(entrant: _Entrant, goal: Goal, strictness: float) -> float:
-    return goal.cost(entrant.score(), strictness) + strictness * math.log1p(entrant.shortfall)
+    def _misses(self, entrant: _Entrant) -> float:
+        """This costs more than its runs, so it is asked only of those that would lead."""
+        if entrant not in self._shortfalls:
+            self._shortfalls[entrant] = math.inf
+            with suppress(InputError):
+                validate(entrant.loop)
+                if not entrant.score().overflowed and self.scheme.is_sound(entrant.loop):
+                    self._shortfalls[entrant] = self._shortfall(entrant.loop)
+        return self._shortfalls[entrant]
 
 
 def _projected(challenger: Score, leader: Score, whole: Score) -> Score:

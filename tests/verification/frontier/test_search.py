@@ -23,8 +23,8 @@ def every_scheme(base):
     return [each for family in FAMILIES.values() if family.schemes for each in family.schemes(base)]
 
 
-def search_of(scheme, **options):
-    return Search(scheme, tuning_cases(scheme.base, 4), **options)
+def search_of(scheme):
+    return Search(scheme, tuning_cases(scheme.base, 4))
 
 
 @pytest.mark.parametrize("hourly", [3.5, 60])
@@ -69,9 +69,9 @@ def test_a_budget_below_the_heartbeats_is_not_met():
 def test_a_loop_that_misses_another_limit_does_not_win():
     scheme, goal = PeriodicPi(held_still(heater()), holds=True), Goal(30 / HOUR)
     most = search_of(scheme).best(goal).point["ki"] / 2
-    found = search_of(scheme, shortfall=lambda loop: max(loop.controller.ki / most - 1, 0)).best(
-        goal
-    )
+    search = search_of(scheme)
+    search.hold_to(lambda loop: max(loop.controller.ki / most - 1, 0))
+    found = search.best(goal)
     assert found.meets_goal and 0.85 * most < found.point["ki"] <= most
 
 
