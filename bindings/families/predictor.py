@@ -1,29 +1,46 @@
 """The predictor in integers: its gains, worked out from a model and three time constants."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.rig import Firmware, Rig
-from quietloop.bindings.scaling import MANTISSA_MAX, Gain, Rounded, Scale, Signals, nearest_gain
+from quietloop.bindings.scaling import Rounded, Scale, Signals
 from quietloop.bindings.spec.controller import Call, Controller, Output, Stage, Stages
-from quietloop.bindings.spec.fields import GAIN, U8, U16, Struct, setting
+from quietloop.bindings.spec.fields import FLAG, U8, U16, Struct, setting
 
 SLOTS = 48
 MOST_STRIDE_BITS = 14
-MOST_DOUBLINGS = 16
-STATE = 2**12
-"""A state is this many times its signal."""
+FRACTION_BITS = 12
+"""What a state has beyond its signal. Each product that is added to it is rounded to these."""
 SLOPE = 2**8
 """A slope of this much is one fine unit a tick."""
 ZERO = 0x8000
 """An error or a slope of nothing."""
 
-_LARGEST_GAIN = MANTISSA_MAX / 2**16
+_LARGEST_MANTISSA = 0xFFFF
+_LARGEST_SHARE = _LARGEST_MANTISSA / 2**16
+_LEAST_PUSH = 2**-20  # below it, a state would not feel 1 % of the output
 _LEAST_FADE = 1 / 32  # in a dead time, so that rounding cannot build up in an integrator's mean
 _STAGES = "quietnode.node.predictor"
+
+
+@dataclass(frozen=True)
+class Factor(Struct):
+    """A gain that takes one multiplication. From 2^-24 up it is held within 0.2 %."""
+
+    C = "ql_factor_t"
+    PYTHON = "quietnode.fine.Factor"
+
+    mantissa: int = setting(U16, "Its size is the mantissa / 2^shift")
+    shift: int = setting(U8, "0, 8, 16, 24 or 32")
+    negative: bool = setting(FLAG, "Its sign")
+
+    @property
+    def value(self) -> float:
+        return math.ldexp(-self.mantissa if self.negative else self.mantissa, -self.shift)
 
 
 @dataclass(frozen=True)
@@ -31,28 +48,15 @@ class Forecast(Struct):
     C = "ql_forecast_config_t"
     PYTHON = "quietnode.forecast.Forecast"
 
-    leak: Gain = setting(GAIN, "Times 2^12: the share of the error that fades in a tick")
-    push: Gain = setting(GAIN, "Times 2^12: what the input adds to the error in a tick")
-    lag: Gain = setting(GAIN, "Times 2^12: how far the second lag goes in a tick. 0 for none")
-    on_error: Gain = setting(GAIN, "The feedback of the error", key="controller.response_time")
-    on_lagged: Gain = setting(
-        GAIN, "The feedback of the second lag", key="controller.response_time"
+    leak: Factor = setting(Factor, "The share of the error that fades in a tick")
+    push: Factor = setting(Factor, "What the input adds to the error in a tick")
+    lag: Factor = setting(Factor, "How far the second lag goes in a tick. 0 for none")
+    on_error: Factor = setting(Factor, "The feedback of the error", key="controller.response_time")
+    on_lagged: Factor = setting(
+        Factor, "The feedback of the second lag", key="controller.response_time"
     )
     output: Output = setting(Output)
     output_bits: int = setting(U8, "The output's width", key="signals.output_bits")
-
-
-@dataclass(frozen=True)
-class WideGain(Struct):
-    C = "ql_wide_gain_t"
-    PYTHON = "quietnode.predictor.WideGain"
-
-    gain: Gain = setting(GAIN, "Times 2^12, before it is doubled")
-    doublings: int = setting(U8, "How often its product is doubled")
-
-    @property
-    def value(self) -> float:
-        return math.ldexp(self.gain.value, self.doublings)
 
 
 @dataclass(frozen=True)
@@ -66,18 +70,22 @@ class Sensor(Struct):
     measurement_bits: int = setting(U8, "The measurement's width", key="signals.measurement_bits")
     slots: int = setting(U8, "The slots in the dead time", key="plant.delay")
     stride_bits: int = setting(U8, "A slot is 2 to this many ticks", key="plant.delay")
-    hold: Gain = setting(GAIN, "The steady input for each unit of set-point")
-    to_estimate: Gain = setting(
-        GAIN, "Times 2^12: what a surprise adds to the estimate", key="controller.observer_time"
+    hold: Factor = setting(Factor, "The steady input for each unit of set-point")
+    to_estimate: Factor = setting(
+        Factor, "What a surprise adds to the estimate", key="controller.observer_time"
     )
-    to_balance: WideGain = setting(WideGain, key="controller.observer_time")
-    to_slope: WideGain = setting(WideGain, key="controller.slope_time")
-    enter: Gain = setting(GAIN, "Times 2^12: the newest input's weight in the dead time's mean")
-    fade: Gain = setting(GAIN, "Times 2^12: the share of its weight that each loses in a tick")
-    of_error: Gain = setting(GAIN, "What is left of the error after a dead time")
-    of_input: Gain = setting(GAIN, "What the mean input adds to it in that time")
-    of_slope: Gain = setting(GAIN, "What the slope takes from it in that time")
-    lead: Gain = setting(GAIN, "What the slope adds to the input in that time")
+    to_balance: Factor = setting(
+        Factor, "What it takes from the balancing input", key="controller.observer_time"
+    )
+    to_slope: Factor = setting(
+        Factor, "What it takes from that input's slope. 0 for none", key="controller.slope_time"
+    )
+    enter: Factor = setting(Factor, "The newest input's weight in the dead time's mean")
+    fade: Factor = setting(Factor, "The share of its weight that each loses in a tick")
+    of_error: Factor = setting(Factor, "What is left of the error after a dead time")
+    of_input: Factor = setting(Factor, "What the mean input adds to it in that time")
+    of_slope: Factor = setting(Factor, "What the slope takes from it in that time")
+    lead: Factor = setting(Factor, "What the slope adds to the input in that time")
 
     @property
     def delay_ticks(self) -> int:
@@ -149,6 +157,8 @@ def firmware(
     leak = -math.expm1(-tick / lag)
     push = rate * (lag * leak if leak else tick) * fine_output(signals.output) / reading
     second = -math.expm1(-tick / second_lag) if second_lag else 0.0
+    # The other gains are for the model as it is rounded, so that they agree with it.
+    leak, push, second = _share(leak).value, _push(push).value, _share(second).value
     # A lag in ticks is about half a tick quicker than the real one, and the dead time makes up.
     behind = delay + (second_lag - tick * (1 - second) / second if second else 0.0)
     slots, stride_bits = _dead_time(behind / tick)
@@ -158,10 +168,10 @@ def firmware(
     sensor = Sensor(
         model=Forecast(
             leak=_share(leak),
-            push=_of_tick("the plant's move in one tick", push),
+            push=_push(push),
             lag=_share(second),
-            on_error=nearest_gain("The feedback of controller.response_time", on_error),
-            on_lagged=nearest_gain("The feedback of controller.response_time", on_lagged),
+            on_error=_factor("The feedback of controller.response_time", on_error),
+            on_lagged=_factor("The feedback of controller.response_time", on_lagged),
             output=Output.within(signals.limits, rest[0]),
             output_bits=signals.output.bits,
         ),
@@ -170,7 +180,7 @@ def firmware(
         measurement_bits=signals.measurement.bits,
         slots=slots,
         stride_bits=stride_bits,
-        hold=nearest_gain("The inverse of the plant's gain", leak / push),
+        hold=_factor("The inverse of the plant's gain", leak / push),
         **_observer(leak, push, *watched),
         **_ahead(leak, push, slots << stride_bits, bool(slope_time)),
     )
@@ -228,7 +238,7 @@ def _feedback(leak: float, push: float, second: float, wanted: float) -> tuple[f
     return on_error, max(1 - second - kept, 0.0) / second
 
 
-def _observer(leak: float, push: float, quick: float, slow: float) -> dict[str, Gain | WideGain]:
+def _observer(leak: float, push: float, quick: float, slow: float) -> dict[str, Factor]:
     """Gains that give its error two poles at 1 - `quick`, and the slope's at 1 - `slow`."""
     kept = (1 - quick) ** 2 * (1 - slow)
     to_slope = quick**2 * slow
@@ -240,12 +250,12 @@ def _observer(leak: float, push: float, quick: float, slow: float) -> dict[str, 
         )
     return {
         "to_estimate": _share(1 - kept / (1 - leak)),
-        "to_balance": _wide("controller.observer_time", to_balance / push),
-        "to_slope": _wide("controller.slope_time", to_slope * SLOPE / push),
+        "to_balance": _factor("The gain of controller.observer_time", to_balance / push),
+        "to_slope": _factor("The gain of controller.slope_time", to_slope * SLOPE / push),
     }
 
 
-def _ahead(leak: float, push: float, ticks: int, sloped: bool) -> dict[str, Gain]:
+def _ahead(leak: float, push: float, ticks: int, sloped: bool) -> dict[str, Factor]:
     """The gains that carry an estimate over the dead time."""
     ahead = np.arange(ticks)
     left = (1 - leak) ** ahead[::-1]  # at the end, of what each of those ticks adds
@@ -255,29 +265,41 @@ def _ahead(leak: float, push: float, ticks: int, sloped: bool) -> dict[str, Gain
     return {
         "enter": _share(fade / (1 - (1 - fade) ** ticks) if ticks else 0.0),
         "fade": _share(fade),
-        "of_error": nearest_gain(too_far, (1 - leak) ** ticks),
-        "of_input": nearest_gain(too_far, push * float(left.sum())),
-        "of_slope": nearest_gain(too_far, push * float(left @ ahead) * slope),
-        "lead": nearest_gain(too_far, ticks * slope),
+        "of_error": _factor(too_far, (1 - leak) ** ticks),
+        "of_input": _factor(too_far, push * float(left.sum())),
+        "of_slope": _factor(too_far, push * float(left @ ahead) * slope),
+        "lead": _factor(too_far, ticks * slope),
     }
 
 
-def _share(share: float) -> Gain:
-    """For a state. The whole way is held as all but 2^-28 of it."""
-    return nearest_gain("A share", min(max(share * STATE, -_LARGEST_GAIN), _LARGEST_GAIN))
+def _factor(name: str, wanted: float) -> Factor:
+    """The nearest, with the largest shift that fits."""
+    for shift in range(32, -1, -8):
+        if (mantissa := round(math.ldexp(abs(wanted), shift))) <= _LARGEST_MANTISSA:
+            factor = Factor(mantissa, shift, wanted < 0 and mantissa != 0)
+            return replace(factor, notes={"mantissa": f"{factor.value:.5g}"})
+    raise InputError(
+        f"{name} is too large: it comes to {abs(wanted):.3g}, and a predictor holds "
+        f"{_LARGEST_MANTISSA:,}. Lengthen the controller's times, narrow signals.measurement or "
+        "widen signals.output"
+    )
 
 
-def _of_tick(name: str, gain: float) -> Gain:
-    if abs(gain) * STATE > _LARGEST_GAIN:
+def _share(share: float) -> Factor:
+    """The whole way is held as all but 2^-16 of it."""
+    return _factor("A share", min(max(share, -_LARGEST_SHARE), _LARGEST_SHARE))
+
+
+def _push(push: float) -> Factor:
+    if abs(push) > _LARGEST_SHARE:
         raise InputError(
-            f"controller.tick is too long for a predictor: at full output, {name} is "
-            f"{abs(gain) / 2:.0%} of signals.measurement, and the limit is 50%. Shorten it"
+            "controller.tick is too long for a predictor: at full output, the plant's move in one "
+            f"tick is {abs(push) / 2:.0%} of signals.measurement, and the limit is 50%. Shorten it"
         )
-    return _share(gain)
-
-
-def _wide(key: str, gain: float) -> WideGain:
-    for doublings in range(MOST_DOUBLINGS + 1):
-        if abs(part := math.ldexp(gain * STATE, -doublings)) <= _LARGEST_GAIN:
-            return WideGain(nearest_gain(key, part), doublings)
-    raise InputError(f"{key} is too short for so slow a plant. Lengthen it")
+    if abs(push) < _LEAST_PUSH:
+        raise InputError(
+            "controller.tick is too short for a predictor: at full output, the plant's move in one "
+            f"tick is {abs(push) / 2:.2g} of signals.measurement, and the least is "
+            f"{_LEAST_PUSH / 2:.2g}. Lengthen it, or narrow signals.measurement"
+        )
+    return _share(push)

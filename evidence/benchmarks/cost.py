@@ -12,6 +12,9 @@ import unicorn
 from unicorn import arm_const
 
 from quietloop.bindings.emulators.uno import Uno
+from quietloop.bindings.families import predictor
+from quietloop.bindings.scaling import Scale, Signals
+from quietloop.bindings.spec.fields import Struct
 
 HERE = Path(__file__).resolve().parent
 FIRMWARE = HERE.parents[1] / "firmware" / "c"
@@ -20,13 +23,56 @@ LABELS = {
     "multirate_pid": ["nothing due", "all tasks"],
     "event_smc": ["quiet", "event"],
     "formula": ["one lookup", "six blends and lookups"],
+    "predictor": ["quiet", "event", "new set-point", "first tick"],
 }
+ACTUATOR_LABELS = ["at rest", "moving", "frame"]
 AVR = ["avr-gcc", "-mmcu=atmega328p", "-DRUNS=200"]
 M0 = ["arm-none-eabi-gcc", "-mthumb", "-mcpu=cortex-m0", "-DRUNS=40", "-nostartfiles", "-Wl,-emain"]
 CONSTANT = ["-DCONSTANT", "-DQL_ONLY_PI", "-flto", "-flto-partition=none"]
 """The whole program at once, as `quietloop build` compiles it."""
 Figures = dict[int, tuple[int, int, int]]
 """For each label: mean, worst and stack."""
+
+
+def initialiser(value: Struct | int) -> str:
+    if isinstance(value, Struct):
+        return "{" + ", ".join(f".{each.c} = {initialiser(v)}" for each, v in value.told()) + "}"
+    return f"{value:d}U"
+
+
+def predictor_config(second_lag: float = 0.0, slope_time: float = 0.0) -> str:
+    """For the plant of ticks/predictor.c, as the flag that defines it."""
+    firmware = predictor.firmware(
+        Signals(Scale(0, 1023, 10), Scale(0, 255, 8)),
+        rate=4 / 128,
+        lag=128,
+        second_lag=second_lag,
+        delay=100,
+        rest=(0, 0),
+        tick=1,
+        delta=8,
+        response_time=50,
+        observer_time=25,
+        slope_time=slope_time,
+    )
+    return f"-DCONFIG={initialiser(firmware.controller.sensor)}"
+
+
+def variants(family: str) -> dict[str, list[str]]:
+    """The flags of each form in which it is measured."""
+    if family == "predictor":
+        models = {"first order": predictor_config(), "second with slope": predictor_config(16, 200)}
+        return {
+            f"predictor's {node}, {model}": [config, *flags]
+            for node, flags in (("sensor", []), ("actuator", ["-DACTUATOR"]))
+            for model, config in models.items()
+        }
+    found: dict[str, list[str]] = {family: []}
+    if family != "formula":
+        found[f"{family} in float32"] = ["-DFLOAT"]
+    if family == "sod_pi":
+        found["sod_pi with constant gains"] = CONSTANT
+    return found
 
 
 def link(compiler: list[str], family: str, flags: list[str], image: Path) -> Path:
@@ -91,7 +137,7 @@ def flash(compiler: list[str], family: str, flags: list[str], image: Path) -> in
     keep = ["-Wl,-uql_reactor_model"] * (family == "event_smc" and not flags)
     link([*compiler, "-nostartfiles", "-Wl,-etick", *keep], family, flags, image)
     text = int(subprocess.check_output(["size", image], text=True).splitlines()[1].split()[0])
-    left_out = ["__do_clear_bss", "__do_copy_data", *([] if flags else ["tick"])]
+    left_out = ["__do_clear_bss", "__do_copy_data", *([] if "-DFLOAT" in flags else ["tick"])]
     return text - sum(size for name, (_, size) in symbols(image).items() if name in left_out)
 
 
@@ -101,16 +147,12 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         image = Path(scratch, "image.elf")
         for family in sys.argv[1:] or LABELS:
-            variants: dict[str, list[str]] = {family: []}
-            if family != "formula":
-                variants[f"{family} in float32"] = ["-DFLOAT"]
-            if family == "sod_pi":
-                variants["sod_pi with constant gains"] = CONSTANT
-            for name, flags in variants.items():
+            for name, flags in variants(family).items():
                 avr = on_avr(link(AVR, family, flags, image))
                 state = symbols(image).get("state", (0, 0))[1]
                 m0 = on_m0(link(M0, family, flags, image))
-                for index, label in enumerate(LABELS[family], 1):
+                labels = ACTUATOR_LABELS if "-DACTUATOR" in flags else LABELS[family]
+                for index, label in enumerate(labels, 1):
                     (mean, worst, stack), arm = avr[index], m0[index]
                     print(f"| {name}, {label} | {mean} / {worst} | {arm[0]} / {arm[1]} | {stack} |")
                 if flags == CONSTANT:  # whole_nodes.py has the sizes of whole images

@@ -1,18 +1,19 @@
 #include "ql_forecast.h"
 
-static bool is_share(const ql_gain_t *gain)
+static bool is_share(const ql_factor_t *factor)
 {
-    return ql_gain_valid(gain) && !gain->negative;
+    return ql_factor_valid(factor) && (factor->shift >= 16U) && !factor->negative;
 }
 
 static bool is_sound(const ql_forecast_config_t *config)
 {
     const uint8_t bits = config->output_bits;
-    return is_share(&config->leak) && is_share(&config->lag) && is_share(&config->on_lagged) &&
-           ql_gain_valid(&config->push) && ql_gain_valid(&config->on_error) &&
-           !ql_gains_opposed(&config->push, &config->on_error) &&
-           ql_output_valid(&config->output) && (bits >= 1U) && (bits <= 16U) &&
-           (config->output.max <= (0xFFFFU >> (16U - bits)));
+    return is_share(&config->leak) && is_share(&config->lag) && ql_factor_valid(&config->push) &&
+           ql_factor_valid(&config->on_error) && ql_factor_valid(&config->on_lagged) &&
+           ((config->on_error.negative == config->push.negative) ||
+            (config->on_error.mantissa == 0U)) &&
+           !config->on_lagged.negative && ql_output_valid(&config->output) && (bits >= 1U) &&
+           (bits <= 16U) && (config->output.max <= (0xFFFFU >> (16U - bits)));
 }
 
 ql_status_t ql_forecast_init(ql_forecast_t *model, const ql_forecast_config_t *config)
@@ -31,8 +32,8 @@ ql_status_t ql_forecast_init(ql_forecast_t *model, const ql_forecast_config_t *c
 void ql_forecast_hold(ql_forecast_t *model, uint16_t output)
 {
     model->output = ql_limit((int32_t)output, &model->config->output);
-    model->steady = ql_fine_state(ql_fine_output(model->output, model->config->output_bits));
-    model->error = ql_fine_state(QL_FINE_ZERO);
+    ql_fine_set(&model->steady, ql_fine_output(model->output, model->config->output_bits));
+    ql_fine_set(&model->error, QL_FINE_ZERO);
     model->slope = QL_FINE_ZERO;
     model->holding = true;
     model->resting = false;
@@ -40,82 +41,77 @@ void ql_forecast_hold(ql_forecast_t *model, uint16_t output)
 
 void ql_forecast_take(ql_forecast_t *model, const uint16_t message[QL_FORECAST_VALUES])
 {
-    model->lagged = ql_fine_state(message[QL_FORECAST_LAGGED]);
+    ql_fine_set(&model->lagged, message[QL_FORECAST_LAGGED]);
     if (message[QL_FORECAST_ERROR] == QL_FORECAST_HOLD) {
         ql_forecast_hold(model, message[QL_FORECAST_STEADY]);
         return;
     }
-    model->steady = ql_fine_state(message[QL_FORECAST_STEADY]);
-    model->error = ql_fine_state(message[QL_FORECAST_ERROR]);
+    ql_fine_set(&model->steady, message[QL_FORECAST_STEADY]);
+    ql_fine_set(&model->error, message[QL_FORECAST_ERROR]);
     model->slope = message[QL_FORECAST_SLOPE];
     model->holding = false;
     model->resting = false;
 }
 
-uint16_t ql_forecast_counts(const ql_forecast_t *model, int32_t input)
+uint16_t ql_forecast_counts(const ql_forecast_t *model, uint16_t input)
 {
     const ql_forecast_config_t *config = model->config;
-    unsigned doubled; /* twice the counts, so that the last bit rounds */
-    if (input <= (int32_t)model->low) {
+    unsigned size;
+    if (input <= model->low) {
         return config->output.min;
     }
-    if (input >= (int32_t)model->high) {
+    if (input >= model->high) {
         return config->output.max;
     }
-    doubled = ((unsigned)input - QL_FINE_OUTPUT) & 0x3FFFU;
+    size = ((unsigned)input - QL_FINE_OUTPUT) & QL_FINE_OUTPUT_MASK;
     if (config->output_bits >= 14U) {
-        return (uint16_t)(doubled << (config->output_bits - 14U));
+        return (uint16_t)(size << (config->output_bits - 14U));
     }
-    doubled >>= 13U - config->output_bits;
-    return (uint16_t)((doubled + 1U) >> 1);
-}
-
-static bool has_second_lag(const ql_forecast_config_t *config)
-{
-    return (config->lag.high | config->lag.low) != 0U;
+    size >>= 13U - config->output_bits; /* twice the counts, so that the last bit rounds */
+    return (uint16_t)((size + 1U) >> 1);
 }
 
 /* Sets the output, and returns it in fine units, before it is rounded to counts. */
-static uint16_t control(ql_forecast_t *model, uint16_t steady, uint16_t error)
+QL_INLINE uint16_t control(ql_forecast_t *model)
 {
     const ql_forecast_config_t *config = model->config;
-    int32_t wanted = (int32_t)steady + ql_scale(&config->on_error, QL_FINE_ZERO, error);
-    if (has_second_lag(config)) {
-        wanted += ql_scale(&config->on_lagged, steady, ql_fine_signal(model->lagged));
+    const uint16_t steady = model->steady.signal;
+    int32_t wanted = ql_fine_term(&config->on_error, QL_FINE_ZERO, model->error.signal);
+    uint16_t input;
+    if (config->lag.mantissa != 0U) {
+        wanted += ql_fine_term(&config->on_lagged, steady, model->lagged.signal);
     }
-    model->output = ql_forecast_counts(model, wanted);
-    if (wanted < (int32_t)model->low) {
-        return model->low;
-    }
-    return (wanted > (int32_t)model->high) ? model->high : (uint16_t)wanted;
+    input = ql_fine_within(wanted + (int32_t)steady, model->low, model->high);
+    model->output = ql_forecast_counts(model, input);
+    return input;
+}
+
+QL_INLINE bool differs(const ql_fine_t *state, ql_fine_t before)
+{
+    return (state->fraction != before.fraction) || (state->signal != before.signal);
 }
 
 /* One tick, in which the plant gets the model's own output. Returns whether anything moved. */
 QL_OUTLINE bool advance(ql_forecast_t *model)
 {
     const ql_forecast_config_t *config = model->config;
-    const uint16_t steady = ql_fine_signal(model->steady);
-    const uint16_t error = ql_fine_signal(model->error);
-    const uint16_t input = model->holding ? steady : control(model, steady, error);
-    uint16_t lagged = input;
-    int32_t move = 0;
-    bool moved;
-    if (has_second_lag(config)) {
-        move = ql_scale(&config->lag, input, ql_fine_signal(model->lagged));
-        model->lagged = ql_fine_limit(model->lagged + move);
-        lagged = ql_fine_signal(model->lagged);
+    const uint16_t input = model->holding ? model->steady.signal : control(model);
+    bool moved = false;
+    if (config->lag.mantissa != 0U) {
+        const ql_fine_t before = model->lagged;
+        ql_fine_move(&model->lagged, &config->lag, input, before.signal);
+        moved = differs(&model->lagged, before);
     } else {
-        model->lagged = ql_fine_state(input);
+        ql_fine_set(&model->lagged, input);
     }
-    moved = move != 0;
     if (!model->holding) {
-        move = ql_scale(&config->leak, QL_FINE_ZERO, error);
-        move += ql_scale(&config->push, lagged, steady);
-        model->error = ql_fine_limit(model->error + move);
-        moved = moved || (move != 0);
+        const ql_fine_t before = model->error;
+        ql_fine_move(&model->error, &config->leak, QL_FINE_ZERO, before.signal);
+        ql_fine_move(&model->error, &config->push, model->lagged.signal, model->steady.signal);
+        moved = moved || differs(&model->error, before);
     }
     if (model->slope != QL_FINE_ZERO) {
-        model->steady = ql_fine_limit(model->steady + ql_fine_climb(model->slope));
+        ql_fine_climb(&model->steady, model->slope);
         moved = true;
     }
     return moved;
@@ -133,9 +129,9 @@ uint16_t ql_forecast_step(ql_forecast_t *model)
 bool ql_forecast_is_idle(const ql_forecast_t *model)
 {
     const ql_forecast_config_t *config = model->config;
-    const uint16_t steady = ql_fine_signal(model->steady);
-    const uint16_t lagged = ql_fine_signal(model->lagged);
-    const uint16_t error = ql_fine_signal(model->error);
+    const uint16_t steady = model->steady.signal;
+    const uint16_t lagged = model->lagged.signal;
+    const uint16_t error = model->error.signal;
     const bool above = error > QL_FINE_ZERO;
     const bool wants_more = (error == QL_FINE_ZERO) || (above == config->push.negative);
     const bool wants_less = (error == QL_FINE_ZERO) || !wants_more;

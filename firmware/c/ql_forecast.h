@@ -23,16 +23,17 @@ extern "C" {
 #define QL_FORECAST_LAGGED 2U /* the input, after the plant's second lag */
 #define QL_FORECAST_SLOPE 3U  /* of the steady input */
 #define QL_FORECAST_VALUES 4U
-#define QL_FORECAST_HOLD 0U /* as the error, it says that the first value is an output, in counts  \
-                             */
 
-/* The first three gains are for one tick, and give a state: they are 2^12 times their value. */
+/* As the error, it says that the first value is an output, in counts. */
+#define QL_FORECAST_HOLD 0U
+
+/* The first three gains are for one tick. A share is at least 0, and has a shift of 16 or more. */
 typedef struct {
-    ql_gain_t leak;      /* the share of the error that fades by itself; 0 for an integrator */
-    ql_gain_t push;      /* what an input beyond the steady one adds to the error */
-    ql_gain_t lag;       /* the share of the way that the second lag goes; 0 if there is none */
-    ql_gain_t on_error;  /* feedback, with the sign of push */
-    ql_gain_t on_lagged; /* feedback */
+    ql_factor_t leak;      /* the share of the error that fades by itself; 0 for an integrator */
+    ql_factor_t push;      /* what an input beyond the steady one adds to the error */
+    ql_factor_t lag;       /* the share of the way that the second lag goes; 0 if there is none */
+    ql_factor_t on_error;  /* feedback, with the sign of push */
+    ql_factor_t on_lagged; /* feedback */
     ql_output_t output;
     uint8_t output_bits; /* 1 to 16 */
 } ql_forecast_config_t;
@@ -40,9 +41,9 @@ typedef struct {
 /* The caller owns the memory, and may read `output`. The configuration must outlive it. */
 typedef struct {
     const ql_forecast_config_t *config;
-    int32_t steady; /* these three are states */
-    int32_t error;
-    int32_t lagged;
+    ql_fine_t steady;
+    ql_fine_t error;
+    ql_fine_t lagged;
     uint16_t slope;
     uint16_t output; /* of the last step, in counts */
     uint16_t low;    /* the limits, in fine units */
@@ -67,7 +68,7 @@ uint16_t ql_forecast_step(ql_forecast_t *model);
 bool ql_forecast_is_idle(const ql_forecast_t *model);
 
 /* An input in fine units, as the nearest count within the limits. */
-uint16_t ql_forecast_counts(const ql_forecast_t *model, int32_t input);
+uint16_t ql_forecast_counts(const ql_forecast_t *model, uint16_t input);
 
 void ql_forecast_words(const ql_forecast_t *model, int32_t words[QL_FORECAST_WORDS]);
 void ql_forecast_save(const ql_forecast_t *model, uint8_t saved[QL_FORECAST_SAVED_SIZE]);

@@ -1,26 +1,30 @@
 #include "ql_predictor.h"
 
-static bool is_wide_gain(const ql_wide_gain_t *wide)
-{
-    return ql_gain_valid(&wide->gain) && (wide->doublings <= QL_PREDICTOR_DOUBLINGS_MAX);
-}
+#define SUM_MASK UINT32_C(0x1FFFFFFF) /* changes nothing, and shows the prover that */
 
 static bool is_sound(const ql_predictor_config_t *config)
 {
     return (config->delta != 0U) && (config->measurement_bits >= 1U) &&
            (config->measurement_bits <= 16U) && (config->slots <= QL_PREDICTOR_SLOTS_MAX) &&
-           (config->stride_bits <= QL_PREDICTOR_STRIDE_BITS_MAX) && ql_gain_valid(&config->hold) &&
-           ql_gain_valid(&config->to_estimate) && is_wide_gain(&config->to_balance) &&
-           is_wide_gain(&config->to_slope) && ql_gain_valid(&config->enter) &&
-           ql_gain_valid(&config->fade) && ql_gain_valid(&config->of_error) &&
-           ql_gain_valid(&config->of_input) && ql_gain_valid(&config->of_slope) &&
-           ql_gain_valid(&config->lead);
+           (config->stride_bits <= QL_PREDICTOR_STRIDE_BITS_MAX) &&
+           ql_factor_valid(&config->hold) && ql_factor_valid(&config->to_estimate) &&
+           ql_factor_valid(&config->to_balance) && ql_factor_valid(&config->to_slope) &&
+           ql_factor_valid(&config->enter) && ql_factor_valid(&config->fade) &&
+           ql_factor_valid(&config->of_error) && ql_factor_valid(&config->of_input) &&
+           ql_factor_valid(&config->of_slope) && ql_factor_valid(&config->lead);
+}
+
+/* A measurement in fine units. Counts beyond the converter's range stop at its end. */
+QL_INLINE uint16_t fine(const ql_predictor_t *predictor, uint16_t counts)
+{
+    const unsigned within = (counts < predictor->top) ? counts : predictor->top;
+    return (uint16_t)(QL_FINE_READING + (((within * predictor->widen) & 0xFFFFU) >> 1));
 }
 
 /* As if the plant had had this input for ever. */
 static void settle(ql_predictor_t *predictor, uint16_t input)
 {
-    predictor->mean = ql_fine_state(input);
+    ql_fine_set(&predictor->mean, input);
     predictor->model.lagged = predictor->mean;
     for (uint8_t i = 0U; i < QL_PREDICTOR_SLOTS_MAX; i++) {
         predictor->line[i] = input;
@@ -33,143 +37,127 @@ ql_status_t ql_predictor_init(ql_predictor_t *predictor, const ql_predictor_conf
         return QL_ERR_CONFIG;
     }
     predictor->config = config;
-    predictor->target = ql_fine_reading(config->rest, config->measurement_bits);
-    predictor->estimate = ql_fine_state(predictor->target);
+    predictor->stride = (uint16_t)(1U << config->stride_bits);
+    predictor->top = (uint16_t)(0xFFFFU >> (16U - config->measurement_bits));
+    predictor->widen = (uint16_t)(1U << (16U - config->measurement_bits));
+    predictor->target = fine(predictor, config->rest);
+    ql_fine_set(&predictor->estimate, predictor->target);
     predictor->balance = predictor->model.steady;
-    predictor->slope = ql_fine_state(QL_FINE_ZERO);
+    ql_fine_set(&predictor->slope, QL_FINE_ZERO);
     predictor->sum = 0U;
     predictor->summed = 0U;
     predictor->oldest = 0U;
     predictor->manual_output = config->model.output.start;
     predictor->manual = false;
     predictor->phase = (uint8_t)QL_PREDICTOR_NEW;
-    settle(predictor, ql_fine_signal(predictor->balance));
+    settle(predictor, predictor->balance.signal);
     return QL_OK;
 }
 
-static uint16_t within(int32_t value, uint16_t low, uint16_t high)
+QL_INLINE bool has_slope(const ql_predictor_config_t *config)
 {
-    return (value < (int32_t)low) ? low : ((value > (int32_t)high) ? high : (uint16_t)value);
-}
-
-static bool has_slope(const ql_predictor_config_t *config)
-{
-    return (config->to_slope.gain.high | config->to_slope.gain.low) != 0U;
+    return config->to_slope.mantissa != 0U;
 }
 
 /* The input that would hold the plant at another output, by the model. */
 static int32_t balance_at(const ql_predictor_t *predictor, uint16_t output)
 {
-    return (int32_t)ql_fine_signal(predictor->balance) +
-           ql_scale(&predictor->config->hold, output, predictor->target);
+    return (int32_t)predictor->balance.signal +
+           ql_fine_term(&predictor->config->hold, output, predictor->target);
 }
 
-static void aim(ql_predictor_t *predictor, uint16_t target)
+QL_OUTLINE void aim(ql_predictor_t *predictor, uint16_t target)
 {
     if (predictor->phase != (uint8_t)QL_PREDICTOR_PRESET) {
-        predictor->balance = ql_fine_state(within(balance_at(predictor, target), 0U, 0xFFFFU));
+        ql_fine_set(&predictor->balance,
+                    ql_fine_within(balance_at(predictor, target), 0U, 0xFFFFU));
     }
     predictor->target = target;
 }
 
-static void start(ql_predictor_t *predictor, uint16_t reading)
+QL_OUTLINE void start(ql_predictor_t *predictor, uint16_t reading)
 {
     const ql_forecast_t *model = &predictor->model;
-    settle(predictor, within(balance_at(predictor, reading), model->low, model->high));
-    predictor->estimate = ql_fine_state(reading);
+    settle(predictor, ql_fine_within(balance_at(predictor, reading), model->low, model->high));
+    ql_fine_set(&predictor->estimate, reading);
     predictor->phase = (uint8_t)QL_PREDICTOR_RUNNING;
 }
 
 /* Puts an input into the dead time, and returns the one that comes out. A slot's remainder goes
  * into the next, so that all that goes in comes out. */
-static uint16_t delay(ql_predictor_t *predictor, uint16_t input)
+QL_INLINE uint16_t delay(ql_predictor_t *predictor, uint16_t input)
 {
     const ql_predictor_config_t *config = predictor->config;
-    const uint16_t stride = (uint16_t)(1U << config->stride_bits);
-    const uint16_t felt = predictor->line[predictor->oldest];
-    predictor->sum = (predictor->sum + input) & UINT32_C(0x3FFFFFFF);
+    uint16_t *slot = &predictor->line[predictor->oldest];
+    const uint16_t felt = *slot;
+    uint32_t sum = predictor->sum + (((unsigned)input - QL_FINE_OUTPUT) & QL_FINE_OUTPUT_MASK);
     predictor->summed++;
-    if (predictor->summed >= stride) {
-        predictor->line[predictor->oldest] =
-            (uint16_t)((predictor->sum >> config->stride_bits) & 0xFFFFU);
-        predictor->sum &= (uint32_t)stride - 1U;
+    if (predictor->summed >= predictor->stride) {
+        *slot = (uint16_t)(QL_FINE_OUTPUT + ((sum >> config->stride_bits) & QL_FINE_OUTPUT_MASK));
+        sum &= predictor->stride - 1U;
         predictor->summed = 0U;
         predictor->oldest++;
         if (predictor->oldest >= config->slots) {
             predictor->oldest = 0U;
         }
     }
-    if ((felt != input) || (felt != ql_fine_signal(predictor->mean))) {
-        int32_t move = ql_scale(&config->enter, input, felt);
-        move += ql_scale(&config->fade, felt, ql_fine_signal(predictor->mean));
-        predictor->mean = ql_fine_limit(predictor->mean + move);
-    }
+    predictor->sum = sum & SUM_MASK;
+    ql_fine_move(&predictor->mean, &config->fade, felt, predictor->mean.signal);
+    ql_fine_move(&predictor->mean, &config->enter, input, felt);
     return felt;
 }
 
 /* The last tick, now that it is known whether its message was sent. */
-static void advance(ql_predictor_t *predictor)
+QL_OUTLINE void advance(ql_predictor_t *predictor)
 {
     const ql_predictor_config_t *config = predictor->config;
+    ql_fine_t *estimate = &predictor->estimate;
     uint16_t felt;
-    int32_t move;
     (void)ql_forecast_step(&predictor->model);
-    felt = ql_fine_signal(predictor->model.lagged);
+    felt = predictor->model.lagged.signal;
     if (config->slots != 0U) {
         felt = delay(predictor, felt);
     }
-    move = ql_scale(&config->model.leak, predictor->target, ql_fine_signal(predictor->estimate));
-    move += ql_scale(&config->model.push, felt, ql_fine_signal(predictor->balance));
-    predictor->estimate = ql_fine_limit(predictor->estimate + move);
+    ql_fine_move(estimate, &config->model.leak, predictor->target, estimate->signal);
+    ql_fine_move(estimate, &config->model.push, felt, predictor->balance.signal);
     if (has_slope(config)) {
-        move = ql_fine_climb(ql_fine_signal(predictor->slope));
-        predictor->balance = ql_fine_limit(predictor->balance + move);
+        ql_fine_climb(&predictor->balance, predictor->slope.signal);
     }
 }
 
-/* state + gain * (a - b), which stops at the ends of a state's range. */
-static int32_t moved(int32_t state, const ql_wide_gain_t *wide, uint16_t a, uint16_t b)
-{
-    int32_t move = ql_scale(&wide->gain, a, b);
-    for (uint8_t i = 0U; i < wide->doublings; i++) {
-        if ((move >= -QL_FINE_STATE_MAX) && (move <= QL_FINE_STATE_MAX)) {
-            move *= 2;
-        }
-    }
-    return ql_fine_limit(state + move);
-}
-
-static void correct(ql_predictor_t *predictor, uint16_t reading)
+QL_OUTLINE void correct(ql_predictor_t *predictor, uint16_t reading)
 {
     const ql_predictor_config_t *config = predictor->config;
-    const uint16_t expected = ql_fine_signal(predictor->estimate);
-    predictor->estimate =
-        ql_fine_limit(predictor->estimate + ql_scale(&config->to_estimate, reading, expected));
-    predictor->balance = moved(predictor->balance, &config->to_balance, expected, reading);
-    if (has_slope(config)) { /* it must not wind up while the balancing input can go no further */
-        const bool stuck = (predictor->balance == 0) || (predictor->balance == QL_FINE_STATE_MAX);
-        predictor->slope = stuck ? ql_fine_state(QL_FINE_ZERO)
-                                 : moved(predictor->slope, &config->to_slope, expected, reading);
+    const uint16_t expected = predictor->estimate.signal;
+    ql_fine_move(&predictor->estimate, &config->to_estimate, reading, expected);
+    ql_fine_move(&predictor->balance, &config->to_balance, expected, reading);
+    if (!has_slope(config)) {
+        return;
+    }
+    if ((predictor->balance.signal == 0U) || (predictor->balance.signal == 0xFFFFU)) {
+        ql_fine_set(&predictor->slope, QL_FINE_ZERO); /* or it would wind up */
+    } else {
+        ql_fine_move(&predictor->slope, &config->to_slope, expected, reading);
     }
 }
 
 /* The model's state as the observer has it: one dead time from now. */
-static void predict(const ql_predictor_t *predictor, uint16_t *message)
+QL_OUTLINE void predict(const ql_predictor_t *predictor, uint16_t *message)
 {
     const ql_predictor_config_t *config = predictor->config;
-    const uint16_t balance = ql_fine_signal(predictor->balance);
-    const uint16_t slope = ql_fine_signal(predictor->slope);
+    const uint16_t balance = predictor->balance.signal;
+    const uint16_t slope = predictor->slope.signal;
     int32_t error = (int32_t)QL_FINE_ZERO;
-    error += ql_scale(&config->of_error, ql_fine_signal(predictor->estimate), predictor->target);
-    error += ql_scale(&config->of_input, ql_fine_signal(predictor->mean), balance);
     message[QL_FORECAST_STEADY] = balance;
-    if (has_slope(config)) {
-        error -= ql_scale(&config->of_slope, slope, QL_FINE_ZERO);
-        message[QL_FORECAST_STEADY] =
-            within((int32_t)balance + ql_scale(&config->lead, slope, QL_FINE_ZERO), 0U, 0xFFFFU);
-    }
-    message[QL_FORECAST_ERROR] = within(error, QL_FORECAST_HOLD + 1U, 0xFFFFU);
     message[QL_FORECAST_SLOPE] = slope;
+    if (has_slope(config)) {
+        const int32_t steady = (int32_t)balance + ql_fine_term(&config->lead, slope, QL_FINE_ZERO);
+        message[QL_FORECAST_STEADY] = ql_fine_within(steady, 0U, 0xFFFFU);
+        error += ql_fine_term(&config->of_slope, QL_FINE_ZERO, slope);
+    }
+    error += ql_fine_term(&config->of_error, predictor->estimate.signal, predictor->target);
+    error += ql_fine_term(&config->of_input, predictor->mean.signal, balance);
+    message[QL_FORECAST_ERROR] = ql_fine_within(error, QL_FORECAST_HOLD + 1U, 0xFFFFU);
 }
 
 bool ql_predictor_sense(ql_predictor_t *predictor, uint16_t setpoint, uint16_t measurement,
@@ -177,8 +165,8 @@ bool ql_predictor_sense(ql_predictor_t *predictor, uint16_t setpoint, uint16_t m
 {
     const ql_predictor_config_t *config = predictor->config;
     const ql_forecast_t *model = &predictor->model;
-    const uint16_t target = ql_fine_reading(setpoint, config->measurement_bits);
-    const uint16_t reading = ql_fine_reading(measurement, config->measurement_bits);
+    const uint16_t target = fine(predictor, setpoint);
+    const uint16_t reading = fine(predictor, measurement);
     const bool running = predictor->phase == (uint8_t)QL_PREDICTOR_RUNNING;
     bool event = !running || (model->holding != predictor->manual);
     if (running) {
@@ -191,7 +179,7 @@ bool ql_predictor_sense(ql_predictor_t *predictor, uint16_t setpoint, uint16_t m
     if (!running) {
         start(predictor, reading);
     }
-    message[QL_FORECAST_LAGGED] = ql_fine_signal(model->lagged);
+    message[QL_FORECAST_LAGGED] = model->lagged.signal;
     if (predictor->manual) {
         message[QL_FORECAST_STEADY] = predictor->manual_output;
         message[QL_FORECAST_ERROR] = QL_FORECAST_HOLD;
@@ -199,8 +187,8 @@ bool ql_predictor_sense(ql_predictor_t *predictor, uint16_t setpoint, uint16_t m
         event = event || (model->output != predictor->manual_output);
     } else {
         predict(predictor, message);
-        event = event || (ql_distance(message[QL_FORECAST_ERROR], ql_fine_signal(model->error)) >=
-                          config->delta);
+        event = event ||
+                (ql_distance(message[QL_FORECAST_ERROR], model->error.signal) >= config->delta);
     }
     if (event) {
         ql_predictor_sent(predictor, message);
@@ -229,7 +217,7 @@ void ql_predictor_automatic(ql_predictor_t *predictor)
 
 uint16_t ql_predictor_balance(const ql_predictor_t *predictor)
 {
-    return ql_forecast_counts(&predictor->model, (int32_t)ql_fine_signal(predictor->balance));
+    return ql_forecast_counts(&predictor->model, predictor->balance.signal);
 }
 
 void ql_predictor_preset(ql_predictor_t *predictor, uint16_t balance)

@@ -15,17 +15,9 @@ extern "C" {
 
 #define QL_PREDICTOR_SLOTS_MAX 48U
 #define QL_PREDICTOR_STRIDE_BITS_MAX 14U
-#define QL_PREDICTOR_DOUBLINGS_MAX 16U
 #define QL_PREDICTOR_WORDS (QL_FORECAST_WORDS + 10U + (QL_PREDICTOR_SLOTS_MAX / 2U))
 #define QL_PREDICTOR_SAVED_SIZE QL_SNAPSHOT_SIZE(QL_PREDICTOR_WORDS)
 
-/* gain * 2^doublings. A slow plant needs a large move of its input to explain a small surprise. */
-typedef struct {
-    ql_gain_t gain;
-    uint8_t doublings;
-} ql_wide_gain_t;
-
-/* Gains that are marked (*) give a state: they are 2^12 times their value. */
 typedef struct {
     ql_forecast_config_t model;
     uint16_t delta;           /* the miss at which it sends, in fine units; at least 1 */
@@ -34,18 +26,18 @@ typedef struct {
     uint8_t slots;            /* the dead time is slots * 2^stride_bits ticks */
     uint8_t stride_bits;
 
-    ql_gain_t hold;            /* the steady input for each unit of set-point */
-    ql_gain_t to_estimate;     /* (*) what a surprise in the reading adds to the estimate */
-    ql_wide_gain_t to_balance; /* (*) what it takes from the balancing input */
-    ql_wide_gain_t to_slope;   /* (*) what it takes from the slope; 0 for no slope */
+    ql_factor_t hold;        /* the steady input for each unit of set-point */
+    ql_factor_t to_estimate; /* what a surprise in the reading adds to the estimate */
+    ql_factor_t to_balance;  /* what it takes from the balancing input */
+    ql_factor_t to_slope;    /* what it takes from the slope; 0 for no slope */
 
-    ql_gain_t enter; /* (*) the newest input's weight in the mean of those on their way */
-    ql_gain_t fade;  /* (*) the share of its weight that each loses in a tick */
+    ql_factor_t enter; /* the newest input's weight in the mean of those on their way */
+    ql_factor_t fade;  /* the share of its weight that each loses in a tick */
 
-    ql_gain_t of_error; /* over one dead time: what is left of the error, */
-    ql_gain_t of_input; /* what the mean input adds to it, */
-    ql_gain_t of_slope; /* what the slope takes from it, */
-    ql_gain_t lead;     /* and what the slope adds to the balancing input */
+    ql_factor_t of_error; /* over one dead time: what is left of the error, */
+    ql_factor_t of_input; /* what the mean input adds to it, */
+    ql_factor_t of_slope; /* what the slope takes from it, */
+    ql_factor_t lead;     /* and what the slope adds to the balancing input */
 } ql_predictor_config_t;
 
 typedef enum {
@@ -57,16 +49,19 @@ typedef enum {
 /* The caller owns the memory, and may read `model.output`. The configuration must outlive it. */
 typedef struct {
     const ql_predictor_config_t *config;
-    int32_t estimate; /* states: the plant's output, */
-    int32_t balance;  /* the input that would hold it at the set-point, */
-    int32_t slope;    /* that input's slope, */
-    int32_t mean;     /* and the weighted mean of the inputs on their way */
-    uint32_t sum;     /* of the inputs that will make the next slot */
-    uint16_t summed;  /* how many those are */
-    uint16_t target;  /* the set-point, in fine units */
+    ql_fine_t estimate; /* the plant's output, */
+    ql_fine_t balance;  /* the input that would hold it at the set-point, */
+    ql_fine_t slope;    /* that input's slope, */
+    ql_fine_t mean;     /* and the weighted mean of the inputs on their way */
+    uint32_t sum;       /* of the inputs, above 0 counts, that will make the next slot */
+    uint16_t summed;    /* how many those are */
+    uint16_t target;    /* the set-point, in fine units */
     uint16_t manual_output;
-    uint8_t oldest; /* the slot that the plant now feels */
-    uint8_t phase;  /* a ql_predictor_phase_t */
+    uint16_t stride; /* these three spare an 8-bit core its slow shifts: 2^stride_bits, */
+    uint16_t top;    /* the largest count of a measurement, */
+    uint16_t widen;  /* and 2^(16 - measurement_bits) */
+    uint8_t oldest;  /* the slot that the plant now feels */
+    uint8_t phase;   /* a ql_predictor_phase_t */
     bool manual;
     ql_forecast_t model;                   /* the actuator's, if it has heard the last message */
     uint16_t line[QL_PREDICTOR_SLOTS_MAX]; /* each is the mean input of 2^stride_bits ticks */
