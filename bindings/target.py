@@ -88,6 +88,10 @@ class Node:
 
     def retune(self, firmware: Firmware) -> None:
         """Take another configuration's gains and limits, without a bump."""
+        if self._rig.fixed_words == self._rig.config_words:
+            raise FirmwareError(
+                f"a {self._rig.name} cannot be retuned while it runs. Start a new one"
+            )
         self._send(self._rig.configure(firmware.config, then=Op.RETUNE))
 
     def save(self) -> bytes:

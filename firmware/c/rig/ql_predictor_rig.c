@@ -63,12 +63,12 @@ static bool configure(void *memory, const int32_t *words, bool linked, ql_stages
            ql_words_are_counts(&words[DELTA], 2U) && ql_rig_output(&model->output, &words[OUTPUT]);
 }
 
-/* Two nodes cannot change their model on the same tick, so every word is fixed. */
+/* Two nodes cannot change their model on the same tick, so there is no retune. */
 static ql_status_t retune(void *memory, const int32_t *words)
 {
     (void)memory;
     (void)words;
-    return QL_OK;
+    return QL_ERR_CONFIG;
 }
 
 /* The sensor's own: the error that its model expects, and the balancing input. */

@@ -28,8 +28,12 @@ def _pack(words: "list[int]", size: int) -> bytes:
     return bytes([(word >> (8 * i)) & 0xFF for word in words for i in range(size)])
 
 
+def fingerprint(config: "list[int]") -> int:
+    return crc16(_pack(config, 4))
+
+
 def write(kind: int, config: "list[int]", words: "list[int]") -> bytes:
-    body = bytes([VERSION, kind]) + _pack([crc16(_pack(config, 4))], 2) + _pack(words, 4)
+    body = bytes([VERSION, kind]) + _pack([fingerprint(config)], 2) + _pack(words, 4)
     return body + _pack([crc16(body)], 2)
 
 
