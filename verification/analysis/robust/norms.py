@@ -1,14 +1,16 @@
-"""How much an L1 norm of a continuous PI loop can grow, from one plant to those near it.
+"""How much an L1 norm of a linear loop can grow, from one plant to those near it.
 
 If P = P0 G, each response that passes through the plant is P0's, filtered by G / (1 + T0 (G - 1)).
 So one factor, the norm of that filter, covers them all.
 """
 
+import math
 from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
 
+from quietloop.verification.analysis.plants.linear import LinearPlant
 from quietloop.verification.analysis.plants.uncertain import Deviation, Uncertainty
 from quietloop.verification.analysis.robust.sectors import Factors
 from quietloop.verification.analysis.sod.response import LinearResponse
@@ -29,17 +31,31 @@ def cells(within: Uncertainty) -> Iterator[tuple[Deviation, Uncertainty]]:
 
 def growth(linear: LinearResponse, within: Uncertainty) -> float | None:
     """That factor, for the plants within these shares of `linear`'s. None if there is none."""
-    plant = linear.loop.plant
-    if linear.decay <= 0 or (factors := Factors.of(plant)) is None:
+    if linear.decay <= 0:
         return None
-    size, rate = linear.norms.t, linear.rate_gain
-    lagged, moved = 1.0, 0.0  # bounds on ||G|| and on ||T0 (G - 1)||, for the lag alone
+    return growth_of(linear.loop.plant, linear.norms.t, linear.rate_gain, within)
+
+
+def growth_of(plant: LinearPlant, size: float, rate: float, within: Uncertainty) -> float | None:
+    """For any stable loop around `plant`, from the norms of T0 and of its rate."""
+    most, moved = changes(plant, size, rate, within)
+    return most / (1 - moved) if moved < 1 else None
+
+
+def changes(
+    plant: LinearPlant, size: float, rate: float, within: Uncertainty
+) -> tuple[float, float]:
+    """Bounds on ||G||, and on ||F (G - 1)|| for a filter F with these norms of itself and of its
+    rate. They are infinite if there are none."""
+    if (factors := Factors.of(plant)) is None:
+        return math.inf, math.inf
+    lagged, moved = 1.0, 0.0  # those bounds, for the lag alone
     for root in np.concatenate([factors.zeros, factors.poles]) if within.lag else ():
         if not root.real:
-            return None
+            return math.inf, math.inf
         # Each root multiplies G by 1 + share s / (s - root), where a pole has moved with the lag.
         share, peak = within.lag / (1 - within.lag), 1 + abs(root) / abs(root.real)
         moved += lagged * share * min(size * peak, rate * (1 + within.lag) / abs(root.real))
         lagged *= 1 + share * peak
     moved += within.gain * lagged * size + within.delay * plant.delay * rate
-    return float((1 + within.gain) * lagged / (1 - moved)) if moved < 1 else None
+    return float((1 + within.gain) * lagged), float(moved)

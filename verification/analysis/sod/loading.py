@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from quietloop.verification.analysis.arrays import Floats
-from quietloop.verification.analysis.linear_pi import Responses
 from quietloop.verification.analysis.scenario import Loads, Schedule
 from quietloop.verification.analysis.sod.response import LinearResponse
 from quietloop.verification.analysis.sod.transient import slope_of
@@ -15,13 +14,14 @@ from quietloop.verification.analysis.sod.transient import slope_of
 _MOST_TURN = 0.5  # radians of a wave in one step, if that step is not the loop's own tick
 
 
-class _Reach:
+class Reach:
     """The most that the loads make of one impulse response."""
 
-    def __init__(self, linear: Responses, response: Floats, loads: Loads, exact: bool) -> None:
-        norm, wave = linear.norm(response), loads.wave
-        turn = 2 * math.pi * linear.tick / wave.period if wave else 0.0
-        self._tick = linear.tick
+    def __init__(
+        self, response: Floats, norm: float, tick: float, loads: Loads, exact: bool = True
+    ) -> None:
+        wave, self._tick = loads.wave, tick
+        turn = 2 * math.pi * tick / wave.period if wave else 0.0
         if not wave or (turn > _MOST_TURN and not exact):
             self._from_then_on = np.array([loads.most * norm])
             return
@@ -56,11 +56,12 @@ class Loading:
         return self._reaches[2].after(time) if self.loads else 0.0
 
     @cached_property
-    def _reaches(self) -> list[_Reach]:
+    def _reaches(self) -> list[Reach]:
         linear, found = self.linear, self.linear.responses
         rate = slope_of(found, found.t if linear.on_control else found.fps)
         exact = found.tick == linear.tick
-        return [_Reach(found, each, self.loads, exact) for each in (found.ps, found.t, rate)]
+        responses = found.ps, found.t, rate
+        return [Reach(each, found.norm(each), found.tick, self.loads, exact) for each in responses]
 
     @cached_property
     def rate_within_limits(self) -> float | None:

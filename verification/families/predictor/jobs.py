@@ -1,6 +1,6 @@
 """What the predictor does in its own way."""
 
-from quietloop.verification.families.predictor import checks, prediction, running
+from quietloop.verification.families.predictor import checks, law, prediction, running
 from quietloop.verification.families.predictor.loop import PredictorLoop
 from quietloop.verification.loops import linear
 from quietloop.verification.loops.loop import Jobs
@@ -17,6 +17,6 @@ PREDICTOR = Jobs[PredictorLoop](
     traces=running.traces,
     judge=checks.judge,
     judge_as_built=checks.judge_as_built,
-    law=checks.law,
+    law=law.checks,
     strategies=f"{__package__}.strategies",
 )

@@ -1,0 +1,142 @@
+"""A predictor's law as real numbers, in the loop file's units. docs/predictor.md derives it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from quietloop.verification.analysis.arrays import Floats
+from quietloop.verification.analysis.plants.linear import Complexes
+from quietloop.verification.analysis.predictor.model import Lags, Predictor
+
+SLOTS = 48
+"""In which a sensor keeps the inputs of one dead time."""
+_LEAST_FADE = 1 / 32  # of an input's weight, in one dead time
+
+
+class Ahead(NamedTuple):
+    """The model's error some ticks on, for each unit that it now has of these."""
+
+    error: Floats
+    load: Floats
+    slope: Floats
+
+
+class Corrections(NamedTuple):
+    """What each unit of surprise in a reading adds to the estimates of these."""
+
+    output: float
+    load: float
+    slope: float
+
+
+@dataclass(frozen=True)
+class Gains:
+    """Everything is for one tick. A load is at the plant's input."""
+
+    model: Lags
+    keys: Predictor
+
+    def _share(self, time: float) -> float:
+        """Of the way that a lag goes in a tick. One of no time goes all the way."""
+        return -math.expm1(-self.keys.tick / time) if time else 1.0
+
+    @property
+    def leak(self) -> float:
+        return self._share(self.model.lag)
+
+    @property
+    def second(self) -> float:
+        return self._share(self.model.second_lag)
+
+    @property
+    def push(self) -> float:
+        """What a unit of input adds to the output."""
+        model = self.model
+        return model.rate * (model.lag * self.leak if self.leak else self.keys.tick)
+
+    @property
+    def hold(self) -> float:
+        """The steady input for a unit of output."""
+        return self.leak / self.push
+
+    @cached_property
+    def feedback(self) -> tuple[float, float]:
+        """Of the error and of the second lag. With a = 1 - leak, the forecast's polynomial is
+        (z - a)(z - 1 + second) + second (k1 push z + k2 (z - a)), which is matched at a and 0."""
+        kept = 1 - self.leak
+        first = max(self._share(self.keys.response_time), self.leak)
+        other = max(first, self.second)
+        on_error = (first - self.leak) * (other - self.leak) / (self.second * self.push * kept)
+        return on_error, (1 - self.second - (1 - first) * (1 - other) / kept) / self.second
+
+    def lagged(self, q: Complexes) -> Complexes:
+        """The second lag, as a function of q = z - 1."""
+        return self.second * (q + 1) / (q + self.second)
+
+    def forecast(self, q: Complexes) -> Complexes:
+        """From what is added to the forecast's control to that control, likewise."""
+        on_error, on_lagged = self.feedback
+        fed_back = on_error * self.push / (q + self.leak) + on_lagged / (q + 1)
+        return 1 / (1 + self.lagged(q) * fed_back)
+
+    @cached_property
+    def observer(self) -> Floats:
+        """Its polynomial in q = z - 1, from q^3 down. Without a slope, one root is 0."""
+        quick = self._share(self.keys.observer_time)
+        slow = self._share(self.keys.slope_time) if self.keys.slope_time else 0.0
+        return np.asarray(np.poly([-quick, -quick, -slow]))
+
+    @cached_property
+    def corrections(self) -> Corrections:
+        """That polynomial is q^2 (q + leak + a l1) + push (q + 1)(l2 q + l3)."""
+        _, square, linear, constant = map(float, self.observer)
+        load = linear - constant
+        output = (square - self.leak - load) / (1 - self.leak)
+        return Corrections(output, load / self.push, constant / self.push)
+
+    @cached_property
+    def _line(self) -> tuple[int, int]:
+        """A second lag that runs in ticks is quicker than the real one, which the line makes up."""
+        tick, second = self.keys.tick, self.second
+        ticks = (self.model.delay + (self.model.second_lag - tick * (1 - second) / second)) / tick
+        stride = 1
+        while round(ticks / stride) > SLOTS:
+            stride *= 2
+        return round(ticks / stride), stride
+
+    @property
+    def stride(self) -> int:
+        """The ticks whose inputs share a slot."""
+        return self._line[1]
+
+    @property
+    def delay(self) -> int:
+        """The model's dead time, in ticks."""
+        return math.prod(self._line)
+
+    @property
+    def fade(self) -> float:
+        """What the sensor uses for `leak` among the inputs on their way."""
+        return max(self.leak, _LEAST_FADE / self.delay) if self.delay else self.leak
+
+    def ahead(self, ticks: int) -> Ahead:
+        """For each number of ticks from 0 to that."""
+        error = np.exp(np.arange(ticks + 1) * math.log1p(-self.leak))
+        load = self.push * (np.cumsum(error) - error)
+        return Ahead(error, load, np.cumsum(load) - load)
+
+    @cached_property
+    def over_delay(self) -> tuple[float, float, float]:
+        """`ahead`, by one dead time."""
+        error, load, slope = (float(each[-1]) for each in self.ahead(self.delay))
+        return error, load, slope
+
+    @cached_property
+    def predicted(self) -> Corrections:
+        """The corrections, as they will be one dead time later."""
+        now = self.corrections
+        output = float(np.dot(self.over_delay, now))
+        return Corrections(output, now.load + self.delay * now.slope, now.slope)

@@ -1,0 +1,85 @@
+"""How the forecast and the observer's prediction part between two frames.
+
+Both get the same input, so neither the plant, nor the feedback, nor a limit has a part in it. A
+frame makes them equal, and only the observer's surprises part them. The trigger watches one of
+their three differences: the miss, which is that of the errors. The other two, of the loads and of
+the slopes, are a filter's answer to the miss, so delta bounds them as well.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from quietloop.verification.analysis.arrays import Floats
+from quietloop.verification.analysis.plants.linear import Complexes
+from quietloop.verification.analysis.predictor.gains import Gains
+from quietloop.verification.analysis.predictor.impulses import MOST_TICKS, impulses, norm
+
+_TIME_CONSTANTS = 16
+
+
+class Unseen(NamedTuple):
+    """The most that these can differ, for each unit that the miss has kept within."""
+
+    load: float
+    slope: float
+    control: float
+
+
+@dataclass(frozen=True)
+class Miss:
+    gains: Gains
+
+    @cached_property
+    def unseen(self) -> Unseen | None:
+        """None if that filter is unstable: the load can then part with no sign of it."""
+        gains, later = self.gains, self.gains.predicted
+        below = [later.output, gains.push * later.load, gains.push * later.slope]
+        kept = np.abs(1 + np.roots(np.trim_zeros(below, "b"))).max(initial=0.0)
+        if later.output <= 0 or kept >= 1:
+            return None
+
+        def transfers(log_z: Complexes) -> list[Complexes]:
+            q = np.expm1(log_z)
+            shared = (q + gains.leak) / np.polyval(below, q)
+            load = (later.load * q + later.slope) * shared
+            on_error, on_lagged = gains.feedback
+            return [load, later.slope * q * shared, (1 + on_lagged) * load + on_error]
+
+        found = impulses(transfers, _TIME_CONSTANTS / (1 - kept))
+        return Unseen(*map(norm, found)) if found else None
+
+    def ticks_to(self, size: float, surprise: float, creep: float) -> int:
+        """The fewest after a frame in which the miss can reach `size`, if no surprise is larger
+        than that one, and rounding moves the two inputs apart by at most `creep`."""
+        ticks = 256
+        while True:
+            ahead = self.gains.ahead(ticks)
+            growth = np.abs(np.dot(self.gains.predicted, ahead))
+            reached = surprise * (np.cumsum(growth) - growth) + creep * np.abs(ahead.load)
+            if reached[-1] >= size or ticks >= MOST_TICKS:
+                return max(int(reached.searchsorted(size)), 1)
+            ticks *= 8
+
+    @cached_property
+    def aftermath(self) -> tuple[float, float]:
+        """The most that a forecast's control ever differs, for a unit of difference in the error
+        and in the load that it starts from."""
+        gains = self.gains
+        on_error, on_lagged = gains.feedback
+
+        def transfers(log_z: Complexes) -> list[Complexes]:
+            q = np.expm1(log_z)
+            forecast, lag = gains.forecast(q), q + gains.leak
+            of_load = 1 + on_lagged + on_error * gains.push / lag
+            return [forecast * on_error * (q + 1) / lag, forecast * of_load]
+
+        slowest = min(gains.keys.response_time, gains.model.lag) / gains.keys.tick
+        found = impulses(transfers, _TIME_CONSTANTS * slowest)
+        return (_peak(found[0]), _peak(np.cumsum(found[1]))) if found else (np.inf, np.inf)
+
+
+def _peak(response: Floats) -> float:
+    return float(np.abs(response).max())
