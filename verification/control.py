@@ -9,7 +9,7 @@ from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.analysis.plants.uncertain import NOMINAL, Deviation
 from quietloop.verification.loops import checks
 from quietloop.verification.loops.checks import Check
-from quietloop.verification.loops.loop import Loop, time_allowed, with_seed, without_faults
+from quietloop.verification.loops.loop import Loop, time_allowed, without_faults
 from quietloop.verification.loops.progress import quiet
 from quietloop.verification.loops.run import Run, StretchRun
 from quietloop.verification.loops.running import run_once
@@ -27,21 +27,22 @@ def _far(loop: Loop) -> float:
     return FAR * max(sensor.high - sensor.low for sensor in loop.ports.sensors)
 
 
-def _uncontrolled(loop: Loop, seed: int) -> Run:
+def _uncontrolled(loop: Loop) -> Run:
     """With the output held at the operating point: an actuator that never has power."""
     dead = InjectedFault(
         0.0, "actuator-reboot", FOR_EVER * loop.tick, None, 0, loop.ports.sensors[0], loop.tick
     )
     node = replace(loop.node_config, safe=loop.ports.actuator.counts(loop.ports.rest))
-    return run_once(with_seed(loop, seed), NodesTarget(CTarget(), node, None, [dead]))
+    return run_once(loop, NodesTarget(CTarget(), node, None, [dead]))
 
 
-def in_control(loop: Loop, run: Run, seed: int) -> Iterator[Check]:
-    """Only a failure: it settles far off, and hardly nearer than it would with no controller."""
+def in_control(loop: Loop, run: Run) -> Iterator[Check]:
+    """Only a failure: it settles far off, and hardly nearer than it would with no controller. The
+    loop has that run's seed and plant."""
     far_off = [each for each in judged_stretches(loop, run) if abs(each.settled_bias) > _far(loop)]
     if not far_off:
         return
-    alone = _uncontrolled(loop, seed)
+    alone = _uncontrolled(loop)
     for each in far_off:
         without = abs(alone.at(each.stretch.start).settled_bias)
         if abs(each.settled_bias) > _NO_BETTER * without:

@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification import control
-from quietloop.verification.analysis.plants.uncertain import NOMINAL
+from quietloop.verification.analysis.plants.uncertain import NOMINAL, Deviation
 from quietloop.verification.battery import Battery, battery, battery_checks
 from quietloop.verification.faults.judging import false_trips, fault_checks
 from quietloop.verification.faults.outcomes import FaultOutcome, outcomes
 from quietloop.verification.faults.relay import relay_checks
 from quietloop.verification.loops import checks
 from quietloop.verification.loops.actuation import Actuation
+from quietloop.verification.loops.budget import meets_budget
 from quietloop.verification.loops.caveats import caveat, overflow
 from quietloop.verification.loops.checks import Check
 from quietloop.verification.loops.confidence import FailureRate, failure_rate
@@ -25,8 +27,8 @@ from quietloop.verification.loops.figures import (
 )
 from quietloop.verification.loops.loop import Loop, with_seed, without_faults
 from quietloop.verification.loops.moves import keeps_min_move, meets_moves
-from quietloop.verification.loops.progress import Progress
-from quietloop.verification.loops.run import Run
+from quietloop.verification.loops.progress import Progress, quiet
+from quietloop.verification.loops.run import Run, StretchRun
 from quietloop.verification.loops.stretches import (
     judged_stretches,
     long_enough,
@@ -149,6 +151,41 @@ def something_is_judged(loop: Loop, run: Run) -> Check:
     return check
 
 
+class JudgedRun(NamedTuple):
+    """One seed on one plant."""
+
+    checks: list[Check]
+    calm: Run
+    calm_traffic: Traffic
+    run: Run
+    """With the scenario's faults, like `traffic`. If it has none, they are the calm ones."""
+    traffic: Traffic
+    judged: list[StretchRun]
+    """Of both runs."""
+
+
+def judge_run(
+    loop: Loop,
+    seed: int,
+    plant: Deviation,
+    target: CTarget,
+    progress: Progress = quiet,
+    judge: Judge = as_built_checks,
+) -> JudgedRun:
+    calm = without_faults(loop)
+    long_enough(calm)  # once, for every seed's copy of the loop to have
+    seeded = with_seed(calm, seed, plant)
+    calm_run, calm_traffic = run, traffic = run_as_built(calm, target, (), progress, seed, plant)
+    found = [*judge(seeded, run, traffic, target), *control.in_control(seeded, run)]
+    judged = judged_stretches(calm, run)
+    if loop.faults:
+        run, traffic = run_as_built(loop, target, (), progress, seed, plant)
+        found += with_faults_checks(loop, run, traffic)
+        found += control.between_faults(loop, run, calm_run)
+        judged += judged_stretches(loop, run)
+    return JudgedRun(found, calm_run, calm_traffic, run, traffic, judged)
+
+
 def judge_runs(
     loop: Loop,
     target: CTarget,
@@ -160,31 +197,23 @@ def judge_runs(
     seeds = seeds_from(seed, runs)[: None if loop.varies else 1]
     found: list[tuple[int, Check]] = []
     figures: list[SeedFigures] = []
+    sent: list[Traffic] = []
     moves: list[int] = []
     calm = without_faults(loop)
-    long_enough(calm)  # once, for every seed's copy of the loop to have
     for index, each in enumerate(seeds):
 
         def report(job: str, share: float, done: int = index) -> None:
             progress(job, (done + share) / len(seeds))
 
-        calm_run, traffic = run_as_built(calm, target, (), report, each)
-        results = list(judge(with_seed(calm, each), calm_run, traffic, target))
-        results += control.in_control(calm, calm_run, each)
-        moves.append(calm_run.moves.count)
-        life = battery(calm, traffic)
-        run, judged = calm_run, judged_stretches(calm, calm_run)
-        if loop.faults:
-            run, traffic = run_as_built(loop, target, (), report, each)
-            results += with_faults_checks(loop, run, traffic)
-            results += control.between_faults(loop, run, calm_run)
-            judged += judged_stretches(loop, run)
-        found += [(each, check) for check in results]
-        figures.append(seed_figures(with_seed(loop, each), judged, calm_run, traffic, results))
-        latest = [stretch_figures(loop, stretch, stretch in judged) for stretch in run.stretches]
+        one = judge_run(loop, each, loop.uncertainty.of_seed(each), target, report, judge)
+        sent.append(one.calm_traffic)
+        moves.append(one.calm.moves.count)
+        found += [(each, check) for check in one.checks]
+        seeded = with_seed(loop, each)
+        figures.append(seed_figures(seeded, one.judged, one.calm, one.traffic, one.checks))
+        latest = [stretch_figures(loop, part, part in one.judged) for part in one.run.stretches]
         if not index:
-            first_life = life
-            first, first_calm, first_traffic, stretches = run, calm_run, traffic, latest
+            first, stretches = one, latest
         stretches = list(map(worse, stretches, latest))
     worst = [
         _naming_the_seed(check, each, figures) if loop.varies else check
@@ -192,16 +221,17 @@ def judge_runs(
     ]
     return Judgement(
         checks=[
-            something_is_judged(calm, first_calm),
+            something_is_judged(calm, first.calm),
             *worst,
             *control.meets_mean_error(calm, seeds, target),
+            *meets_budget(calm, sent),
             *meets_moves(calm, moves),
         ],
-        first=first_calm,
-        battery=first_life,
-        traffic=first_traffic,
-        actuation=actuation(loop, first),
-        faults=outcomes(loop, first, first_traffic),
+        first=first.calm,
+        battery=battery(calm, first.calm_traffic),
+        traffic=first.traffic,
+        actuation=actuation(loop, first.run),
+        faults=outcomes(loop, first.run, first.traffic),
         stretches=tuple(stretches),
         seeds=tuple(figures) if loop.varies else (),
         worst=_most_worth_a_look(loop, worst, figures),

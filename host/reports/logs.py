@@ -92,7 +92,7 @@ def replayed(loop: Loop, result: Replay) -> Iterator[Part]:
             ),
         ],
         *([["events sent again", str(result.repeats)]] if result.repeats else []),
-        ["saved against sending every tick", f"{1 - packets / result.ticks:.2%} of {result.ticks}"],
+        ["in all", f"{counted(packets, 'packet')} in {counted(result.ticks, 'tick')}"],
         ["largest hold error", number(result.max_hold_error, 4)],
         [
             "shortest, mean, longest gap",

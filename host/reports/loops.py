@@ -53,7 +53,6 @@ def traffic_table(loop: Loop, traffic: Traffic, seed: int) -> Part:
     rows = [
         ["sent", f"{events}{repeats} and {heartbeats}"],
         ["packets per hour", "set node.tick_seconds" if hourly is None else count(hourly)],
-        ["saved against sending every tick", f"{traffic.saving_percent:.2f} %"],
     ]
     linked = loop.network or (loop.line and loop.faults)
     if linked:

@@ -117,6 +117,7 @@ class RequireTable(Table):
     max_event_rate: NotNegative | None = None
     max_overshoot_percent: NotNegative | None = None
     max_settling_time: NotNegative | None = None
+    max_packets_per_hour: NotNegative | None = None
     max_moves_per_day: NotNegative | None = None
     min_battery_days: NotNegative | None = None
     settling_band_percent: Positive = Require.settling_band_percent

@@ -15,8 +15,11 @@ STRICT = 1e4
 
 @dataclass(frozen=True)
 class Goal:
-    """Each field is the most that the `Score`'s field of that name may be. With `error`, the fewest
-    packets are sought; with only `packet_rate`, the least error; with neither, the least product."""
+    """Each field is the most that the `Score`'s field of that name may be.
+
+    With `error`, the fewest packets are sought. With only `packet_rate`, it is the least error, and
+    with neither, the least product of the two.
+    """
 
     packet_rate: float | None = None
     error: float | None = None

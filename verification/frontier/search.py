@@ -2,9 +2,11 @@
 
 import math
 import random
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import count
 from typing import Any
 
 from quietloop.bindings.errors import InputError
@@ -101,7 +103,9 @@ class Search:
         if valleys is None:
             valleys = _PERIODIC_VALLEYS if self.scheme.is_periodic else _VALLEYS
         starts = self._starts(goal, valleys) if valleys else []
-        ends = [self._descend(start, goal, *_STAGES[0]) for start in starts]
+        smooth = [name for name, knob in self.space.knobs.items() if not knob.whole]
+        fitted = [self._descend(start, goal, *_STAGES[0], smooth) for start in starts]
+        ends = [self._descend(start, goal, *_STAGES[0]) for start in fitted]
         leader = self._leader(goal, _STAGES[0][1]) or next(iter(ends), None)
         if not leader:
             return None
@@ -136,8 +140,15 @@ class Search:
         for share, _ in _HEATS[:2]:
             runs = math.ceil(share * len(self.cases))
             field.sort(key=lambda each: goal.cost(each.score(runs), strictness))
-            field = field[: max(len(field) // 3, valleys)]
+            field = self._taking_turns(field)[: max(len(field) // 3, valleys)]
         return field[:valleys]
+
+    def _taking_turns(self, ranked: list[_Entrant]) -> list[_Entrant]:
+        """The best for each setting of the whole knobs, then the second best, and so on."""
+        whole = [knob.name for knob in self.scheme.knobs if knob.whole]
+        places: defaultdict[tuple[float, ...], Iterator[int]] = defaultdict(count)
+        place = {each: next(places[tuple(each.point[name] for name in whole)]) for each in ranked}
+        return sorted(ranked, key=place.__getitem__)
 
     def _leader(self, goal: Goal, strictness: float) -> _Entrant | None:
         leader, least = None, math.inf
@@ -148,11 +159,18 @@ class Search:
                 leader, least = each, cost
         return leader
 
-    def _descend(self, leader: _Entrant, goal: Goal, factor: float, strictness: float) -> _Entrant:
+    def _descend(
+        self,
+        leader: _Entrant,
+        goal: Goal,
+        factor: float,
+        strictness: float,
+        only: list[str] | None = None,
+    ) -> _Entrant:
         leader.score()
         for _ in range(_MOST_SWEEPS):
             before = leader
-            for turns in self._turns(self._free(leader, goal), factor):
+            for turns in self._turns(only or self._free(leader, goal), factor):
                 leader = self._follow(leader, turns, goal, strictness)
             if leader is before:
                 break

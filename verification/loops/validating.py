@@ -1,6 +1,7 @@
 """Refusing a loop before anything is run or predicted."""
 
 from quietloop.bindings.errors import InputError
+from quietloop.verification.loops.budget import hour_of
 from quietloop.verification.loops.loop import MAX_TICKS, Loop, analysed
 
 MAX_LOAD_STEPS = 100_000
@@ -23,7 +24,7 @@ def validate(loop: Loop) -> None:
         )
     _validate_faults(loop)
     _validate_loads(loop)
-    _validate_moves(loop)
+    _validate_clock_limits(loop)
     _ = loop.node_config
     _validate_drift(loop)
     if analysed(loop) is not loop:
@@ -31,13 +32,13 @@ def validate(loop: Loop) -> None:
     _ = loop.firmware
 
 
-def _validate_moves(loop: Loop) -> None:
-    if loop.require.max_moves_per_day is None or loop.node.seconds(loop.tick, loop.time_unit):
-        return
-    raise InputError(
-        f'require.max_moves_per_day needs the length of a day, and time_unit = "{loop.time_unit}" '
-        "is not known in seconds. Set node.tick_seconds"
-    )
+def _validate_clock_limits(loop: Loop) -> None:
+    for key, period in (("max_moves_per_day", "a day"), ("max_packets_per_hour", "an hour")):
+        if getattr(loop.require, key) is not None and not hour_of(loop):
+            raise InputError(
+                f'require.{key} needs the length of {period}, and time_unit = "{loop.time_unit}" '
+                "is not known in seconds. Set node.tick_seconds"
+            )
 
 
 def _validate_drift(loop: Loop) -> None:

@@ -53,12 +53,12 @@ def test_the_rival_is_as_good_as_the_best_of_a_dense_grid():
 
 
 @pytest.mark.slow
-def test_the_error_that_a_budget_gives_is_found_again_within_about_that_budget():
+def test_a_tenth_more_than_the_error_that_a_budget_gives_is_found_within_that_budget():
     scheme = sod_schemes(held_still(heater()))[0]
     by_budget = search_of(scheme).best(Goal(packet_rate=25 / HOUR))
-    by_error = search_of(scheme).best(Goal(error=by_budget.score.error))
+    by_error = search_of(scheme).best(Goal(error=1.1 * by_budget.score.error))
     assert by_budget.meets_goal and by_error.meets_goal
-    assert by_error.score.packet_rate <= 1.15 * by_budget.score.packet_rate
+    assert by_error.score.packet_rate <= by_budget.score.packet_rate
 
 
 def test_a_budget_below_the_heartbeats_is_not_met():
