@@ -11,6 +11,7 @@ from quietloop.bindings.scaling import Rounded, Scale, Signals
 from quietloop.bindings.spec.controller import Call, Controller, Output, Stage, Stages
 from quietloop.bindings.spec.fields import FLAG, U8, U16, Struct, setting
 
+MESSAGE_VALUES = 4
 SLOTS = 48
 MOST_STRIDE_BITS = 14
 FRACTION_BITS = 12

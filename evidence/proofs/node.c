@@ -64,6 +64,11 @@ static void any_skip(void *state, uint32_t ticks)
 {
 }
 
+static void any_sent(void *state, const uint16_t *message)
+{
+    any16 = message[any8 % QL_VALUES_MAX];
+}
+
 static uint8_t any_read(void *context, uint16_t address)
 {
     return any8;
@@ -73,19 +78,21 @@ static void any_flush(void)
 {
 }
 
-static const ql_stage_kind_t any_kind = {any_init,
-                                         any_sense,
-                                         any_act,
-                                         any_manual,
-                                         any_automatic,
-                                         any_effort,
-                                         any_preset,
-                                         any_idle,
-                                         any_skip,
-                                         any_automatic,
-                                         .is_manual = any_is_manual,
-                                         .idle_within = any_idle_within,
-                                         .beat = any_beat};
+static ql_stage_kind_t any_kind = {any_init,
+                                   any_sense,
+                                   any_act,
+                                   any_manual,
+                                   any_automatic,
+                                   any_effort,
+                                   any_preset,
+                                   any_idle,
+                                   any_skip,
+                                   any_automatic,
+                                   .sent = any_sent,
+                                   .coast = any_manual,
+                                   .is_manual = any_is_manual,
+                                   .idle_within = any_idle_within,
+                                   .beat = any_beat};
 
 static ql_core_t core;
 static ql_control_t control;
@@ -152,6 +159,7 @@ static void node_with(const ql_core_role_t *role, bool controls, bool stores, bo
 {
     /*@ widen_hints global:core.relay.owed, -1048576, 1048576; */
     any_numbers();
+    any_kind.state_values = any8;
     any_bytes(key, sizeof key);
     storage = (ql_storage_t){.read = any_read, .size = any16};
     config.role = role;

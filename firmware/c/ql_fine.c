@@ -35,8 +35,8 @@ int32_t ql_fine_term(const ql_factor_t *factor, uint16_t a, uint16_t b)
         size = ((size >> 16) + 0x80U) >> 8;
     } else if (factor->shift == 32U) {
         size >>= 31;
-    } else if (size > (uint32_t)QL_TERM_MAX) {
-        size = (uint32_t)QL_TERM_MAX;
+    } else {
+        size = (size > (uint32_t)QL_TERM_MAX) ? (uint32_t)QL_TERM_MAX : size;
     }
     return negative ? -(int32_t)size : (int32_t)size;
 }

@@ -55,7 +55,8 @@ QL_INLINE void ql_fine_set(ql_fine_t *state, uint16_t signal)
 /* An output's counts, which must fit in so many bits, in fine units. */
 QL_INLINE uint16_t ql_fine_output(uint16_t counts, uint8_t bits)
 {
-    const uint32_t widened = ((uint32_t)counts << (16U - bits)) & 0xFFFFU;
+    const uint8_t spare = (uint8_t)(16U - bits);
+    const unsigned widened = ((unsigned)counts << spare) & 0xFFFFU;
     return (uint16_t)(QL_FINE_OUTPUT + (widened >> 2));
 }
 

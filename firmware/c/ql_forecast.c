@@ -5,15 +5,21 @@ static bool is_share(const ql_factor_t *factor)
     return ql_factor_valid(factor) && (factor->shift >= 16U) && !factor->negative;
 }
 
+/* Feedback must pull toward the set-point, or ql_forecast_is_idle could be wrong. */
+static bool gains_fit(const ql_forecast_config_t *config)
+{
+    const ql_factor_t *on_error = &config->on_error;
+    return is_share(&config->leak) && is_share(&config->lag) && ql_factor_valid(&config->push) &&
+           ql_factor_valid(on_error) && ql_factor_valid(&config->on_lagged) &&
+           ((on_error->negative == config->push.negative) || (on_error->mantissa == 0U)) &&
+           !config->on_lagged.negative;
+}
+
 static bool is_sound(const ql_forecast_config_t *config)
 {
-    const uint8_t bits = config->output_bits;
-    return is_share(&config->leak) && is_share(&config->lag) && ql_factor_valid(&config->push) &&
-           ql_factor_valid(&config->on_error) && ql_factor_valid(&config->on_lagged) &&
-           ((config->on_error.negative == config->push.negative) ||
-            (config->on_error.mantissa == 0U)) &&
-           !config->on_lagged.negative && ql_output_valid(&config->output) && (bits >= 1U) &&
-           (bits <= 16U) && (config->output.max <= (0xFFFFU >> (16U - bits)));
+    return (config->output_bits >= 1U) && (config->output_bits <= 16U) &&
+           (((uint32_t)config->output.max >> config->output_bits) == 0U) &&
+           ql_output_valid(&config->output) && gains_fit(config);
 }
 
 ql_status_t ql_forecast_init(ql_forecast_t *model, const ql_forecast_config_t *config)

@@ -48,7 +48,7 @@ static ql_snapshot_owner_t model_owner(const ql_forecast_config_t *config)
         (int32_t)config->output.max,     (int32_t)config->output.start,
         (int32_t)config->output_bits,
     };
-    return ql_snapshot_owner(QL_KIND_FORECAST, words, sizeof words / sizeof words[0]);
+    return ql_snapshot_owner(QL_KIND_FORECAST, words, sizeof(words) / sizeof(words[0]));
 }
 
 static ql_snapshot_owner_t predictor_owner(const ql_predictor_config_t *config)
@@ -72,7 +72,7 @@ static ql_snapshot_owner_t predictor_owner(const ql_predictor_config_t *config)
         factor_word(&config->of_slope),
         factor_word(&config->lead),
     };
-    return ql_snapshot_owner(QL_KIND_PREDICTOR, words, sizeof words / sizeof words[0]);
+    return ql_snapshot_owner(QL_KIND_PREDICTOR, words, sizeof(words) / sizeof(words[0]));
 }
 
 void ql_forecast_words(const ql_forecast_t *model, int32_t words[QL_FORECAST_WORDS])

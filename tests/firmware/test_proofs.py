@@ -22,7 +22,8 @@ def test_every_block_has_a_proof():
     paths = [*FIRMWARE.glob("c/*.c"), *FIRMWARE.glob("c/node/*_stages.c")]
     files = {path.stem.removeprefix("ql_") for path in paths}
     # The others call the files left out, and "node" is the rest of its folder.
-    assert set(BLOCKS) == files - {"aes", "fixed", "snapshot", "sod_pi_sleep"} | {"node", "guide"}
+    beneath = {"aes", "fine", "fixed", "predictor_saved", "snapshot", "sod_pi_sleep"}
+    assert set(BLOCKS) == files - beneath | {"node", "guide"}
 
 
 @pytest.mark.parametrize("bits", [16, 32])
@@ -50,6 +51,10 @@ def test_no_undefined_behaviour(block, bits):
             "derivative += pid->lead.size;\n}",
             "signed overflow",
         ),
+        # Only with a gain of 4096 or more.
+        ("forecast", 16, "ql_fine.c", "? (uint32_t)QL_TERM_MAX :", "? size :", "signed"),
+        # Only with the longest dead time.
+        ("predictor", 32, "ql_predictor.c", "oldest >= config", "oldest > config", "out of bounds"),
         ("reactor", 16, "ql_reactor.c", ">> 10) + 1U", ">> 10) + 2U", "out of bounds"),
         # Only for a message that ends with a whole block.
         ("cmac", 32, "ql_cmac.c", "(filled < QL_AES", "(filled <= QL_AES", "out of bounds"),

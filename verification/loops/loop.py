@@ -243,10 +243,15 @@ class Loop(ABC):
         )
 
     @property
+    def frame_values(self) -> int:
+        """How many values the sensor's frames carry."""
+        return len(self.ports.sensors)
+
+    @property
     def frame_ticks(self) -> float:
         """For which a frame keeps the link busy. 0 if the tick is not known in seconds."""
         seconds = self.node.seconds(self.tick, self.time_unit)
-        return frame_seconds(self.node, len(self.ports.sensors)) / seconds if seconds else 0.0
+        return frame_seconds(self.node, self.frame_values) / seconds if seconds else 0.0
 
     @cached_property
     def duration(self) -> float:

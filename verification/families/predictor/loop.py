@@ -26,6 +26,10 @@ class PredictorLoop(LinearLoop):
         return True
 
     @property
+    def frame_values(self) -> int:
+        return binding.MESSAGE_VALUES
+
+    @property
     def line(self) -> Network:
         """Its heartbeats carry news, so it runs as two nodes even without a `[network]`."""
         return self.network or Network()
