@@ -19,6 +19,7 @@ from quietloop.bindings.spec.fields import FLAG, GAIN, U16, U32, Struct, setting
 WARN_ABOVE = 0.01
 SHARE_MIN, SHARE_ALL = 512, 2**28
 _SEND_LEVELS = "quietnode.node.sod_pi.SendLevels"
+_RUN_SLEEPING_PI = "quietnode.node.sleeping_pi.RunSleepingPI"
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,10 @@ class Pi(Struct):
     kp: Gain = setting(GAIN, "The proportional gain", key="controller.kp")
     ki: Gain = setting(GAIN, "The integral gain, for one tick", key="controller.ki")
     output: Output = setting(Output)
+
+
+class _SleepingPi(Pi):
+    PYTHON = "quietnode.sod_pi_sleep.SleepingPI"
 
 
 @dataclass(frozen=True)
@@ -85,7 +90,10 @@ class SodPi(Controller):
         if self.on_control:
             acting = Stage("ql_apply_level", call=Call("quietnode.node.sod_pi.ApplyLevel"))
             return Stages(self._sensing(), acting, controller_senses=True)
-        acting = Stage("ql_run_pi", "ql_sod_pi_t", self.pi, run_controller(self.pi))
+        call = run_controller(self.pi)
+        if linked:
+            call = Call(_RUN_SLEEPING_PI, {"controller": _SleepingPi(**vars(self.pi))})
+        acting = Stage("ql_run_pi", "ql_sod_pi_t", self.pi, call)
         return Stages(self._sensing(), acting, sensing_keeps_time=False)
 
 

@@ -137,6 +137,39 @@ def test_micropython_agrees_and_allocates_nothing():
     assert [list(map(int, line.split())) for line in said] == expected
 
 
+def test_a_ramp_stays_within_its_range_for_nearly_as_long_as_it_can():
+    draw, drawn, expected = random.Random(1), [], []
+    for case in cases(800):
+        block = PI(case)
+        output = block.words()[0]
+        low, high = max(output - draw.randint(0, 99), 0), min(output + draw.randint(0, 99), 65535)
+        ticks = block.c.ql_sod_pi_ticks_within(block.state, low, high)
+        drawn.append(" ".join(map(str, (*case[:-1], low << 16 | high))))
+        expected.append(ticks)
+        assert low <= block.advance(ticks)[0] <= high, case
+        if 0 < ticks < 1000 and high - low > 20 and case[2] < low and high < case[3]:
+            assert not low <= block.advance(ticks + 2)[0] <= high or output in (low, high), case
+    program = IN_MICROPYTHON.partition("        if ticks <=")[0].format(cases=";".join(drawn))
+    said = run_micropython(f"{program}        print(pi.ticks_within(ticks >> 16, ticks & 0xFFFF))")
+    assert list(map(int, said.split())) == expected
+
+
+@pytest.mark.parametrize("reading", [990, 1010])
+def test_a_least_move_lets_it_sleep_while_the_integral_ramps(reading):
+    """The ramp is 10/16 of a count a tick, so without one it could never skip two ticks."""
+    pair = Pair(limits=(0, 4000), min_move=150, timeout=10**6, save_every=10**6)
+    pair.run(reading, 2)
+    node, run_in_full = pair.actuator, 0
+    while node.output not in (0, 4000):
+        before = node.state()
+        skipped, after = node.skip(10**4), node.state()
+        node.restore(before)
+        assert set(node.run(0, skipped)) <= {node.output} and node.state() == after
+        node.tick()
+        run_in_full += 1
+    assert run_in_full <= 3 * 3000 / 150
+
+
 def slow_pi():
     controller = pi()
     words = (*controller.words[:5], 40, *controller.words[6:])

@@ -25,16 +25,35 @@ static bool is_settled(const ql_core_t *core, const ql_core_config_t *config)
            ((config->control == NULL) || (config->control->pushed == 0U));
 }
 
-uint32_t ql_core_idle_ticks(const ql_core_t *core, const ql_core_config_t *config)
+/* With a least move, the controller may go anywhere that is neither that far away nor a limit. */
+static uint32_t stage_idle_ticks(const ql_core_t *core, const ql_core_config_t *config)
 {
     const ql_stage_t *acting = &config->stages.acting;
+    const uint32_t output = core->output;
+    if ((config->min_move != 0U) && (config->control != NULL) &&
+        (acting->kind->idle_within != NULL)) {
+        const uint32_t reach = config->min_move - 1U;
+        const uint32_t bottom = (uint32_t)config->limits.min + 1U;
+        const uint32_t top = ((config->limits.max != 0U) ? config->limits.max : 0xFFFFU) - 1U;
+        const uint32_t low = (output > (bottom + reach)) ? (output - reach) : bottom;
+        const uint32_t idle = acting->kind->idle_within(
+            acting->state, (uint16_t)least(low, 0xFFFFU), (uint16_t)least(output + reach, top));
+        if (idle != 0U) {
+            return idle;
+        }
+    }
+    return (acting->kind->idle != NULL) ? acting->kind->idle(acting->state) : 0U;
+}
+
+uint32_t ql_core_idle_ticks(const ql_core_t *core, const ql_core_config_t *config)
+{
     uint32_t idle = QL_IDLE_MAX;
     if (config->role->senses || (config->relay.window != 0U) || (config->guides != NULL) ||
         !is_settled(core, config)) {
         return 0U;
     }
     if (is_acting(core)) {
-        idle = (acting->kind->idle != NULL) ? acting->kind->idle(acting->state) : 0U;
+        idle = stage_idle_ticks(core, config);
     }
     if (core->started && !core->lost) {
         idle = least(idle, config->timeout - core->silence);

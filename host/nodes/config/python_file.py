@@ -87,7 +87,10 @@ def _make_node(loop: Loop, plan: Plan) -> str:
     if memory := arguments.get("memory"):  # a board may turn out to have no storage
         made = python.call(plan.node.PARTS["memory"], memory)
         arguments["memory"] = Text(python.entry("storage and ", made))
-    node = python.call(f"quietnode.node.{role}.{role.title()}", arguments, plan.node.PARTS)
+    kind = f"{role}.{role.title()}"
+    if role == "actuator" and not (plan.node.relay or plan.node.guides):
+        kind = "idle.IdlingActuator"
+    node = python.call(f"quietnode.node.{kind}", arguments, plan.node.PARTS)
     return python.function("make_node(storage=None, waking=False)", node)
 
 

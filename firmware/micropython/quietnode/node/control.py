@@ -59,6 +59,10 @@ class Control:
             self._note_change()
         return changed
 
+    def is_pushing(self) -> bool:
+        """Whether ticks are being counted toward a stall."""
+        return self._stall is not None and self._stall.pushed != 0
+
     def stalls(self, wanted: int) -> bool:
         """Whether a stall begins now. Call it after the controller's step, with what that wants."""
         stall = self._stall

@@ -50,9 +50,7 @@ class Core(State):
 
     def tick(self, inputs: Inputs) -> "bytearray | None":
         """Send the frame to the other node, and apply `drive`."""
-        self.ticks_lower = (self.ticks_lower + 1) & 0xFFFF
-        if not self.ticks_lower:
-            self.ticks_upper = (self.ticks_upper + 1) & 0xFFFF
+        self.count_tick()
         control = self.control
         frame = self._step(control.with_setpoint(inputs) if control else inputs)
         if control and self.guard:
@@ -96,6 +94,11 @@ class Core(State):
             self.controller.manual(control.manual_output)
         else:
             self.controller.automatic()
+
+    def count_tick(self) -> None:
+        self.ticks_lower = (self.ticks_lower + 1) & 0xFFFF
+        if not self.ticks_lower:
+            self.ticks_upper = (self.ticks_upper + 1) & 0xFFFF
 
     def count_refused(self) -> None:
         self.refused = (self.refused + 1) & 0xFFFF

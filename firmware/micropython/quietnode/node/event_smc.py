@@ -1,6 +1,6 @@
 """The stages of event-triggered sliding mode. A message is the whole state."""
 
-from quietnode.node.stage import Inputs, Stage
+from quietnode.node.stage import IDLE_MAX, Inputs, Stage
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -30,3 +30,6 @@ class RunSlidingMode(Stage):
         if fresh:
             self._smc.update(message, inputs.setpoint, inputs.motion, inputs.disturbance)
         return self._smc.output
+
+    def idle(self) -> int:
+        return IDLE_MAX

@@ -96,6 +96,13 @@ class Guard:
         if self._challenge_age == self.epoch_ticks:
             self._next_challenge()
 
+    def idle_ticks(self) -> int:
+        """On which `age_challenge` would only count."""
+        return self.epoch_ticks - 1 - self._challenge_age
+
+    def skip(self, ticks: int) -> None:
+        self._challenge_age += ticks
+
     def spend_challenge(self, command: link2.Parser) -> bool:
         quoted = command.epoch == self.session and command.sequence == self.challenge
         return quoted and self._next_challenge()

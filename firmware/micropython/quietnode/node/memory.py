@@ -130,6 +130,16 @@ class Memory:
             self._spare -= 1
             self.save()
 
+    def idle_ticks(self, control: "Control") -> int:
+        """On which `tick` would only count."""
+        if control.unsaved and self._spare:
+            return 0
+        return self._save_every - 1 - max(self._age, self._earning)
+
+    def skip(self, ticks: int) -> None:
+        self._age += ticks
+        self._earning += ticks
+
     def tick(self, control: "Control") -> None:
         self._age += 1
         self._earning += 1

@@ -1,6 +1,6 @@
 """The stages of the send-on-delta PI, with the sampler in either place."""
 
-from quietnode.node.stage import Inputs, Stage
+from quietnode.node.stage import IDLE_MAX, Inputs, Stage
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -30,3 +30,6 @@ class ApplyLevel(Stage):
 
     def act(self, inputs: Inputs, message: "list[int]", fresh: bool) -> int:
         return message[0]
+
+    def idle(self) -> int:
+        return IDLE_MAX

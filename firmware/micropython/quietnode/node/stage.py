@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from quietnode.sod_pi import PI
 
 STILL = 0x8000  # no motion, and no disturbance
+IDLE_MAX = 0x3FFFFFFF  # ticks
 
 
 class Inputs:
@@ -85,6 +86,17 @@ class Stage:
     def beat(self) -> int:
         """If frames come at a fixed period and the last `act` read one, that period. Else 0."""
         return 0
+
+    def idle(self) -> int:
+        """For how many ticks, at least, the output of `act` holds if nothing is new."""
+        return 0
+
+    def idle_within(self, low: int, high: int) -> int:
+        """The same, for an output that may move from `low` to `high`."""
+        return 0
+
+    def skip(self, ticks: int) -> None:
+        """Stand in for up to that many."""
 
     def is_manual(self) -> bool:
         """For an acting stage with `state_values`: whether its output is a manual one."""

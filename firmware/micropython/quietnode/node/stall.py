@@ -30,7 +30,7 @@ class Stall:
 
     def __init__(self, time: int, progress: int) -> None:
         self._time, self._progress = time, max(progress, 1)
-        self._pushed = self._pushed_at = 0  # ticks at a limit with no progress, and that limit
+        self.pushed = self._pushed_at = 0  # ticks at a limit with no progress, and that limit
         self._from = [0] * 4  # the measurement when those ticks began
 
     def _is_in_vain(self, node: State, setpoint: "list[int]", level: int) -> bool:
@@ -47,10 +47,10 @@ class Stall:
         if node.own_faults():
             return False  # the count waits, so that a probe that also fails at times is caught
         level = _level(node, wanted)
-        if self._pushed and not manual and self._is_in_vain(node, setpoint, level):
-            self._pushed = self._pushed + 1 if self._pushed < self._time else 0
-            return not self._pushed
-        self._pushed = 1 if not manual and _is_pushing(node.settings, level) else 0
+        if self.pushed and not manual and self._is_in_vain(node, setpoint, level):
+            self.pushed = self.pushed + 1 if self.pushed < self._time else 0
+            return not self.pushed
+        self.pushed = 1 if not manual and _is_pushing(node.settings, level) else 0
         self._pushed_at = level
         for i in range(node.settings.values):
             self._from[i] = node.measurement[i]
