@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from itertools import count, islice
+from itertools import chain, count, islice
+from typing import NamedTuple
 
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification import control
@@ -11,6 +12,7 @@ from quietloop.verification.loops.checks import Check, at_most
 from quietloop.verification.loops.confidence import FailureRate, failure_rate
 from quietloop.verification.loops.linear import LinearLoop
 from quietloop.verification.loops.loop import Loop, with_seed, without_faults
+from quietloop.verification.loops.moves import meets_moves
 from quietloop.verification.loops.progress import Progress, quiet
 from quietloop.verification.loops.stretches import judged_stretches, long_enough
 from quietloop.verification.runs import (
@@ -43,7 +45,7 @@ class Confirmation:
     settled_error: float
     """The largest of any run."""
     missed: Check | None
-    """The first check that failed. That on the mean error is of all the runs, not of one."""
+    """The first check that failed. One on a mean is of all the runs, not of one."""
 
 
 @dataclass(frozen=True)
@@ -105,17 +107,20 @@ class Examiner:
         ticks = sum(each.timeline.ticks * (2 if each.faults else 1) for each in loops)
         runs = min(max(_MOST_TICKS // ticks, DEFAULT_RUNS), _RUNS)
         seeds = list(islice(_unseen(loop, plants, next(self._seeds)), runs))
-        errors, failures = [], []
+        errors, failures, moves = [], [], []
         for index, seed in enumerate(seeds):
             self.progress("confirming on new seeds and plants", index / runs)
             found = [_run(each, seed, plants.of_seed(seed), self._target) for each in loops]
-            errors.append(max(error for error, _ in found))
-            failures += [failed for _, failed in found if failed][:1]
+            errors.append(max(each.error for each in found))
+            failures += [each.failed for each in found if each.failed][:1]
+            moves.append([each.moves for each in found])
             if failures and not to_the_end:
                 break
         rate = failure_rate(len(errors), len(failures))
         means = (self._missed_mean(each, plants, seeds[:DEFAULT_RUNS]) for each in loops)
-        missed = failures[0] if failures else next(filter(None, means), None)
+        counts = zip(loops, zip(*moves, strict=True), strict=True)
+        worn = (check for pair in counts for check in meets_moves(*pair) if check.status == "fail")
+        missed = next(filter(None, chain(failures, worn, means)), None)
         return Confirmation(plants, rate, max(errors), missed)
 
     def _missed_mean(self, loop: Loop, plants: Uncertainty, seeds: list[int]) -> Check | None:
@@ -152,8 +157,15 @@ def _unseen(loop: Loop, plants: Uncertainty, first: int) -> Iterator[int]:
     return (seed for seed in count(first) if plants.of_seed(seed) not in seen)
 
 
-def _run(loop: Loop, seed: int, plant: Deviation, target: CTarget) -> tuple[float, Check | None]:
-    """Its settled error, and the first check that it fails."""
+class _Outcome(NamedTuple):
+    error: float
+    """Once settled."""
+    moves: int
+    failed: Check | None
+    """The first check that did."""
+
+
+def _run(loop: Loop, seed: int, plant: Deviation, target: CTarget) -> _Outcome:
     calm = without_faults(loop)
     long_enough(calm)  # once, for every seed's copy of the loop to have
     run, traffic = run_as_built(calm, target, (), quiet, seed, plant)
@@ -164,4 +176,5 @@ def _run(loop: Loop, seed: int, plant: Deviation, target: CTarget) -> tuple[floa
     if loop.faults:
         found += with_faults_checks(loop, *run_as_built(loop, target, (), quiet, seed, plant))
     error = max((each.settled_error for each in judged_stretches(calm, run)), default=0.0)
-    return error, next((check for check in found if check.status == "fail"), None)
+    failed = next((check for check in found if check.status == "fail"), None)
+    return _Outcome(error, run.moves.count, failed)

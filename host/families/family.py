@@ -61,6 +61,8 @@ class Family(Generic[AnyLoop]):
     """The same over its `[uncertainty]`."""
     tune: Callable[[Mapping[str, Any], str, Progress], Proposals]
     """Controllers that should meet `[require]`. The file need not have the keys it chooses."""
+    tunes_only_controller: bool = False
+    """Whether `tune` leaves `[node]` alone, so that `node.min_move` must be chosen for it."""
     plot_run: Callable[["Figure", AnyLoop, Trace], None]
     plot_analysis: Callable[["Figure", AnyLoop], None] | None = None
     schemes: Callable[[LinearLoop], Iterable[Scheme]] | None = None

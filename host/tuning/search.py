@@ -23,6 +23,7 @@ from quietloop.loopfile.reading import (
 )
 from quietloop.loopfile.writing import with_keys, write_loop_file
 from quietloop.tuning.confirmation import sentences
+from quietloop.tuning.sparing import propose
 from quietloop.verification.analysis.result import PlottedResult
 from quietloop.verification.confirming import Confirmation, Examination, Examiner
 from quietloop.verification.loops.checks import Check
@@ -67,7 +68,7 @@ def tune(
     with ExitStack() as stack:
         figure = stack.enter_context(plots.figure_for(Path(plot))) if plot else None
         with naming(path), within_floating_point():
-            proposals = family_for(tables).tune(tables, path, report)
+            proposals = propose(tables, path, report)
             if figure:
                 report("drawing the plot", 0.0)
                 proposals.draw(figure)

@@ -22,7 +22,7 @@ GROUPS = [
     "verification.families.sod_pi verification.families.pid verification.families.event_smc"
     " verification.families.predictor",
     "verification.frontier",
-    "verification.confirming",
+    "verification.confirming verification.sparing",
     "verification.verifier",
     "verification.runs verification.law",
     "verification.control",

@@ -65,5 +65,6 @@ FAMILY = Family(
     describe=_describe,
     over_plants=over_plants,
     tune=tuning.tune,
+    tunes_only_controller=True,
     plot_run=plot_run,
 )

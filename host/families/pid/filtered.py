@@ -132,6 +132,7 @@ FAMILY = Family(
     describe=_describe,
     over_plants=over_plants,
     tune=_tune,
+    tunes_only_controller=True,
     plot_run=plot_output_and_control,
     plot_analysis=_plot_analysis,
 )

@@ -39,6 +39,7 @@ FAMILY = Family(
     describe=_describe,
     over_plants=over_plants,
     tune=tune,
+    tunes_only_controller=True,
     schemes=schemes,
     plot_run=plot_output_and_control,
     plot_analysis=plot_analysis,

@@ -27,6 +27,7 @@ from quietloop.verification.loops import checks
 from quietloop.verification.loops.checks import Check
 from quietloop.verification.loops.linear import with_latency
 from quietloop.verification.loops.loop import without_faults
+from quietloop.verification.loops.moves import meets_moves
 from quietloop.verification.loops.plants import corners
 from quietloop.verification.loops.progress import Progress, quiet
 from quietloop.verification.loops.running import run_once
@@ -212,12 +213,14 @@ class GainSearch:
 def _quick_checks(loop: MultiratePidLoop, plant: Deviation) -> list[Check]:
     """Of one run on that plant, or of a few for a mean."""
     calm, target = without_faults(loop), CTarget()
-    if loop.node.relay or plant != NOMINAL:
+    counts_moves = loop.node.min_move or loop.require.max_moves_per_day is not None
+    if loop.node.relay or counts_moves or plant != NOMINAL:
         run = run_as_built(calm, target, (), quiet, 0, plant)[0]
     else:
         run = run_once(calm, target)
     judged = judged_stretches(calm, run)
     found = list(checks.requirements(loop.require, run, judged))
+    found += meets_moves(calm, [run.moves.count])
     found += map(control.mostly_free if loop.loads else checks.within_limits, judged)
     if (most := loop.require.max_mean_error) is not None:
         error = control.mean_error(calm, plant, _SEEDS_FOR_A_MEAN, target)

@@ -16,6 +16,7 @@ from quietloop.verification.families.event_smc.loop import EventSmcLoop
 from quietloop.verification.families.event_smc.tuning.designs import FEWEST_TICKS
 from quietloop.verification.loops import checks
 from quietloop.verification.loops.checks import Check
+from quietloop.verification.loops.moves import meets_moves
 from quietloop.verification.loops.progress import quiet
 from quietloop.verification.loops.run import Block
 from quietloop.verification.loops.slack import slack
@@ -92,6 +93,7 @@ def measure(
     if (most := loop.require.max_mean_error) is not None:
         error = sum(run.mean_error for run, _ in runs) / len(runs)
         limits.append(checks.at_most("require.max_mean_error", most, error))
+    limits += meets_moves(loop, [run.moves.count for run, _ in runs])
     tightest = min(limits, key=slack, default=None)
     room = slack(tightest) if tightest else math.inf
     if fault := next((check for check in faults if check.status == "fail"), None):
