@@ -33,10 +33,11 @@ class Leg(NamedTuple):
 
 
 def _legs(loop: Loop, linked: bool, reference: CTarget, most_ticks: int) -> Iterator[Leg]:
-    """The rig has no guides or least move, so a loop that needs either runs on simulated nodes."""
+    """The rig has no guides, least move or heartbeats, so a loop that needs one of those runs on
+    simulated nodes. An ideal loop has a line only if its heartbeats carry news."""
     ideal, ports = analysed(loop), loop.ports
     blocks = rig_blocks_of(ideal, reference.twin())
-    if ideal.node_config.guides or loop.node.min_move:
+    if ideal.node_config.guides or loop.node.min_move or (linked and ideal.line):
         blocks = blocks_of(ideal, sparing_nodes(loop, reference, Network() if linked else None))
     for block in blocks:
         if block.start >= most_ticks:

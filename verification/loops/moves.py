@@ -18,8 +18,9 @@ _DAY = 86_400
 
 
 def sparing_nodes(loop: Loop, build: CTarget, line: Network | None = None) -> NodesTarget:
-    """The nodes of `controller_alone`, but for `node.min_move`, which they keep."""
-    node = replace(controller_alone(loop).node_config, min_move=loop.node_config.min_move)
+    """The nodes of `controller_alone`, but they keep `node.min_move` and `node.repeats`."""
+    own = loop.node_config
+    node = replace(controller_alone(loop).node_config, min_move=own.min_move, repeats=own.repeats)
     return NodesTarget(build, node, line, watched=bool(node.min_move))
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.uncertain import Uncertainty
-from quietloop.verification.analysis.predictor.continuous import Continuous, Responses
+from quietloop.verification.analysis.predictor.continuous import Continuous, Responses, Surprises
 from quietloop.verification.analysis.predictor.impulses import norm
 from quietloop.verification.analysis.predictor.miss import Miss
 from quietloop.verification.analysis.predictor.rounding import Rounding
@@ -92,12 +92,14 @@ class Bounds:
 
         `within` makes it hold for every plant within those shares of this one.
         """
-        found, link = self.loop.surprises, self.link
-        if found is None:
-            return math.inf
+        return self._most(self.loop.surprises, within) if self.loop.surprises else math.inf
+
+    def _most(self, found: Surprises, within: Uncertainty | None) -> float:
+        link = self.link
         swing = self.rounding.span / 2
         load = np.ptp([0.0, *self.scenario.disturbance.values]) / 2
         load += self._first_load + self._rounded_load
+        load += self.rounding.aim(float(np.ptp(self.scenario.setpoint.values)))
         if link.losses or link.untimed:
             applied = np.ptp(link.reach) / 2
             total = norm(found.plant) * applied + norm(found.model) * swing
@@ -114,6 +116,15 @@ class Bounds:
             total += moved * (applied + load + self.loads.most)
         return float(total)
 
+    def _blur(self, within: Uncertainty | None = None) -> float:
+        """How far the miss that the trigger sees can be from the one that the law has. A frame
+        starts it with one such error, and it is seen with another."""
+        found, slope = self.loop.surprises, 0.0
+        if gain := abs(self.loop.gains.corrections.slope):
+            summed = found and Surprises(*map(np.cumsum, found))
+            slope = gain * self._most(summed, within) if summed else math.inf
+        return 2 * self.rounding.prediction(min(slope, 2**7 * self.rounding.output))
+
     @property
     def _untimely(self) -> float:
         """A sensor whose clock drifts may read the plant up to a tick from where it means to."""
@@ -129,7 +140,7 @@ class Bounds:
         """The least time from any frame to the next event, unless the set-point changes."""
         if (surprise := self.surprise(within)) == math.inf:
             return None
-        size = self._delta - 2 * self.rounding.prediction
+        size = self._delta - self._blur(within)
         ticks = self.miss.ticks_to(size, surprise, self.rounding.creep)
         if self.link.drift:
             ticks = math.floor(ticks * self.loop.pace)
@@ -152,9 +163,9 @@ class Bounds:
             return "the loop takes too many ticks to settle. Lengthen controller.tick"
         return None
 
-    @property
+    @cached_property
     def _missed(self) -> float:
-        return self._delta + 2 * self.rounding.prediction
+        return self._delta + self._blur()
 
     @cached_property
     def _sent(self) -> float:
@@ -237,7 +248,8 @@ class Bounds:
 
     @property
     def upsets(self) -> list[Upset]:
-        """The start, and each step of the set-point that may be too small to be sent."""
+        """The start, and each step of the set-point: its rounding, and the wait for a frame if it
+        may be too small for an event."""
         gains, link, unseen = self.loop.gains, self.link, self.miss.unseen
         assert unseen
         first = abs(self.loop.per_setpoint) * (self._misreading + self.ranges.measurement_step)
@@ -246,11 +258,12 @@ class Bounds:
             Upset(link.wait, load=link.stray),
         ]
         per_step = (1 + gains.feedback[1]) * (abs(gains.hold) + unseen.load)
-        return found + [
-            Upset(time / self._tick + link.heartbeat, added=per_step * abs(size))
-            for time, size in self.scenario.setpoint.changes
-            if abs(size) < self._missed + self._sent
-        ]
+        for time, step in self.scenario.setpoint.changes:
+            tick, off = time / self._tick, self.rounding.aim(abs(step))
+            found.append(Upset(tick, added=(1 + gains.feedback[1]) * off, load=off))
+            if abs(step) < self._missed + self._sent:
+                found.append(Upset(tick + link.heartbeat, added=per_step * abs(step)))
+        return found
 
     def at_a_limit(self, tick: int) -> Upset:
         """The most that a limit can have cut from the control up to that tick, and the ends of

@@ -83,7 +83,7 @@ class Continuous:
         gains, q = self.gains, np.expm1(log_z)
         z, lag = q + 1, q + gains.leak
         (on_error, on_lagged), later = gains.feedback, gains.predicted
-        surprise = lag * q**2 / np.polyval(gains.observer, q)
+        surprise = lag * q**2 / gains.observer(q)
         load = z * (later.load + later.slope / q) / q
         error = (gains.push * load + later.output * z) / lag
         forecast = gains.forecast(q)

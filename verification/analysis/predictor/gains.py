@@ -13,7 +13,24 @@ from quietloop.verification.analysis.predictor.model import Lags, Predictor
 
 SLOTS = 48
 """In which a sensor keeps the inputs of one dead time."""
+SLOPE = 2.0**-8
+"""A slope's unit, in fine units a tick."""
 _LEAST_FADE = 1 / 32  # of an input's weight, in one dead time
+_LARGEST_SHARE = 1 - 2**-16
+
+
+def last_bit(gain: float) -> float:
+    """Of a gain in fine units, which a node holds as 16 bits and a shift of whole bytes."""
+    bits = (2.0**-shift for shift in (32, 24, 16, 8))
+    return next((bit for bit in bits if round(abs(gain) / bit) < 2**16), 1.0)
+
+
+def held(gain: float) -> float:
+    return round(gain / last_bit(gain)) * last_bit(gain)
+
+
+def _held_share(share: float) -> float:
+    return held(min(max(share, -_LARGEST_SHARE), _LARGEST_SHARE))
 
 
 class Ahead(NamedTuple):
@@ -34,28 +51,38 @@ class Corrections(NamedTuple):
 
 @dataclass(frozen=True)
 class Gains:
-    """Everything is for one tick. A load is at the plant's input."""
+    """Everything is for one tick. A load is at the plant's input.
+
+    The model is rounded as a node holds it. The gains are worked out for that, and rounded in turn.
+    """
 
     model: Lags
     keys: Predictor
+    ratio: float
+    """A fine unit of the output, in those of the measurement."""
 
     def _share(self, time: float) -> float:
         """Of the way that a lag goes in a tick. One of no time goes all the way."""
         return -math.expm1(-self.keys.tick / time) if time else 1.0
 
-    @property
+    def _to_input(self, gain: float) -> float:
+        """A gain from the measurement to the plant's input, rounded."""
+        return held(gain / self.ratio) * self.ratio
+
+    @cached_property
     def leak(self) -> float:
-        return self._share(self.model.lag)
+        return _held_share(self._share(self.model.lag))
 
-    @property
+    @cached_property
     def second(self) -> float:
-        return self._share(self.model.second_lag)
+        return _held_share(self._share(self.model.second_lag)) if self.model.second_lag else 1.0
 
-    @property
+    @cached_property
     def push(self) -> float:
         """What a unit of input adds to the output."""
-        model = self.model
-        return model.rate * (model.lag * self.leak if self.leak else self.keys.tick)
+        rate, lag = self.model.rate, self.model.lag
+        time = lag * self._share(lag) if lag < math.inf else self.keys.tick
+        return held(rate * time * self.ratio) / self.ratio
 
     @property
     def hold(self) -> float:
@@ -70,7 +97,8 @@ class Gains:
         first = max(self._share(self.keys.response_time), self.leak)
         other = max(first, self.second)
         on_error = (first - self.leak) * (other - self.leak) / (self.second * self.push * kept)
-        return on_error, (1 - self.second - (1 - first) * (1 - other) / kept) / self.second
+        on_lagged = (1 - self.second - (1 - first) * (1 - other) / kept) / self.second
+        return self._to_input(on_error), held(on_lagged)
 
     def lagged(self, q: Complexes) -> Complexes:
         """The second lag, as a function of q = z - 1."""
@@ -82,20 +110,24 @@ class Gains:
         fed_back = on_error * self.push / (q + self.leak) + on_lagged / (q + 1)
         return 1 / (1 + self.lagged(q) * fed_back)
 
-    @cached_property
-    def observer(self) -> Floats:
-        """Its polynomial in q = z - 1, from q^3 down. Without a slope, one root is 0."""
-        quick = self._share(self.keys.observer_time)
-        slow = self._share(self.keys.slope_time) if self.keys.slope_time else 0.0
-        return np.asarray(np.poly([-quick, -quick, -slow]))
+    def observer(self, q: Complexes) -> Complexes:
+        """Its characteristic polynomial, likewise. Without a slope, one root is q = 0."""
+        output, load, slope = self.corrections
+        own = q**2 * (q + self.leak + (1 - self.leak) * output)
+        return own + self.push * (q + 1) * (load * q + slope)
 
     @cached_property
     def corrections(self) -> Corrections:
-        """That polynomial is q^2 (q + leak + a l1) + push (q + 1)(l2 q + l3)."""
-        _, square, linear, constant = map(float, self.observer)
+        """From matching the coefficients of `observer` to those of its three roots."""
+        quick = self._share(self.keys.observer_time)
+        slow = self._share(self.keys.slope_time) if self.keys.slope_time else 0.0
+        _, square, linear, constant = map(float, np.poly([-quick, -quick, -slow]))
         load = linear - constant
-        output = (square - self.leak - load) / (1 - self.leak)
-        return Corrections(output, load / self.push, constant / self.push)
+        return Corrections(
+            output=_held_share((square - self.leak - load) / (1 - self.leak)),
+            load=self._to_input(load / self.push),
+            slope=self._to_input(constant / self.push / SLOPE) * SLOPE,
+        )
 
     @cached_property
     def _line(self) -> tuple[int, int]:
@@ -121,6 +153,11 @@ class Gains:
     def fade(self) -> float:
         """What the sensor uses for `leak` among the inputs on their way."""
         return max(self.leak, _LEAST_FADE / self.delay) if self.delay else self.leak
+
+    @property
+    def newest(self) -> float:
+        """The weight of the last input, in the mean of those on their way. It needs a delay."""
+        return self.fade / -math.expm1(self.delay * math.log1p(-self.fade))
 
     def ahead(self, ticks: int) -> Ahead:
         """For each number of ticks from 0 to that."""

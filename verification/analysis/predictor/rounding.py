@@ -5,11 +5,9 @@ A signal is off by up to half a fine unit, and a product that moves a state by 2
 
 from dataclasses import dataclass
 
-from quietloop.verification.analysis.predictor.gains import Gains
+from quietloop.verification.analysis.predictor.gains import SLOPE, Gains, held
 
 PRODUCT = 2.0**-13
-SLOPE = 2.0**-8
-"""A slope's unit, in fine units a tick."""
 
 
 @dataclass(frozen=True)
@@ -44,16 +42,33 @@ class Rounding:
         largest if the input goes from one limit to the other half way."""
         return self.gains.stride * self.span / 4 if self.gains.stride > 1 else 0.0
 
-    @property
-    def prediction(self) -> float:
-        """Of the miss as the sensor works it out: three products, two signals and delta itself,
-        and the mean of the inputs on their way, whose weights may fade faster than the model."""
+    def prediction(self, slope: float) -> float:
+        """Of the miss as the sensor works it out, if the load's slope is at most that. There are
+        three products, two signals and delta itself, and then the gains of those products."""
         gains = self.gains
         if not gains.delay:
             return 3 * self.reading
-        _, of_load, of_slope = map(abs, gains.over_delay)
-        mean = self.output * (1 + 2 * PRODUCT / gains.fade)
-        mean += (gains.fade - gains.leak) * gains.delay / 4 * self.span / 2
-        slots = 2 * abs(gains.push) * self.slots if gains.fade > gains.leak else 0.0
-        slope = of_slope * SLOPE * self.output / 2 if gains.keys.slope_time else 0.0
-        return 3 * self.reading + of_load * mean + slope + slots
+        of_error, of_load, of_slope = map(abs, gains.over_delay)
+        total = self.reading * (3 + 2**16 * _slip(of_error)) + of_load * self._mean
+        total += self.reading * 2**16 * 5 / 8 * _slip(of_load * gains.ratio)
+        if gains.keys.slope_time:
+            steps = slope / SLOPE / self.output
+            total += of_slope * SLOPE * self.output / 2
+            total += self.reading * steps * _slip(of_slope * gains.ratio * SLOPE)
+        return total + (2 * abs(gains.push) * self.slots if gains.fade > gains.leak else 0.0)
+
+    @property
+    def _mean(self) -> float:
+        """Of the inputs on their way. Its weights may also fade faster than the model does."""
+        gains = self.gains
+        weights = (gains.fade - gains.leak) * gains.delay / 8
+        weights += _slip(gains.newest) * gains.delay + _slip(gains.fade) / gains.fade
+        return self.output * (1 + 2 * PRODUCT / gains.fade) + weights * self.span
+
+    def aim(self, step: float) -> float:
+        """Of the steady input, after such a step of the set-point."""
+        return _slip(self.gains.hold / self.gains.ratio) * self.gains.ratio * step + self.output
+
+
+def _slip(gain: float) -> float:
+    return abs(held(gain) - gain)

@@ -22,18 +22,19 @@ def real_of(loop: PredictorLoop) -> PredictorLoop:
 
 @remembered
 def miss_of(loop: PredictorLoop) -> Miss:
-    return Miss(Gains(loop.model, loop.controller))
+    reading, output = _fine_units(loop)
+    return Miss(Gains(loop.model, loop.controller, output / reading))
+
+
+def _fine_units(loop: PredictorLoop) -> tuple[float, float]:
+    """A measurement's range has 2^15, and an output's 2^14."""
+    sensor, actuator = loop.signals.measurement, loop.signals.output
+    return sensor.step * 2.0 ** (sensor.bits - 15), actuator.step * 2.0 ** (actuator.bits - 14)
 
 
 def rounding_of(loop: PredictorLoop) -> Rounding:
-    """A measurement's range has 2^15 fine units, and an output's 2^14."""
-    sensor, actuator, limits = loop.signals.measurement, loop.signals.output, loop.signals.limits
-    return Rounding(
-        miss_of(loop).gains,
-        reading=sensor.step * 2.0 ** (sensor.bits - 15),
-        output=actuator.step * 2.0 ** (actuator.bits - 14),
-        span=limits.high - limits.low,
-    )
+    limits = loop.signals.limits
+    return Rounding(miss_of(loop).gains, *_fine_units(loop), limits.high - limits.low)
 
 
 @remembered

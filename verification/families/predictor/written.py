@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quietloop.verification.analysis.arrays import Floats
-from quietloop.verification.analysis.predictor.rounding import PRODUCT, SLOPE, Rounding
+from quietloop.verification.analysis.predictor.gains import SLOPE, last_bit
+from quietloop.verification.analysis.predictor.rounding import PRODUCT, Rounding
 from quietloop.verification.law.counts import Converter
-from quietloop.verification.law.fit import GAIN_SLACK
 
 _ZERO, _TOP = 2.0**15, 2.0**16 - 1
 _STATES = ("steady", "error", "lagged")
@@ -34,9 +34,10 @@ class Near:
         return Near(self.value - other.value, self.doubt + other.doubt)
 
     def times(self, gain: float, rounded_to: float = 2 * PRODUCT) -> "Near":
-        """A product is rounded to a state's last bit, unless it makes a signal."""
-        value = gain * self.value
-        return Near(value, abs(gain) * self.doubt + GAIN_SLACK * np.abs(value) + rounded_to / 2)
+        """A product is rounded to a state's last bit, unless it makes a signal. The gain may be
+        half of its own last bit off."""
+        of_gain = last_bit(gain) * (np.abs(self.value) + self.doubt)
+        return Near(gain * self.value, abs(gain) * self.doubt + (of_gain + rounded_to) / 2)
 
     @property
     def signal(self) -> "Near":
@@ -70,7 +71,7 @@ class WrittenLaw:
     @property
     def _ratio(self) -> float:
         """Takes a gain from input to output into fine units."""
-        return self.rounding.output / self.rounding.reading
+        return self.rounding.gains.ratio
 
     def _state(self, name: str) -> Near:
         return Near((self.words[f"state.{name}"] + 0.5) * 2 * PRODUCT - 0.5, PRODUCT)
@@ -149,29 +150,24 @@ class WrittenLaw:
         corrected = (expected + surprise.times(corrections.output)).within()
         yield "estimate", estimate.value[_NOW], corrected
 
-        def correction(gain: float) -> Near:
-            """A large gain doubles its product, and the rounding with it."""
-            return surprise.times(
-                gain / self._ratio, 2 * PRODUCT * max(2 * abs(gain / self._ratio), 1)
-            )
-
         climbed = (balance + slope.signal.times(SLOPE)).within()[_LAST]
-        wanted = climbed - correction(corrections.load)
+        wanted = climbed - surprise.times(corrections.load / self._ratio)
         step = target[_NOW] - target[_LAST]
         aimed = wanted.within() + step.times(gains.hold / self._ratio, 0)
         aimed = Near(aimed.value, aimed.doubt + (step.value != 0))
         yield "balancing input", balance.value[_NOW], aimed.within()
 
         room = np.minimum(wanted.value + 0.5, _TOP + 0.5 - wanted.value)
-        turned = (slope[_LAST] - correction(corrections.slope / SLOPE)).within(
+        turned = (slope[_LAST] - surprise.times(corrections.slope / SLOPE / self._ratio)).within(
             -_ZERO - 0.5, _ZERO - 0.5
         )
         turned = Near(np.where(room > 0, turned.value, 0.0), turned.doubt)
         yield "slope", slope.value[_NOW], turned.where(np.abs(room) > wanted.doubt)
 
         if gains.delay:
-            newest = gains.fade / -np.expm1(gains.delay * np.log1p(-gains.fade))
-            moved = (entering - leaving).times(newest) + (leaving - mean.signal).times(gains.fade)
+            moved = (entering - leaving).times(gains.newest) + (leaving - mean.signal).times(
+                gains.fade
+            )
             yield "mean of the inputs on their way", mean.value[_NOW], (mean + moved)[_LAST]
 
     @cached_property
