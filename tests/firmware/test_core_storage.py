@@ -160,17 +160,18 @@ def test_flashing_an_earlier_build_again_revives_nothing(key, between):
     assert node.run(1000, 1) == [1000] and node.ask().setpoint == (1000,)
 
 
-@pytest.mark.parametrize("every", [2, 15, 4 * EPOCH])
+@pytest.mark.parametrize("every", [2, 5, EPOCH])
 @pytest.mark.parametrize("looping", ["sensor", "actuator"])
-def test_a_reset_loop_costs_the_other_node_one_write_in_four_epochs(looping, every):
-    pair, ticks = Pair(key=KEY, two_way=True, save_every=10**6, heartbeat=1), 200 * EPOCH
+def test_a_reset_loop_costs_the_other_node_one_write_an_epoch(looping, every):
+    pair, ticks = Pair(key=KEY, two_way=True, save_every=10**6, heartbeat=1), 100 * EPOCH
     other = pair.actuator if looping == "sensor" else pair.sensor
     for _ in range(ticks // every):
         getattr(pair, looping).reboot()
         pair.run(1000, every)
-    assert other.storage.saves <= 1 + 17 + ticks // (4 * EPOCH)
-    assert every < 4 * EPOCH or other.ask().dropped == 0
-    pair.run(1000, 8 * EPOCH + 2)
+    assert other.storage.saves <= 1 + 17 + ticks // EPOCH
+    assert pair.actuator.ask().timeouts == 0
+    assert every < EPOCH or other.ask().dropped == 0
+    pair.run(1000, 2 * EPOCH + 2)
     assert not pair.actuator.ask().faults
 
 

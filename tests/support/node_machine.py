@@ -109,7 +109,7 @@ class NodeMachine(NodeWorld, RuleBasedStateMachine):
         """Whatever has happened, a sound probe, link and storage bring the loop back."""
         for role in self.cut:
             self.nodes[role].cut()
-        for_a_write = 8 * self.config.epoch_ticks if self.key else 0  # if the stock is empty
+        for_a_write = 2 * self.config.epoch_ticks if self.key else 0  # if the stock is empty
         for _ in range(for_a_write + self.config.timeout + 2 * self.config.heartbeat + 2):
             self.tick(self.reading(share), "two-way")
         assert not self.nodes[self.acting].last.faults & UNSAFE & ~int(Fault.STALL)
@@ -329,7 +329,7 @@ class NodeMachine(NodeWorld, RuleBasedStateMachine):
             for _ in range(ticks):
                 self.tick(self.reading(0.5), "two-way")
             assert self.key or not actuator.last.faults & Fault.LINK, "a young sensor was ignored"
-        assert writes <= 16 + times * ticks / (4 * self.config.epoch_ticks), "too many writes"
+        assert writes <= 16 + times * ticks / self.config.epoch_ticks, "too many writes"
 
 
 def tour(machine):
@@ -389,7 +389,8 @@ def tour(machine):
     machine.own_code(holder, "manual", 0.9, times=1)
     machine.recover(0.5)
     machine.flash_another_build_and_back()
-    machine.reset_sensor_again_and_again(times=24, ticks=1)
+    machine.reset_sensor_again_and_again(times=12, ticks=1)
+    machine.reset_sensor_again_and_again(times=18, ticks=0)
     machine.recover(0.5)
 
 

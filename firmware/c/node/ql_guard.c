@@ -9,9 +9,9 @@
 
 #define EPOCHS_AHEAD 8U /* of the epoch in use, when the mark is moved */
 
-/* Moves of the mark come from a stock of writes, so that no peer can wear the storage out. */
+/* Moves of the mark come from a stock of writes, which gains one each epoch. So however often the
+ * other node is reset, it cannot hurry this one's wear beyond that. */
 #define STOCK 16U
-#define EPOCHS_A_WRITE 4U       /* that the stock takes to gain one */
 #define TICKS_MASK 0x1FFFFFFFUL /* as far as MicroPython counts without allocating */
 
 /* No frame starts as this message does, so its tag is of no use to anyone who reads the storage. */
@@ -53,7 +53,7 @@ bool ql_guard_start(ql_core_t *core, const ql_core_config_t *config)
 static bool spend(const ql_core_t *core, const ql_core_config_t *config, uint8_t writes)
 {
     ql_memory_t *memory = config->memory;
-    const uint32_t price = (uint32_t)config->epoch_ticks * EPOCHS_A_WRITE;
+    const uint32_t price = config->epoch_ticks;
     const uint32_t passed = (uint32_t)((core->ticks - memory->owed_at) & TICKS_MASK);
     memory->owed = (memory->owed > passed) ? (memory->owed - passed) : 0U;
     memory->owed_at = core->ticks;

@@ -11,9 +11,9 @@ from quietnode.node.memory import MARK, MARK_LEAP, SESSION, Memory, get_pair, pu
 from quietnode.node.state import COUNTER, State
 
 _EPOCHS_AHEAD = 8  # of the epoch in use, when the mark is moved
-# Moves of the mark come from a stock of writes, so that no peer can wear the storage out.
+# Moves of the mark come from a stock of writes, which gains one each epoch. So however often the
+# other node is reset, it cannot hurry this one's wear beyond that.
 _STOCK = 16
-_EPOCHS_A_WRITE = 4  # that the stock takes to gain one
 
 
 class Guard:
@@ -62,7 +62,7 @@ class Guard:
 
     def _spend(self, writes: int) -> bool:
         """Take writes from the stock, unless it is empty."""
-        price = self.epoch_ticks * _EPOCHS_A_WRITE
+        price = self.epoch_ticks
         now = (self._node.ticks_upper & COUNTER >> 16) << 16 | self._node.ticks_lower
         self._owed = max(self._owed - ((now - self._owed_at) & COUNTER), 0)
         self._owed_at = now
