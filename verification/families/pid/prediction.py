@@ -39,7 +39,7 @@ def most_moved(loop: PidLoop) -> Floats:
     moved = loop.worst_error(reading, roundings=2)
     if not (loads := real.bounded_loads):
         return moved
-    return moved + loads.most * loop.load_gains + np.array([0.0, loads.backlash])
+    return np.asarray(moved + loads.most * loop.load_gains + [0.0, loads.backlash])
 
 
 def _packets_per_hour(loop: PidLoop) -> float | None:
