@@ -1,6 +1,7 @@
 # make demo     verify the Acurex loop
 # make check    the quick linters, types and tests, with no cross tools: for every edit
 # make test     linters, type checks, proofs and tests
+# make test-pico  every test on the emulated Pico, of which make test runs one
 # make docs     the manual's tables that come from the descriptions
 # make bench    the figures in docs/performance.md and docs/tuning.md
 # make mutants  the figures in docs/evidence.md
@@ -18,10 +19,11 @@ ALL_C := $(NATIVE_C) $(HEADERS) $(BOARD_C) $(EMULATOR_C) \
 INCLUDES := -Ifirmware/c -Ifirmware/c/node -Ifirmware/c/rig -Ifirmware/boards/desktop
 STRICT := -std=c99 -pedantic -Wall -Wextra -Wconversion -Wshadow -Werror
 STUBS := build/stubs
+PICO := build/pico
 # Without bytecode, every worker and every command that a test starts would compile all it imports.
 PYTEST = PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal $(PYTEST_FLAGS)
 
-.PHONY: demo check test quick-tests all-tests style lint types docs format bench mutants tools clean
+.PHONY: demo check test test-pico quick-tests all-tests style lint types docs format bench mutants tools pico clean
 
 demo: .venv/installed
 	@$(BIN)/quietloop analyze examples/acurex.toml
@@ -32,13 +34,18 @@ demo: .venv/installed
 check: .venv/developing $(STUBS)/installed
 	@$(MAKE) --no-print-directory -j3 quick-tests style types
 
-test: .venv/developing $(STUBS)/installed tools
+# The Pico's firmware is compiled while pip installs.
+test:
+	@$(MAKE) --no-print-directory -j2 pico .venv/developing $(STUBS)/installed
 	@$(MAKE) --no-print-directory -j3 -o tools all-tests lint types
+
+test-pico: .venv/developing pico
+	$(PYTEST) tests/pico/test_*.py tests/pico/long_*.py
 
 quick-tests: .venv/developing
 	$(PYTEST) -m "not slow"
 
-all-tests: .venv/developing tools
+all-tests: .venv/developing pico
 	$(PYTEST)
 
 style: .venv/developing
@@ -74,11 +81,12 @@ format: .venv/developing
 	$(BIN)/ruff check --fix .
 	@$(BIN)/clang-format -i $(ALL_C)
 
-bench: .venv/developing tools
+bench: .venv/developing pico
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python evidence/benchmarks/closed_loop.py
 	$(BIN)/python evidence/benchmarks/cost.py
 	$(BIN)/python evidence/benchmarks/tag.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python evidence/benchmarks/whole_nodes.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python evidence/benchmarks/shortest_ticks.py
 	$(BIN)/python evidence/benchmarks/micropython_step.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python evidence/benchmarks/growth.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python evidence/robust_tuning.py
@@ -90,6 +98,11 @@ mutants: .venv/developing
 
 tools:
 	@.ci/install-debian-packages
+
+pico: $(PICO)/firmware.bin
+
+$(PICO)/firmware.bin: .ci/build-pico | tools $(BIN)/pip
+	@.ci/build-pico $(PICO) $(BIN)/python
 
 clean:
 	rm -rf .venv build *.egg-info bindings/*.so

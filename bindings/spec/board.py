@@ -49,6 +49,7 @@ class BoardConfig(Struct):
     tx_pin: int | None = setting(PIN, c="board.tx_pin", python=None)
     rx_pin: int | None = setting(PIN, c="board.rx_pin", python=None)
     radio_channel: int | None = setting(PIN, c="board.radio_channel", python=None)
+    wifi_channel: int | None = setting(U8, c=None, python=None)
     listens: bool = setting(FLAG, c="board.listens", python=None)
     trusted_wire: bool = setting(FLAG, python="TRUSTED_WIRE")
     deep_sleep: bool = setting(FLAG, c="board.deep_sleep", python=None)

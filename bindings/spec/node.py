@@ -98,6 +98,9 @@ class NodeSettings:
     sensor_mac: Mac | None = _key(None, "For `espnow`")
     actuator_mac: Mac | None = _key(None, "For `espnow`")
     key: str | None = _key(None, "For `espnow`: its own key, of 16 bytes", secret=True)
+    wifi_channel: Annotated[int, Interval(ge=1, le=14)] | None = _key(
+        None, "For `espnow`: that of any network that either board joins", "the radio's own"
+    )
     channel: Annotated[int, Interval(ge=0, le=83)] = _key(7, "For `radio`: MHz above 2400")
     heartbeat: Time | None = _key(
         None, "The silence after which the sensor repeats itself", "200 ticks"

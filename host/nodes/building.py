@@ -14,6 +14,7 @@ from quietloop.nodes.config.plan import plan_of
 from quietloop.nodes.connections import Connection, connections
 from quietloop.nodes.folder import MANIFEST, Manifest, write_build
 from quietloop.nodes.keys import read_key
+from quietloop.nodes.pace import refuse_too_short_a_tick
 from quietloop.nodes.wiring import Wiring
 from quietloop.tables.schema import choose
 from quietloop.verification.analysis.result import Result
@@ -59,6 +60,8 @@ def build(
         loop = replace(loop, node=replace(loop.node, keyed=True))
     wiring = Wiring(loop, role, board, chosen.hardware, key, folder)
     with naming(loop.name):
+        if role in ROLES:
+            refuse_too_short_a_tick(wiring)
         bundle = as_bytecode(chosen.make(wiring)) if mpy else chosen.make(wiring)
         manifest, warnings = Manifest(board, role, "none", loop.node.baud), []
         if role != "test":

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from quietloop.nodes.pace import missed_ticks
 from quietloop.nodes.wiring import Wiring
 from quietloop.verification.simulator import crowding
 
@@ -14,6 +15,7 @@ def cautions(wiring: Wiring) -> list[str]:
         *_board(wiring),
         *_converters(wiring),
         *_pwm(wiring),
+        *missed_ticks(wiring),
         *_setpoint(wiring),
         *_safety(wiring),
         *_link(wiring),
@@ -123,6 +125,11 @@ def _link(wiring: Wiring) -> Iterator[str]:
         yield (
             "there is no key, so frames are not authenticated and anyone on the channel can drive "
             "the output. Use `quietloop keygen`, and --key-file"
+        )
+    if wiring.link[0] == "espnow" and loop.node.wifi_channel is None:
+        yield (
+            "ESP-NOW is silent unless both nodes are on one Wi-Fi channel. A board that joins a "
+            "network moves to that network's. Set node.wifi_channel to it, or to 1 if neither joins"
         )
     if crowded := crowding(loop):
         yield crowded

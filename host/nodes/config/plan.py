@@ -63,6 +63,7 @@ def _board(wiring: Wiring) -> BoardConfig:
         tx_pin=tx,
         rx_pin=rx,
         radio_channel=loop.node.channel if wiring.link[0] == "radio" else None,
+        wifi_channel=loop.node.wifi_channel if wiring.link[0] == "espnow" else None,
         listens=wiring.role == "actuator" or wiring.key is not None,
         trusted_wire=node.trusted_wire,
         deep_sleep=wiring.sleep == "deep",

@@ -109,7 +109,8 @@ def _transport(wiring: Wiring) -> Call | None:
             "quietnode.transports.open_uart", uart | {"must_hear": wiring.role == "actuator"}
         )
     if kind == "espnow":
-        return Call("quietnode.transports.EspNow", {"peer": how[0], "key": how[1]})
+        espnow = {"peer": how[0], "key": how[1], "channel": wiring.loop.node.wifi_channel}
+        return Call("quietnode.transports.EspNow", espnow)
     udp = {"host": how[0], "port": how[1], "listen": wiring.role != "sensor"}
     if wiring.role == "sensor":  # for requests
         udp["own_port"] = wiring.loop.node.port % 0xFFFF + 1

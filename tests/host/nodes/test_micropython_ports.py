@@ -216,6 +216,21 @@ def test_a_sensor_that_wakes_from_deep_sleep_reaches_its_actuator_over_udp(tmp_p
         assert [actuator.recv(64)[3] for _ in range(3)] == [0, 1, 2]  # the sequence numbers
 
 
+def test_espnow_keeps_its_channel_through_a_sleep(tmp_path):
+    folder = built(tmp_path, "esp32", link="espnow", wifi_channel=11, sleep="light", **ESPNOW)
+    channels = entries(
+        run(folder, "esp32", 12.2, "p.volts = lambda: 1 + m.now_us / 2e7"), "channel"
+    )
+    assert channels[-1][0] > 11_000 and {channel for _, channel in channels} == {11}
+
+
+def test_espnow_on_a_network_stays_awake_and_says_if_its_channel_is_another(tmp_path):
+    folder = built(tmp_path, "esp32", "actuator", link="espnow", wifi_channel=6, **ESPNOW)
+    assert entries(run(folder, "esp32", wifi=True), "power saving") == [(0, 0)]
+    folder = built(tmp_path, "esp32", "actuator", link="espnow", wifi_channel=1, **ESPNOW)
+    assert "that of the network, which is 6" in printed(folder, "esp32", wifi=True)
+
+
 WIFI = 'SSID, PASSWORD = "shed", "secret"'
 OUTAGES = "p.access_point_is_up = lambda: 30e6 < m.now_us < 60e6 or m.now_us > 90e6"
 LOG_SENDING = """

@@ -1,0 +1,116 @@
+"""Whether a board can keep a node's tick, from the costs in docs/performance.md."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from quietloop.bindings.errors import InputError
+from quietloop.nodes.wiring import Wiring
+
+_LEANEST = 0.8
+"""A node with a relay, or with no option in use, is quicker than the example that was measured."""
+_STATUS_BITS = 600  # about
+
+
+class ByRole(NamedTuple):
+    sensor: int
+    actuator: int
+    combined: int
+
+
+class Extra(NamedTuple):
+    """What something adds to a tick, leaving out its time on the wire."""
+
+    frame: ByRole
+    """To make or take a frame. On a combined node, an event."""
+    status: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Costs:
+    """In microseconds."""
+
+    quiet: ByRole
+    """A tick on which nothing happens, in the quickest family."""
+    slower: Mapping[str, ByRole] = field(default_factory=dict)
+    """The same, for the families that always take longer."""
+    plain: Extra
+    keyed: Extra
+    waits_for_the_wire: bool
+
+
+_ANY_TICK = ByRole(0, 0, 0)
+
+COSTS = {
+    "pico": Costs(
+        quiet=ByRole(1150, 1490, 1880),
+        slower={
+            "event_smc": ByRole(1550, 1490, 2070),
+            "filtered_pid": ByRole(1530, 4850, 5090),
+        },
+        plain=Extra(ByRole(700, 8000, 1600), status=17_500),
+        keyed=Extra(ByRole(6700, 14_000, 1600), status=38_000),
+        waits_for_the_wire=False,
+    ),
+    "uno": Costs(
+        quiet=_ANY_TICK,
+        plain=Extra(ByRole(60, 210, 0), status=1000),
+        keyed=Extra(ByRole(1600, 2400, 0), status=6000),
+        waits_for_the_wire=True,
+    ),
+    "microbit": Costs(
+        quiet=_ANY_TICK,
+        plain=Extra(ByRole(40, 130, 0), status=500),
+        keyed=Extra(ByRole(930, 1400, 0), status=3400),
+        waits_for_the_wire=True,
+    ),
+}
+_STAND_IN = "pico"
+"""Whose costs stand in, for a warning, on the other boards that run MicroPython."""
+
+
+def _quiet_us(wiring: Wiring, costs: Costs) -> int:
+    family = wiring.loop.firmware.rig.name
+    return int(getattr(costs.slower.get(family, costs.quiet), wiring.role))
+
+
+def refuse_too_short_a_tick(wiring: Wiring) -> None:
+    """Only one that is too short even with nothing to do, on a board that was measured."""
+    costs = COSTS.get(wiring.board)
+    if costs and wiring.tick_us < _LEANEST * (quiet := _quiet_us(wiring, costs)):
+        raise InputError(
+            f"a tick of {_ms(wiring.tick_us)} is too short for {wiring.board}, where this "
+            f"{wiring.role} node needs about {_ms(quiet)} for each. Lengthen the loop's tick, or "
+            "build C for --board uno or c. For a faster chip than an RP2040 at 125 MHz, use "
+            "--board micropython"
+        )
+
+
+def missed_ticks(wiring: Wiring) -> Iterator[str]:
+    """A warning, if some ticks take longer than there is."""
+    measured = wiring.board in COSTS
+    if not (measured or wiring.hardware.micropython):
+        return
+    costs = COSTS[wiring.board if measured else _STAND_IN]
+    extra, quiet = costs.keyed if wiring.key else costs.plain, _quiet_us(wiring, costs)
+    frame, status = quiet + getattr(extra.frame, wiring.role), quiet + extra.status
+    if costs.waits_for_the_wire:
+        status += _STATUS_BITS * 10**6 // wiring.loop.node.baud
+        if wiring.role == "sensor" and wiring.link[0] == "uart":
+            frame += wiring.loop.frame_ticks * wiring.tick_us
+    where = f"on {wiring.board}" if measured else f"{wiring.board} was not measured, but on a pico"
+    tick, news = _ms(wiring.tick_us), "an event" if wiring.role == "combined" else "a frame"
+    if frame > wiring.tick_us:
+        yield (
+            f"{where} a tick with {news} takes about {_ms(frame)}, so the node may miss ticks of "
+            f"{tick}. Lengthen the tick, or watch its overruns in `quietloop monitor`"
+        )
+    elif status > wiring.tick_us:
+        yield (
+            f"{where} each answer to `set` or `monitor` takes about {_ms(status)}, so the node may "
+            f"miss ticks of {tick} while they run"
+        )
+
+
+def _ms(microseconds: float) -> str:
+    return f"{microseconds / 1000:.3g} ms"

@@ -1,0 +1,43 @@
+"""The ticks that `build` refuses are ones that a Pico misses, and the rest of its costs hold."""
+
+import pytest
+
+from quietloop import InputError, build
+from quietloop.nodes import building
+from support import example_with
+from support.pico import Node
+
+pytestmark = pytest.mark.slow
+
+
+def missed_share(pico, seconds):
+    """Of the ticks in that time. What asking costs is measured apart, and taken off."""
+    first, second = pico.status(), pico.status()
+    pico.run(seconds)
+    third = pico.status()
+    a, b, c = (status.counters["overruns"] for status in (first, second, third))
+    return ((c - b) - (b - a)) * pico.built.tick_seconds / seconds
+
+
+@pytest.mark.parametrize(
+    ("example", "role", "refused", "kept"),
+    [
+        ("two-nodes", "sensor", 0.0009, 0.002),
+        ("two-nodes", "combined", 0.0015, 0.003),
+        ("servo", "combined", 0.0016, 0.003),
+        ("solar-collector", "combined", 0.004, 0.007),
+    ],
+)
+def test_a_refused_tick_overruns_and_a_longer_one_does_not(
+    tmp_path, monkeypatch, example, role, refused, kept
+):
+    def loop(seconds):
+        return example_with(example, node={"tick_seconds": seconds}, network=None)
+
+    with Node(tmp_path / "kept", loop(kept), role) as pico:
+        assert missed_share(pico, 0.3) <= 2 * kept / 0.3  # each answer may fall a tick either way
+    with pytest.raises(InputError, match="too short for pico"):
+        build(loop(refused), "pico", tmp_path / "refused", role)
+    monkeypatch.setattr(building, "refuse_too_short_a_tick", lambda _: None)
+    with Node(tmp_path / "refused", loop(refused), role) as pico:
+        assert missed_share(pico, 0.3) > 0.1
