@@ -145,7 +145,7 @@ def measure(board: str, example: str, role: str, key: bytes | None, sent: list[b
             return ticks, (ticks + missed) * tick_us, said
 
         # An actuator's first frame starts it, and with a key that is saved.
-        span([(b"".join(sent[:1]), 0.5)] if role == "actuator" else [])
+        span([(b"".join(sent[:1]), 0.5), *[(b"", 0.5)] * STEPS] if role == "actuator" else [])
         base_ticks, base_us, _ = span([])
         ticks, us, _ = span([(b"", 0.5)] * STEPS)
         quiet = (us - base_us) / (ticks - base_ticks)
