@@ -18,8 +18,14 @@ from quietloop.bindings.spec.fields import FLAG, GAIN, U16, U32, Struct, setting
 
 WARN_ABOVE = 0.01
 SHARE_MIN, SHARE_ALL = 512, 2**28
+_SHARE = "Of 2^28: how far the smoother goes each tick. 0 for none"
+CENTRE = 0x8000
+"""A following sampler's first level, if that is on the set-point."""
+RAMP_VALUES = 4
+"""In a frame, if the levels follow the set-point."""
 _SEND_LEVELS = "quietnode.node.sod_pi.SendLevels"
 _RUN_SLEEPING_PI = "quietnode.node.sleeping_pi.RunSleepingPI"
+_APPLY_LEVEL = Stage("ql_apply_level", call=Call("quietnode.node.sod_pi.ApplyLevel"))
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,13 @@ class Sampler(Struct):
 
 class ReadingSampler(Sampler):
     PYTHON = "quietnode.sod_reading.ReadingSampler"
+
+
+@dataclass(frozen=True)
+class FollowingSampler(Sampler):
+    PYTHON = "quietnode.sod_follow.FollowingSampler"
+
+    start: int = setting(U16, "The level before the first event, with the set-point at 32768")
 
 
 @dataclass(frozen=True)
@@ -56,6 +69,10 @@ class _SendControl(Struct):
 
     sampler: Sampler = setting(Sampler)
     pi: Pi = setting(Pi)
+
+
+class _SendRamps(_SendControl):
+    PYTHON = "quietnode.node.sod_follow.SendRamps"
 
 
 @dataclass(frozen=True)
@@ -88,8 +105,7 @@ class SodPi(Controller):
 
     def stages(self, linked: bool) -> Stages:
         if self.on_control:
-            acting = Stage("ql_apply_level", call=Call("quietnode.node.sod_pi.ApplyLevel"))
-            return Stages(self._sensing(), acting, controller_senses=True)
+            return Stages(self._sensing(), _APPLY_LEVEL, controller_senses=True)
         call = run_controller(self.pi)
         if linked:
             call = Call(_RUN_SLEEPING_PI, {"controller": _SleepingPi(**vars(self.pi))})
@@ -104,12 +120,7 @@ class SodOptions(SodPi):
     sends_reading: bool = setting(
         FLAG, "Whether the reading is sent, and not a level", key="controller.sends", fixed=True
     )
-    share: int = setting(
-        U32,
-        "Of 2^28: how far the smoother goes each tick. 0 for none",
-        key="controller.smoothing",
-        fixed=True,
-    )
+    share: int = setting(U32, _SHARE, key="controller.smoothing", fixed=True)
 
     def _sensing(self) -> Stage:
         stage = super()._sensing()
@@ -122,6 +133,23 @@ class SodOptions(SodPi):
         return (
             Stage("ql_smooth", "ql_smooth_t", _Smooth(self.share, stage)) if self.share else stage
         )
+
+
+@dataclass(frozen=True)
+class SodFollow(Controller):
+    """For a loop whose levels follow the set-point."""
+
+    sampler: FollowingSampler = setting(FollowingSampler, fixed=True)
+    pi: Pi = setting(Pi)
+    share: int = setting(U32, _SHARE, key="controller.smoothing", fixed=True)
+
+    def stages(self, linked: bool) -> Stages:
+        sensing = Stage("ql_send_ramps", "ql_send_ramps_t", _SendRamps(self.sampler, self.pi))
+        if self.share:
+            sensing = Stage("ql_smooth_state", "ql_smooth_t", _Smooth(self.share, sensing))
+        call = Call("quietnode.node.ramps.RunRamps", {"pi": _SleepingPi(**vars(self.pi))})
+        acting = Stage("ql_run_ramps", "ql_sod_pi_t", self.pi, call) if linked else _APPLY_LEVEL
+        return Stages(sensing, acting, controller_senses=True)
 
 
 RIG = Rig(
@@ -148,6 +176,8 @@ OPTIONS_RIG = replace(
     saved_size=62,
     description=SodOptions,
 )
+FOLLOW_RIG = replace(OPTIONS_RIG, name="sod_follow", description=SodFollow)
+"""Its `level` is measured from the set-point, and may be negative."""
 
 
 def firmware(
@@ -163,13 +193,15 @@ def firmware(
     centre: float,
     sends_reading: bool = False,
     smoothing: float = 0.0,
+    follows: bool = False,
 ) -> Firmware:
     """Round a controller to counts.
 
     `rest` is the operating point as (input, output). A rounded delta shifts the levels more
     the further they lie from where they are pinned, so they are pinned at `centre`, the
     value about which the sampled signal will settle. A sampler that sends readings has no
-    levels to pin, and starts at the operating point.
+    levels to pin, and starts at the operating point. One that `follows` measures its levels from
+    the set-point, and starts at the nearest.
 
     What is rounded comes in the order kp, ki, delta, offset, and then smoothing if there is any.
     """
@@ -181,27 +213,30 @@ def firmware(
     if on_control and signals.output_limits:
         _leave_two_levels(delta, spacing, signals.limits)
 
-    centre = min(max(centre, scale.low), scale.high)
+    centre = 0.0 if follows else min(max(centre, scale.low), scale.high)
     wanted = math.remainder(offset - centre / delta, 1.0)
     shift = round(wanted * spacing)
-    pinned = scale.counts(centre) + shift
+    held, slip = spacing * scale.step, shift / spacing - wanted
     # A sampler never passes its input, so levels that start within the limits stay within them.
     reach = signals.limits if on_control else Limits.of(scale, None)
     start = reach.counts(rest[0] if on_control else rest[1])
-    first = reach.lowest + (pinned - reach.lowest) % spacing
-    level = min(range(first, reach.highest + 1, spacing), key=lambda x: abs(x - start))
-
-    held = spacing * scale.step
-    slip = shift / spacing - wanted
-    if sends_reading:
-        level, slip = start, 0.0
-    where = f"{'it starts' if sends_reading else 'a level'} at {level} counts"
+    sampler: Sampler
+    if follows:
+        notes = {"start": f"first level = set-point {shift * scale.step:+.6g}"}
+        sampler = FollowingSampler(spacing, CENTRE + shift, notes=notes)
+        where = f"a level {shift} counts from the set-point"
+    elif sends_reading:
+        sampler = ReadingSampler(spacing, start, notes=_first_level(scale, start))
+        where, slip = f"it starts at {start} counts", 0.0
+    else:
+        first = reach.lowest + (scale.counts(centre) + shift - reach.lowest) % spacing
+        level = min(range(first, reach.highest + 1, spacing), key=lambda x: abs(x - start))
+        sampler = Sampler(spacing, level, notes=_first_level(scale, level))
+        where = f"a level at {level} counts"
     levels = (
         Rounded("controller.delta", delta, held, held / delta - 1, f"{spacing} counts"),
         Rounded("controller.offset", offset, offset + slip, slip, where),
     )
-    notes = {"start": f"first level = {scale.value(level):.6g}"}
-    sampler = (ReadingSampler if sends_reading else Sampler)(spacing, level, notes=notes)
     pi = Pi(kp_gain, ki_gain, Output.within(signals.limits, rest[0]))
     warnings = tuple(
         f"{item.key} = {item.written:g} becomes {item.value:.4g} in whole counts, which is "
@@ -210,13 +245,19 @@ def firmware(
         if abs(item.error) > WARN_ABOVE
     )
     rounded = [kp_rounded, ki_rounded, *levels]
-    if not sends_reading and not smoothing:
-        return Firmware.of(RIG, SodPi(on_control, sampler, pi), rounded, warnings)
     share = _share(smoothing, tick) if smoothing else 0
     if share:
         rounded.append(_held_smoothing(smoothing, tick, share))
+    if isinstance(sampler, FollowingSampler):
+        return Firmware.of(FOLLOW_RIG, SodFollow(sampler, pi, share), rounded, warnings)
+    if not sends_reading and not smoothing:
+        return Firmware.of(RIG, SodPi(on_control, sampler, pi), rounded, warnings)
     controller = SodOptions(on_control, sampler, pi, sends_reading, share)
     return Firmware.of(OPTIONS_RIG, controller, rounded, warnings)
+
+
+def _first_level(scale: Scale, level: int) -> dict[str, str]:
+    return {"start": f"first level = {scale.value(level):.6g}"}
 
 
 def _share(smoothing: float, tick: float) -> int:

@@ -39,6 +39,7 @@ LOOPS = {
     "sod_pi": ["acurex"],
     "smoother": ["acurex with options"],
     "sod_reading": ["acurex with options"],
+    "sod_follow": ["acurex with following levels"],
     "multirate_pid": ["multirate", "solar-collector"],
     "trigger": ["cstr"],
     "event_smc": ["cstr"],
@@ -48,8 +49,11 @@ LOOPS = {
     "fixed": ["acurex", "multirate", "cstr", "solar-collector"],
 }
 """For each block, the examples that use it."""
-OPTIONS = {"sends": "reading", "smoothing": 5.0}
-"""What "with options" adds to an example's controller."""
+OPTIONS = {
+    "options": {"sends": "reading", "smoothing": 5.0},
+    "following levels": {"levels": "setpoint"},
+}
+"""What "with ..." adds to an example's controller."""
 SECONDS = 10
 """For one batch of rows. A mutant that takes longer has hung."""
 COMPILE = ["cc", "-std=c99", "-O1", "-w", "-fPIC", "-c", "-I.", "-Inode", "-Irig"]
@@ -58,9 +62,9 @@ Scripts = dict[str, tuple[Rig, list[Words]]]
 
 
 def rows_of_verify(example: str) -> tuple[Rig, list[Words]]:
-    name = example.removesuffix(" with options")
+    name, _, options = example.partition(" with ")
     tables = tomllib.loads((ROOT / f"examples/{name}.toml").read_text("utf-8"))
-    tables["controller"] |= OPTIONS if name != example else {}
+    tables["controller"] |= OPTIONS.get(options, {})
     loop = analysed(quietloop.make_loop(tables, name))
     rig = loop.firmware.rig
     steps = (rig.steps(np.column_stack(block.inputs)) for block in blocks_of(loop, CTarget()))

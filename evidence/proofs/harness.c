@@ -6,6 +6,7 @@
 #include "ql_reactor.h"
 #include "ql_smoother.h"
 #include "ql_sod.h"
+#include "ql_sod_follow.h"
 #include "ql_sod_reading.h"
 
 static uint8_t saved[QL_RESONANCE_SAVED_SIZE];
@@ -50,6 +51,25 @@ void prove_sod_reading(void)
             ql_sod_reading_save(&sod, saved);
         } else {
             (void)ql_sod_reading_restore(&sod, any_saved(), QL_SOD_READING_SAVED_SIZE);
+        }
+    }
+}
+
+void prove_sod_follow(void)
+{
+    const ql_sod_config_t config = {any16, any16};
+    ql_sod_follow_t sod;
+    if (ql_sod_follow_init(&sod, &config) != QL_OK) {
+        return;
+    }
+    /*@ slevel 0; */
+    for (;;) {
+        if (any8) {
+            (void)ql_sod_follow_sample(&sod, any16, any16);
+        } else if (any8) {
+            ql_sod_follow_save(&sod, saved);
+        } else {
+            (void)ql_sod_follow_restore(&sod, any_saved(), QL_SOD_FOLLOW_SAVED_SIZE);
         }
     }
 }

@@ -3,7 +3,7 @@
 #include "any_configs.h"
 #include "ql_event_smc_stages.h"
 #include "ql_filtered_pid_stages.h"
-#include "ql_sod_options_stages.h"
+#include "ql_sod_follow_stages.h"
 
 static void run(const ql_stage_kind_t *kind, const void *config, void *state)
 {
@@ -32,6 +32,9 @@ static void run(const ql_stage_kind_t *kind, const void *config, void *state)
         } else if (any8 && (kind == &ql_run_pid_on_frames)) {
             kind->skip(state, kind->idle(state));
             (void)kind->beat(state);
+        } else if (any8 && (kind == &ql_run_ramps)) {
+            kind->skip(state, any8 ? kind->idle(state) : kind->idle_within(state, any16, any16));
+            (void)kind->is_manual(state);
         } else if (kind->sense != NULL) {
             (void)ql_stage_sense(&stage, &inputs, message);
         } else {
@@ -68,6 +71,18 @@ void prove_sod_options_stages(void)
         run(&ql_send_readings, &config.sampler, &state.sampler);
     } else {
         run(&ql_smooth, &smoothing, &smooth);
+    }
+}
+
+void prove_sod_follow_stages(void)
+{
+    ql_send_control_config_t config = {.sampler = {any16, any16}};
+    ql_send_ramps_t state;
+    any_pi(&config.pi);
+    if (any8) {
+        run(&ql_send_ramps, &config, &state);
+    } else {
+        run(&ql_run_ramps, &config.pi, &state.pi);
     }
 }
 

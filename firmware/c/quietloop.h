@@ -10,6 +10,7 @@
 /* The send-on-delta PI */
 #include "ql_smoother.h"
 #include "ql_sod.h"
+#include "ql_sod_follow.h"
 #include "ql_sod_pi.h"
 #include "ql_sod_reading.h"
 

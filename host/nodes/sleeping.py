@@ -51,7 +51,7 @@ def check(wiring: Wiring, needs_exact_tick: bool) -> None:
         raise InputError(
             f"{said}: a sleeping {wiring.board}'s tick may be {error:.0%} off, and this "
             "controller needs its sensor's tick to be exact. Use send-on-delta with the sampler "
-            "on the process, or leave node.sleep out"
+            "on the process and fixed levels, or leave node.sleep out"
         )
     longest = heartbeat(wiring) * (1 + error) + 1  # the two nodes' ticks are not aligned
     if error > _EXACT and wiring.loop.node_config.timeout < longest:

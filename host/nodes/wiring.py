@@ -8,6 +8,7 @@ from typing import Any
 from quietloop.bindings.errors import InputError
 from quietloop.nodes.hardware import Hardware
 from quietloop.nodes.pins import PinChooser, Pinout
+from quietloop.verification.families.sod_pi.loop import SodPiLoop
 from quietloop.verification.loops.loop import Loop
 
 
@@ -137,6 +138,7 @@ class Wiring:
     def description(self) -> dict[str, Any]:
         """What it takes to talk to the node in engineering units. Limits are in counts."""
         loop, config = self.loop, self.loop.node_config
+        levels = loop.resting_levels if isinstance(loop, SodPiLoop) else None
         return {
             "id": config.id,
             "tick": loop.tick,
@@ -154,4 +156,4 @@ class Wiring:
             "sleep": self.sleep,
             "family": loop.firmware.rig.name,
             "micropython": self.hardware.micropython,
-        }
+        } | ({"resting_levels": levels} if levels else {})

@@ -83,5 +83,5 @@ def _defaults(loop: Loop, board: Currents, keys: _Power) -> dict[str, Figure]:
 def _only_samples(loop: Loop) -> bool:
     """Whether its sensor has no controller, filter or trigger on several states to run."""
     controller = getattr(loop, "controller", None)
-    extras = (getattr(controller, name, None) for name in ("on_control", "smoothing"))
+    extras = (getattr(controller, name, None) for name in ("on_control", "follows", "smoothing"))
     return len(loop.ports.sensors) == 1 and not any(extras)

@@ -46,6 +46,7 @@ HEATER = {"valid": [20.0, 70.0], "output_limits": [20.0, 200.0]}
 QUICK = {"ki": 0.6}
 ON_CONTROL = QUICK | {"sampler": "control", "delta": 9.0}
 SMOOTHED = ON_CONTROL | {"sends": "reading", "smoothing": 1.0}
+FOLLOWING = QUICK | {"levels": "setpoint", "smoothing": 1.0}
 SIGNED = {"valid": [-1.5, 1.9], "output_limits": [-0.2, 1.2]}
 SOLAR = {"valid": [241.0, 264.0]}
 SERVO = {"valid": [[-0.4, 1.4], [-0.9, 1.4]], "output_limits": [-1.0, 2.0]}
@@ -77,6 +78,9 @@ CASES = {
     "pi, least move": Case("two-nodes", 0.5, LINKED, False, 0, QUICK, HEATER, min_move=40.0),
     "pi on the sensor, least move": Case(
         "two-nodes", 0.5, LINKED, False, 0, ON_CONTROL, HEATER, min_move=25.0
+    ),
+    "following levels, least move": Case(
+        "two-nodes", 0.5, LINKED, False, 0, FOLLOWING, HEATER, min_move=25.0
     ),
     "pid": Case("multirate", 0.025, LINKED, False, 0, {"ki": 9.0}, SIGNED),
     "pid, relay": Case("multirate", 0.025, LINKED, False, 5, {"ki": 9.0}, SIGNED),

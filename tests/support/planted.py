@@ -17,6 +17,13 @@ LOOPS = {
         | {"relay": {"window": 5.0, "min_on": 1.5, "min_off": 1.0}},
         **_SHORT,
     ),
+    "following": lambda: example_with(
+        "two-nodes",
+        controller={"levels": "setpoint"},
+        scenario={"duration": 60.0, "setpoint": [[0.0, 45.0], [30.0, 43.1]]},
+        node=_LINK,
+        **_SHORT,
+    ),
     "sliding mode": lambda: example_with(
         "servo",
         controller={"fires_on": ["reference"]},

@@ -16,6 +16,7 @@ from quietloop.bindings.target import Target
 _FAR = 2**30 - 1  # the largest word that every target can hold
 _STEPS = 4
 _WIDEST = {name: {1: 1} for name in ("sod_pi", "sod_options", "event_smc", "smc_formula")}
+_WIDEST["sod_follow"] = {0: 1}
 """Configuration words under which more saved states are possible: a delta of 1, and tracking."""
 
 Command = tuple[int, ...]

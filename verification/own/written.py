@@ -47,6 +47,11 @@ def single_input(loop: Loop) -> SingleInputLoop:
             f"{loop.name}: --firmware takes a controller of one measurement, and a sliding-mode "
             "loop measures every state. To check a port of it, use --target library:FILE"
         )
+    if isinstance(loop, SodPiLoop) and loop.controller.follows:
+        raise InputError(
+            f"{loop.name}: --firmware knows only fixed levels. Leave out controller.levels, or "
+            "check a port of quietloop's own code with --target library:FILE"
+        )
     return loop
 
 

@@ -96,3 +96,13 @@ const ql_stage_kind_t ql_smooth = {
     .effort = smooth_effort,
     .preset = smooth_preset,
 };
+
+const ql_stage_kind_t ql_smooth_state = {
+    .init = smooth_init,
+    .sense = smooth_sense,
+    .manual = smooth_manual,
+    .automatic = smooth_automatic,
+    .effort = smooth_effort,
+    .preset = smooth_preset,
+    .state_values = QL_VALUES_MAX,
+};

@@ -35,6 +35,9 @@ typedef struct {
 
 extern const ql_stage_kind_t ql_smooth; /* ql_smooth_config_t, ql_smooth_t */
 
+/* The same, ahead of a stage whose state_values is QL_VALUES_MAX. */
+extern const ql_stage_kind_t ql_smooth_state;
+
 #ifdef __cplusplus
 }
 #endif

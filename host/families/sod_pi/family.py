@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from quietloop.bindings.families.sod_pi import OPTIONS_RIG, RIG
+from quietloop.bindings.families.sod_pi import FOLLOW_RIG, OPTIONS_RIG, RIG
 from quietloop.display import render
 from quietloop.display.render import Part, number
 from quietloop.families.family import Family
@@ -133,7 +133,7 @@ def _describe(loop: SodPiLoop) -> Iterator[Part]:
 
 FAMILY = Family(
     loop_type=SodPiLoop,
-    rigs=(RIG, OPTIONS_RIG),
+    rigs=(RIG, OPTIONS_RIG, FOLLOW_RIG),
     build=build_loop,
     describe=_describe,
     over_plants=over_plants,

@@ -1,5 +1,6 @@
 """The send-on-delta PI's plots."""
 
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -30,14 +31,23 @@ def plot_run(figure: "Figure", loop: SodPiLoop, trace: Trace) -> None:
         sampled = top
         plots.line(middle, trace, "control", "control", plots.SIGNAL | plots.HELD)
     plots.line(sampled, trace, "level", "level sent", plots.SENT | plots.HELD)
-    delta, offset = loop.rounded.delta, loop.rounded.offset
-    low, high = np.array(sampled.get_ylim()) / delta - offset
-    if high - low < _MOST_LEVEL_LINES:
-        for level in np.arange(np.ceil(low), high):
-            sampled.axhline((level + offset) * delta, color="0.88", linewidth=0.6, zorder=0)
+    _draw_levels(sampled, loop)
     plots.events(bottom, trace)
     plots.legends(top, middle)
     _leave_out_a_long_rest(bottom, loop, trace)
+
+
+def _draw_levels(axes: "Axes", loop: SodPiLoop) -> None:
+    delta, ends = loop.rounded.delta, axes.get_ylim()
+    if (ends[1] - ends[0]) / delta >= _MOST_LEVEL_LINES:
+        return
+    setpoint, follows = loop.rounded_scenario.setpoint, loop.controller.follows
+    times = [0.0, *(time for time, _ in setpoint.changes if follows), loop.duration]
+    for start, stop in pairwise(times):
+        level = loop.rounded.offset * delta + setpoint.at(start) * follows
+        levels = np.arange(ends[0] + (level - ends[0]) % delta, ends[1], delta)
+        axes.hlines(levels, start, stop, color="0.88", linewidth=0.6, zorder=0)
+    axes.set_ylim(ends)
 
 
 def _leave_out_a_long_rest(axes: "Axes", loop: SodPiLoop, trace: Trace) -> None:

@@ -23,6 +23,7 @@ class _Controller(Table):
     tick: Positive
     sends: Literal["level", "reading"] = "level"
     smoothing: NotNegative = 0.0
+    levels: Literal["fixed", "setpoint"] = "fixed"
 
 
 class _Analysis(Table):
@@ -39,11 +40,27 @@ class File(LinearLoopTable):
     tune: TuneTable | None = None
 
 
+def _check_following(controller: SodPi) -> None:
+    said = 'controller.levels = "setpoint"'
+    if controller.on_control:
+        raise InputError(
+            f'{said} is for levels of the measurement, and controller.sampler = "control" '
+            "samples the output. Leave one of them out"
+        )
+    if controller.sends == "reading":
+        raise InputError(
+            f'{said} moves the levels, and with controller.sends = "reading" there are none. '
+            "Leave one of them out"
+        )
+
+
 def build_loop(tables: Mapping[str, Any], name: str) -> SodPiLoop:
     file = read(File, tables)
     controller = SodPi(**file.controller.model_dump(exclude={"kind"}))
     if not (controller.kp or controller.ki):
         raise InputError("controller.kp and controller.ki are both 0, so there is no loop")
+    if controller.follows:
+        _check_following(controller)
     levels = (file.analysis or _Analysis()).max_levels
     return SodPiLoop(
         jobs=SOD_PI, name=name, controller=controller, max_levels=levels, **file.arguments()

@@ -24,6 +24,8 @@ class BuiltNode:
     valid: tuple[tuple[int, int], ...]
     """The lowest and the highest counts of each measurement, and so of each set-point."""
     output_limits: tuple[int, int]
+    resting_levels: range | None
+    """The only set-points at which its loop can rest, in counts, if it was built to rest on one."""
     sleeps: bool
     micropython: bool
     udp_host: str | None
@@ -86,6 +88,7 @@ def _described(folder: Path, manifest: Manifest, key: bytes | None) -> BuiltNode
     sensors = tuple(Scale(**sensor) for sensor in said["sensors"])
     lowest, highest = said["output_limits"]
     valid = said["valid"] or [(0, sensor.top) for sensor in sensors]
+    level, spacing = said.get("resting_levels", (0, 0))
     return BuiltNode(
         folder=folder,
         manifest=manifest,
@@ -95,6 +98,7 @@ def _described(folder: Path, manifest: Manifest, key: bytes | None) -> BuiltNode
         actuator=Scale(**said["actuator"]),
         valid=tuple((low, high) for low, high in valid),
         output_limits=(lowest, highest),
+        resting_levels=range(level % spacing, sensors[0].top + 1, spacing) if spacing else None,
         sleeps=manifest.role == "sensor" and said.get("sleep", "idle") != "idle",
         micropython=said["micropython"],
         udp_host=said["host"] if said["link"] == "udp" else None,

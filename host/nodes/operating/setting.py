@@ -131,12 +131,26 @@ def _after_a_tick(session: Session, status: Status) -> Status:
     return status
 
 
+def _lost_level(node: BuiltNode, setpoint: int) -> list[str]:
+    levels = node.resting_levels
+    if not levels or setpoint in levels:
+        return []
+    nearest = (each for each in levels if abs(each - setpoint) < levels.step)
+    choices = " or ".join(f"{in_units(node.sensors[0], each):g}" for each in nearest)
+    return [
+        "no level lies on this set-point, so the loop will cycle and not rest. "
+        f'Set {choices}, or build it with controller.levels = "setpoint"'
+    ]
+
+
 def _warnings(node: BuiltNode, command: Command, status: Status, after: Reading) -> list[str]:
     found = [f"the node has a fault: {FAULTS[name]}" for name in after.faults]
     if status.ticks == status.changed_at:
         found.append(f"the output follows at the next tick, within {node.tick_seconds:g} s")
     if command.actions == Action.SETPOINT and after.mode == "manual":
         found.append("the node is in manual mode, so the set-point waits for --automatic")
+    if Action.SETPOINT in command.actions:
+        found += _lost_level(node, command.setpoint[0])
     if Flag.STORES not in status.flags:
         found.append("the node has no storage, so a reset or a power cut undoes the change")
     elif Flag.UNSAVED in status.flags:

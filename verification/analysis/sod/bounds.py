@@ -130,17 +130,29 @@ class Bounded:
 
     @cached_property
     def _stale_error(self) -> float:
-        """X = stale * (fresh rate + X ||sT||): what the signal moves while a value is stale."""
+        """X = stale * (fresh rate + X ||sT||): what the signal moves while a value is stale.
+
+        Where the levels follow the set-point, it is the whole way to a level that was missed."""
         if not self.stale:
             return 0.0
         linear = self.linear
         jumps = 2 * (linear.jitter + abs(linear.loop.kp) * self.noise) if linear.on_control else 0
+        if linear.follows:
+            jumps = self.delta + 2 * (linear.reading + self.noise)
         rate = self._fresh_rate + self._loaded.rate(0.0)
-        return (self.stale * rate + jumps) / (1 - self.stale * linear.rate_gain)
+        return (self.stale * rate + jumps) / (1 - self.stale * linear.stale_gain(self.stale))
+
+    @cached_property
+    def _errors(self) -> tuple[float, float]:
+        """The most by which the held value is off, and by which the actuator is."""
+        linear, rounding = self.linear, self.linear.ranges.output_step
+        if linear.follows:
+            return self.delta, rounding + linear.push(self.stale) * self._stale_error
+        return self.delta + self._stale_error, rounding
 
     @cached_property
     def _rate(self) -> float:
-        return self._fresh_rate + self._stale_error * self.linear.rate_gain
+        return self._fresh_rate + self._stale_error * self.linear.stale_gain(self.stale)
 
     @cached_property
     def _fading(self) -> Fading:
@@ -149,19 +161,17 @@ class Bounded:
     @cached_property
     def sway(self) -> float:
         """The furthest that the output can be from the linear loop's, once settled."""
-        linear, held = self.linear, self.delta + self._stale_error
-        norms, rounding = linear.norms, linear.ranges.output_step
+        linear, norms, (held, driven) = self.linear, self.linear.norms, self._errors
         if linear.on_control:
-            return (held + rounding) * norms.ps + (linear.reading + self.noise) * norms.pcs
-        return (held + self.noise) * norms.pcs + rounding * norms.ps
+            return (held + driven) * norms.ps + (linear.reading + self.noise) * norms.pcs
+        return (held + self.noise) * norms.pcs + driven * norms.ps
 
     @cached_property
     def control_sway(self) -> float:
-        linear, held = self.linear, self.delta + self._stale_error
-        norms = linear.norms
+        linear, norms, (held, driven) = self.linear, self.linear.norms, self._errors
         if linear.on_control:
             return held * norms.t + linear.jitter + self.noise * norms.cs
-        return (held + self.noise) * norms.cs + linear.ranges.output_step * norms.s
+        return (held + self.noise) * norms.cs + driven * norms.s
 
     @cached_property
     def blur(self) -> float:

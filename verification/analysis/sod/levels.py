@@ -40,7 +40,9 @@ class _Side(NamedTuple):
 
 
 class Levels:
-    """A sampler's levels, `delta` apart with one at `level`, on a loop that has a tick."""
+    """A sampler's levels, `delta` apart with one at `level`, on a loop that has a tick.
+
+    If they follow the set-point, `level` is measured from that."""
 
     def __init__(self, linear: LinearResponse, delta: float, level: float) -> None:
         self._given, self.delta, self.level = linear, delta, level
@@ -71,7 +73,8 @@ class _Proof:
         start = transients.last_step(time)
         calm = start + _TRANSIENT_SHARE * (time - start)
         self._ticks = (1 - _TRANSIENT_SHARE) * (time - start) / linear.late
-        self._offset = levels.level - float(transients.steady(time)[int(linear.on_control)])
+        level = levels.level + (linear.scenario.setpoint.at(time) if linear.follows else 0.0)
+        self._offset = level - float(transients.steady(time)[int(linear.on_control)])
         blur, rate = transients.sampled_left(calm, linear.stray)
 
         misread, count = noise + linear.reading, linear.ranges.output_step

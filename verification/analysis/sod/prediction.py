@@ -125,7 +125,12 @@ def as_written(
     exact = Ranges(ranges.measurement, ranges.output)
     started, loaded = _from_the_first_output(plant, scenario, ranges)
     linear = LinearResponse(
-        controller.around(started), controller.on_control, loaded, exact, stray=stray
+        controller.around(started),
+        controller.on_control,
+        loaded,
+        exact,
+        stray=stray,
+        follows=controller.follows,
     )
     return Bounded(linear, controller.delta)
 
@@ -176,16 +181,18 @@ def _stays_at_rest(loop: LinearPi) -> bool:
 def _through_jumps(
     plant: LinearPlant, controller: SodPi, scenario: Scenario, between: float | None
 ) -> float | None:
-    """A set-point step throws a control sampler's input anywhere between two levels."""
+    """A set-point step throws a sampled control, or error, anywhere between two levels."""
     steps = scenario.setpoint.changes
-    if between is None or not (controller.on_control and controller.kp and steps):
+    jump = -1.0 if controller.follows else controller.kp * controller.on_control
+    if between is None or not (jump and steps):
         return between
     if steps[-1][0] > 0:
         return min(between, controller.tick)
     if controller.sends == "reading":  # a gap starts from the very value that was sent
         return between
-    start = plant.rest[0] / controller.delta - controller.offset  # only here is the landing known
-    moved = abs(math.remainder(start, 1.0) + controller.kp * steps[0][1] / controller.delta)
+    first = 0.0 if controller.follows else plant.rest[0]  # only here is the landing known
+    start = first / controller.delta - controller.offset
+    moved = abs(math.remainder(start, 1.0) + jump * steps[0][1] / controller.delta)
     return between if moved < 1 else max(between * (1 - moved % 1), min(between, controller.tick))
 
 
@@ -233,9 +240,10 @@ def _notes(
             f"Until its first frame arrives the actuator gives its safe output, {stray:.4g}, so "
             "the bound through the scenario can come only from the actuator's limits."
         )
-    if controller.on_control:
+    if controller.on_control or controller.follows:
+        moved = "levels" if controller.follows else "sampled control"
         notes.append(
-            "A set-point step moves the sampled control at once, so the gaps on either side of "
+            f"A set-point step moves the {moved} at once, so the gaps on either side of "
             "it can be as short as one tick."
         )
     if not noisy:

@@ -60,6 +60,14 @@ class LinearResponse:
     stands_in: bool = False
     """Whether this is the `coarse` form of another."""
     samples: int = FINE
+    follows: bool = False
+    """Whether the levels follow the set-point. The PI is then on the sensor and sees every level,
+    so a stale one does not pass through it: it pushes the plant, until the next frame comes."""
+
+    @property
+    def jumps(self) -> bool:
+        """Whether a step of the set-point moves the sampled signal at once."""
+        return self.on_control or self.follows
 
     @property
     def late(self) -> float:
@@ -120,8 +128,20 @@ class LinearResponse:
 
     @property
     def stale_limit(self) -> float:
-        """The bounds close while no value is as stale as this."""
-        return 1 / self.rate_gain
+        """The bounds close while no value is as stale as this: stale * stale_gain(stale) = 1."""
+        if not self.follows:
+            return 1 / self.rate_gain
+        kp, ki = (abs(each) * self.load_rate_gain for each in (self.loop.kp, self.loop.ki))
+        return 2 / (kp + math.sqrt(kp**2 + 4 * ki))
+
+    def push(self, stale: float) -> float:
+        """The most by which the actuator strays from the sensor's PI, for each unit between the
+        level that it holds and those that it has missed."""
+        return abs(self.loop.kp) + abs(self.loop.ki) * stale
+
+    def stale_gain(self, stale: float) -> float:
+        """From the error of a stale value to the sampled signal's rate."""
+        return self.push(stale) * self.load_rate_gain if self.follows else self.rate_gain
 
     @property
     def reading(self) -> float:
@@ -159,19 +179,19 @@ class LinearResponse:
             return Fading(np.zeros(0), np.zeros(0))
         linear = self.responses
         ages = np.arange(len(linear.t)) * linear.tick
+        sampled, output, control = self._from_a_stale_value(stale)
         for decay in (*(self.decay / 2.0 ** np.arange(1, 12)), 0.0):
             weights = np.exp(np.minimum(decay * ages, 50))
             norm = replace(linear, decay=self.decay - decay).norm
-            to_rate = norm(slope_of(linear, linear.t) * weights)
+            to_rate = norm(slope_of(linear, sampled) * weights)
             older = math.exp(min(decay * stale, 50))
             gain = stale * older * to_rate
-            if gain <= (1 + stale * self.rate_gain) / 2:
+            if gain <= (1 + stale * self.stale_gain(stale)) / 2:
                 break
         moves = stale * (np.abs(self.transients.step_rates) * weights).max(axis=1)
-        moves[0] += abs(self.loop.kp) * self.on_control  # a set-point step's own jump
+        moves[0] += abs(self.loop.kp) if self.on_control else self.follows  # a step's own jump
         (set_times, set_sizes), (load_times, load_sizes) = self.transients.changes
         sizes = np.abs(np.concatenate([set_sizes * moves[0], load_sizes * moves[1]]))
-        output, control = (linear.ps, linear.t) if self.on_control else (linear.pcs, linear.cs)
         return Fading(
             times=np.concatenate([set_times, load_times]),
             sizes=sizes * older / (1 - gain),
@@ -180,6 +200,16 @@ class LinearResponse:
             to_output=norm(output * weights),
             to_control=norm(control * weights),
         )
+
+    def _from_a_stale_value(self, stale: float) -> tuple[Floats, Floats, Floats]:
+        """The responses to its error of the sampled signal, the output and the control."""
+        linear = self.responses
+        if self.follows:
+            push = self.push(stale)
+            return push * linear.fps, push * linear.ps, push * linear.s
+        if self.on_control:
+            return linear.t, linear.ps, linear.t
+        return linear.t, linear.pcs, linear.cs
 
 
 def _rate_within_limits(response: LinearResponse, ranges: Ranges) -> float | None:

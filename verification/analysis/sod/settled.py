@@ -32,6 +32,12 @@ class SodPi:
     """A reading is sent as it is, once it is delta from the last one: there are no levels."""
     smoothing: float = 0.0
     """The time constant of a first-order filter on the measurement. 0 for none."""
+    levels: Literal["fixed", "setpoint"] = "fixed"
+    """What the levels are measured from: 0, or the set-point that is in force."""
+
+    @property
+    def follows(self) -> bool:
+        return self.levels == "setpoint"
 
     @property
     def on_control(self) -> bool:
@@ -68,7 +74,10 @@ class Settled:
         self.exists = steady is not None
         self.output, self.control = map(float, np.add(steady or (0, 0), plant.rest[::-1]))
         self.centre = self.control if controller.on_control else self.output
-        offset = math.remainder(controller.offset - self.centre / controller.delta, 1.0)
+        self.origin = scenario.setpoint.final if controller.follows else 0.0
+        """What the levels are measured from."""
+        away = (self.centre - self.origin) / controller.delta
+        offset = math.remainder(controller.offset - away, 1.0)
         self.offset = 0.0 if abs(offset) < _ON_LEVEL else offset
         """Of the nearest level from the centre, in deltas."""
 

@@ -56,13 +56,18 @@ def on_sensors_clock(ideal: Bounded, loop: Loop) -> Bounded:
     return Bounded(replace(linear, loop=timed), ideal.delta).under(loop.bounded_loads)
 
 
+def _ramps_drift(ideal: Bounded, loop: Loop) -> bool:
+    """Whether the actuator carries on the sensor's PI by a clock of its own."""
+    return bool(ideal.linear.follows and loop.network and loop.network.drift)
+
+
 def under_loss(ideal: Bounded, loop: Loop) -> LossBounds | None:
     """How many losses in a row leave the bounds closed and the actuator short of its time-out.
 
-    None if every frame comes, and on time, or the loop is not stable.
+    None if every frame comes, and on time, or if there are no bounds.
     """
     network = loop.network
-    if not (network and network.is_random and ideal.closes):
+    if not (network and network.is_random and ideal.closes) or _ramps_drift(ideal, loop):
         return None
     link, limit = loop.node_config, ideal.linear.stale_limit
     tolerated = losses_tolerated(link.timeout, link.heartbeat, lateness(loop))
@@ -95,7 +100,7 @@ def ideal_checks(
     def gap_check(name: str, bound: float | None, shortest: float | None) -> Check:
         return checks.gap_bound(name, bound and max(bound - unseen, 0.0), shortest, tick)
 
-    shortest = run.min_gap_between_steps if bounded.linear.on_control else run.min_gap
+    shortest = run.min_gap_between_steps if bounded.linear.jumps else run.min_gap
     yield gap_check(_GAP, bounded.scenario_gap, shortest)
     free = [each for each in judged if not each.limited_ticks]
     if not (bounded.closes and free):
@@ -140,6 +145,8 @@ def as_built_checks(ideal: Bounded, loop: Loop, run: Run, traffic: Traffic) -> I
         name, void = check.name, None
         if broken:
             void = "the link timed out or overflowed, which no bound covers"
+        elif _ramps_drift(ideal, loop):
+            void = "no bound covers network.drift where the levels follow the set-point"
         elif name != _AMPLITUDE and bounded.drowned:
             void = "the noise leaves no Zeno-free gap. Raise delta, or set controller.smoothing"
         elif name != _GAP and ideal.closes and not bounded.closes:

@@ -54,7 +54,16 @@ def checks(loop: SodPiLoop, target: CTarget) -> Iterator[Check]:
 
 def _seen(law: WrittenPi, run: Recording, smoothing: float) -> Floats:
     """The measurement that the PI works on."""
-    return law.smoothed(run.inputs[1], smoothing) if law.on_control else run.outputs["level"]
+    return law.smoothed(run.inputs[1], smoothing) if law.on_control else _level(law, run)
+
+
+def _origin(law: WrittenPi, run: Recording) -> Floats:
+    """What the levels are measured from."""
+    return np.asarray(run.inputs[0] * law.follows)
+
+
+def _level(law: WrittenPi, run: Recording) -> Floats:
+    return run.outputs["level"] + _origin(law, run)
 
 
 def _gain_checks(law: WrittenPi, swept: Recording, start: float) -> Iterator[Check]:
@@ -67,6 +76,8 @@ def _gain_checks(law: WrittenPi, swept: Recording, start: float) -> Iterator[Che
     # Only wrong firmware leaves the plan for a limit. What it did until then shows its gains.
     astray = ~law.actuator.off_limits(command) & (np.abs(command - output(law.gains)) > 2)
     fit = Fit(output, law.gains, command, _OUTPUT + tie)
+    if law.follows:  # the smallest error that its levels allow may be too much for the limits
+        fit = fit.where(np.cumsum(law.actuator.room(fit.expected) < 0) == 0)
     yield from fit.where(np.cumsum(astray) == 0).checks()
     yield fit.follows(OPEN_LOOP, law.actuator.count)
 
@@ -83,7 +94,7 @@ def _sampled(law: WrittenPi, run: Recording) -> tuple[Floats, Floats]:
     if law.on_control:
         return run.outputs["command"], np.zeros(run.inputs.shape[1])
     value, longer = (law.smoothed(run.inputs[1], law.smoothing * s) for s in (1, _longest(law)))
-    return value, bool(law.smoothing) * (_SMOOTHED + np.abs(longer - value))
+    return value - _origin(law, run), bool(law.smoothing) * (_SMOOTHED + np.abs(longer - value))
 
 
 def _longest(law: WrittenPi) -> float:
@@ -135,7 +146,7 @@ def _steps(law: WrittenPi, start: float) -> Floats:
 def _smoothing(law: WrittenPi, run: Recording) -> Fit:
     slack = {"smoothing": _longest(law) - 1}
     if not law.on_control:
-        level = run.outputs["level"]
+        level = _level(law, run)
         beyond = 0.0 if law.sends_reading else law.delta / 2
         return Fit(
             law=lambda written: law.smoothed(run.inputs[1], written["smoothing"]),

@@ -32,6 +32,10 @@ class SodPiLoop(LinearLoop):
         return bool(self.controller.ki)
 
     @property
+    def message_values(self) -> int:
+        return binding.RAMP_VALUES if self.controller.follows else 1
+
+    @property
     def sampled_scale(self) -> Scale:
         return self.signals.output if self.controller.on_control else self.signals.measurement
 
@@ -50,26 +54,39 @@ class SodPiLoop(LinearLoop):
             centre=Settled(self.designed_for or self.plant, controller, self.scenario).centre,
             sends_reading=controller.sends == "reading",
             smoothing=controller.smoothing,
+            follows=controller.follows,
         )
 
     @property
     def _sampler(self) -> binding.Sampler:
-        assert isinstance(self.firmware.controller, binding.SodPi)
+        assert isinstance(self.firmware.controller, binding.SodPi | binding.SodFollow)
         return self.firmware.controller.sampler
 
     @property
     def level_grid(self) -> tuple[int, int]:
         """In the words of a run's `level` row: one level, and the distance to the next."""
-        return self._sampler.start, self._sampler.delta
+        return self._sampler.start - binding.CENTRE * self.controller.follows, self._sampler.delta
 
     def level_value(self, word: int) -> float:
-        return self.sampled_scale.value(word)
+        """Measured from the set-point, if the levels follow it."""
+        scale = self.sampled_scale
+        return word * scale.step if self.controller.follows else scale.value(word)
+
+    @property
+    def resting_levels(self) -> tuple[int, int] | None:
+        """`level_grid`, if a built node's set-point lies on a fixed level and needs one to rest."""
+        pi, (first, spacing) = self.controller, self.level_grid
+        fixed = pi.sends == "level" and not (pi.on_control or pi.follows)
+        needed = fixed and pi.ki and not self.plant.integrators
+        return (
+            (first, spacing) if needed and (self.ports.inputs[0] - first) % spacing == 0 else None
+        )
 
     @cached_property
     def rounded(self) -> SodPi:
         """The controller that the firmware holds."""
         kp, ki, delta, _, *smoothing = (item.value for item in self.firmware.rounded)
-        offset = self.sampled_scale.value(self._sampler.start) / delta
+        offset = self.level_value(self.level_grid[0]) / delta
         return replace(
             self.controller, kp=kp, ki=ki, delta=delta, offset=offset, smoothing=sum(smoothing)
         )
@@ -85,6 +102,7 @@ class SodPiLoop(LinearLoop):
             self.ranges,
             self.tick,
             bounds.stray_output(self.as_built),
+            follows=controller.follows,
         )
         levels = Levels(linear, controller.delta, controller.offset * controller.delta)
         fixed = controller.sends == "level" and self.levels_on_counts

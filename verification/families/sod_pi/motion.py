@@ -146,8 +146,9 @@ class Motion:
         (first, spacing), delta = self._level_grid, settled.controller.delta
         if any((level - first) % spacing for level in cycle.word):
             return None
+        centre = settled.centre - settled.origin
         word = tuple(
-            round((self._level_value(level) - settled.centre) / delta - settled.offset)
+            round((self._level_value(level) - centre) / delta - settled.offset)
             for level in cycle.word
         )
         turn = canonical(word)

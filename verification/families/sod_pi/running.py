@@ -23,8 +23,9 @@ def limited(loop: SodPiLoop, block: Block) -> NDArray[np.bool_]:
 
 def traces(loop: SodPiLoop, block: Block) -> dict[str, Floats]:
     scale, actuator = loop.sampled_scale, loop.signals.output
+    level = block.outputs[_LEVEL] + block.inputs[0] * loop.controller.follows
     return linear.traces(loop, block) | {
-        "level": scale.low + block.outputs[_LEVEL] * scale.step,
+        "level": scale.low + level * scale.step,
         "command": actuator.low + block.outputs[_COMMAND] * actuator.step,
     }
 
@@ -34,6 +35,8 @@ def sampled_and_held(
 ) -> tuple[Floats, Floats]:
     scale = loop.sampled_scale
     level, command = (scale.low + outputs[name][None] * scale.step for name in ("level", "command"))
+    if loop.controller.follows:
+        level += loop.ports.inputs[0] * scale.step
     return command if loop.controller.on_control else values, level
 
 

@@ -64,9 +64,11 @@ def plan(settled: Settled, orbits: list[Orbit], norms: Norms) -> Plan | None:
         reading, drive = abs(step) / max(int(abs(step) * _HALF / output), 1), count
     else:
         reading, drive = count, control / _HALF
+    # With no integral the loop stops short of its set-point, and so of levels that follow it.
+    offset = settled.offset - controller.follows * step * (1 - y) / delta
     return Plan(
         plant=replace(settled.loop.plant, rest=(0.0, 0.0)),
-        controller=replace(controller, tick=tick, offset=settled.offset),
+        controller=replace(controller, tick=tick, offset=offset),
         signals=Signals(_about_zero(reading), _about_zero(drive)),
         setpoint=Schedule.of(0.0, step),
         duration=duration,

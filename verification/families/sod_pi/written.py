@@ -41,6 +41,7 @@ class WrittenPi:
     tick: float
     on_control: bool
     sends_reading: bool
+    follows: bool
     sensor: Converter
     actuator: Converter
 
@@ -56,6 +57,7 @@ class WrittenPi:
             tick=pi.tick,
             on_control=pi.on_control,
             sends_reading=pi.sends == "reading",
+            follows=pi.follows,
             sensor=sensor,
             actuator=actuator,
         )
@@ -81,6 +83,8 @@ class WrittenPi:
     def sweep(self, gains: Parameters, start: float, held: float, most_ticks: int) -> Floats:
         """Set-points that sweep the output while the PI sees the measurement `held`."""
         kp, ki = self.in_counts(gains)
+        if self.follows:
+            return self._sweep_on_levels(kp, ki, start, held, most_ticks)
         errors = -held, self.sensor.top - held
         sweep = Sweep(kp=kp, ki=ki, start=start, actuator=self.actuator, errors=errors)
         sweep.integrate(most_ticks)
@@ -88,6 +92,22 @@ class WrittenPi:
         if self.on_control:
             sweep.creep(6 * self.delta, most_ticks // 8)
         return np.asarray(np.rint(sweep.errors() + held))
+
+    def _sweep_on_levels(
+        self, kp: float, ki: float, start: float, held: float, most_ticks: int
+    ) -> Floats:
+        """The PI sees only errors that are levels. So each of these set-points puts one on the
+        reading, which is at mid-range. With the set-point there too, the first level is `held`."""
+        delta, middle = round(self.delta), self.sensor.top // 2
+        first = middle - held  # the error with the set-point on the reading
+        below, above = (middle + first) // delta, (self.sensor.top - middle - first) // delta
+        errors = first / delta - below, first / delta + above
+        sweep = Sweep(
+            kp=kp * delta, ki=ki * delta, start=start, actuator=self.actuator, errors=errors
+        )
+        sweep.integrate(most_ticks)
+        sweep.alternate(400)
+        return np.asarray(np.rint(sweep.errors() * delta + middle))
 
     def delta_check(self, measured: float, unsure: float, rounded_by: float) -> Check:
         """From counts."""

@@ -104,6 +104,9 @@ def with_levels(model: SodPiLoop, gains: Gains, spacing: int) -> Iterator[SodPi]
     """With levels `spacing` counts apart: on each set-point, and as far from all as can be."""
     step, scenario = model.sampled_scale.step, model.scenario
     base = replace(model.controller, kp=gains.kp, ki=gains.ki)
+    if base.follows:  # one level is on every set-point
+        yield placed(base, step, spacing, 0.0)
+        return
     centres = [
         Settled(model.plant, base, held_at(scenario, time)).centre for time in scenario.times[::-1]
     ]
@@ -120,7 +123,7 @@ def in_whole_counts(loop: SodPiLoop) -> SodPi:
     """The loop's controller, with delta and offset written as the firmware holds them."""
     controller, step = loop.controller, loop.sampled_scale.step
     settled, spacing = Settled(loop.plant, controller, loop.scenario), loop.level_grid[1]
-    level = settled.centre + round(settled.offset * spacing) * step
+    level = settled.centre - settled.origin + round(settled.offset * spacing) * step
     return placed(controller, step, spacing, level)
 
 

@@ -33,7 +33,7 @@ class SendOnDeltaPi(Scheme):
         self._like, self._sign = like, base.plant.direction
         self._scale = base.signals.output if like.on_control else base.signals.measurement
         self._fewest = max(math.ceil(min_delta / self._scale.step - 1e-9), 1)
-        self._has_levels = like.sends == "level" and not like.on_control
+        self._has_levels = like.sends == "level" and not (like.on_control or like.follows)
         self.variant = f"on {'the control' if like.on_control else like.sends + 's'}"
 
     @cached_property
@@ -70,7 +70,9 @@ class SendOnDeltaPi(Scheme):
     def _controller(self, point: Point) -> SodPi:
         base, scale = self.base, self._scale
         level = base.plant.rest[0]
-        if not self._like.on_control:  # the firmware pins its levels at the last set-point
+        if self._like.follows:
+            level = 0.0
+        elif not self._like.on_control:  # the firmware pins its levels at the last set-point
             final = base.scenario.setpoint.final
             level = final + (self._setpoints[0] - scale.counts(final)) * scale.step
         gains = replace(self._like, kp=self._sign * point["kp"], ki=self._sign * point["ki"])
