@@ -52,7 +52,9 @@ class Course:
     def _left(self, way: Floats, times: Floats) -> Floats:
         """Of a way that is one column, or one for each time."""
         lagged = way.reshape(len(self.lags), -1) * (self.lags > 0)[:, None]
-        return np.asarray(lagged * np.exp(-times / self._safe_lags))
+        # numpy's real exp has another last bit on processors with AVX-512. Its complex one is the C
+        # library's on all of them, so a trace is the same file wherever it is made.
+        return np.asarray(lagged * np.exp(-times / self._safe_lags + 0j).real)
 
     def goals(self, times: Floats) -> Floats:
         return np.array([leg.goal for _, leg in self.legs]).take(self._leg_numbers(times), axis=0).T
