@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from quietloop.bindings.errors import TargetError as TargetError
     from quietloop.bindings.target import Node as Node
     from quietloop.bindings.targets.registry import open_target as open_target
+    from quietloop.comparing.comparison import compare as compare
     from quietloop.jobs.analysis import analyze as analyze
     from quietloop.jobs.simulation import simulate as simulate
     from quietloop.jobs.vectors import check_vectors as check_vectors
@@ -45,6 +46,7 @@ _HOMES = {
     "TargetError": "bindings.errors",
     "analyze": "jobs.analysis",
     "build": "nodes.building",
+    "compare": "comparing.comparison",
     "flash": "nodes.flashing",
     "keygen": "nodes.keys",
     "monitor": "nodes.operating.monitoring",

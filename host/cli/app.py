@@ -24,6 +24,7 @@ for _command in (
     loops.simulate,
     verifying.verify,
     tuning.tune,
+    tuning.compare,
     operating.keygen,
     nodes.build,
     nodes.flash,

@@ -1,4 +1,4 @@
-"""The commands that search over parameters: tune and sweep."""
+"""The commands that search over parameters: tune, compare and sweep."""
 
 from pathlib import Path
 from typing import Annotated
@@ -29,6 +29,25 @@ def tune(
         as_json,
     )
     raise typer.Exit(0 if result.controller else 1)
+
+
+def compare(
+    path: LoopFile,
+    out: Annotated[
+        Path | None, typer.Option(help="Write the loop file with the best controller here.")
+    ] = None,
+    plot: Plot = None,
+    as_json: AsJson = False,
+) -> None:
+    """Set packets against error, for this loop and the best periodic PI."""
+    from quietloop.display import terminal
+    from quietloop.reports import comparison as reports
+
+    with terminal.progress() as progress:
+        result = quietloop.compare(path, out, plot, progress)
+    if result.kept:
+        terminal.warn(f"{out} was there already. The old file is kept as {result.kept}")
+    show(result, [*reports.comparison(result), *reports.next_step(result, out)], as_json)
 
 
 def sweep(

@@ -10,6 +10,9 @@ from quietloop.files import atomic, keep_beside
 from quietloop.loopfile.leniency import mend_structure
 from quietloop.loopfile.reading import make_loop, parse
 
+Changes = Mapping[str, Mapping[str, Any] | None]
+"""New values by table and key. None drops a key, or a whole table."""
+
 
 def write_loop_file(path: str | Path, text: str) -> Path | None:
     """Returns where the old file was kept, if there was one with other contents."""
@@ -25,20 +28,34 @@ def write_loop_file(path: str | Path, text: str) -> Path | None:
         return keep_beside(path) if differs else None
 
 
-def with_keys(text: str, changes: Mapping[str, Mapping[str, Any]]) -> str:
-    """The file with these keys set in these tables. Comments and layout stay where they can."""
+def changed(tables: Mapping[str, Any], changes: Changes) -> dict[str, Any]:
+    new = dict(tables)
+    for table, keys in changes.items():
+        if keys is None:
+            new.pop(table, None)
+        else:
+            merged = {**(new.get(table) or {}), **keys}
+            new[table] = {key: value for key, value in merged.items() if value is not None}
+    return new
+
+
+def with_keys(text: str, changes: Changes) -> str:
+    """The file with these changes. Comments and layout stay where they can."""
     import tomlkit
 
-    wanted = parse(text, "the loop file")
-    for table, keys in changes.items():
-        wanted[table] = wanted.get(table, {}) | dict(keys)
+    wanted = changed(parse(text, "the loop file"), changes)
     # A table of its own cannot go among dotted keys or inside an inline table, so try both forms.
     for form in (_as_it_is, _inline):
         with suppress(ValueError):
             document: Any = tomlkit.parse(mend_structure(text))
             for table, keys in changes.items():
-                for key, value in keys.items():
-                    document.setdefault(table, {})[key] = form(value)
+                if keys is None:
+                    document.pop(table, None)
+                for key, value in (keys or {}).items():
+                    if value is None:
+                        document.get(table, {}).pop(key, None)
+                    else:
+                        document.setdefault(table, {})[key] = form(value)
             if parse(edited := tomlkit.dumps(document), "the new file") == wanted:
                 return edited
     return tomlkit.dumps(wanted)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from quietloop.comparing.result import Comparison
 from quietloop.display import render
 from quietloop.display.markup import as_html
 from quietloop.display.render import Part
@@ -11,6 +12,7 @@ from quietloop.nodes.building import Build
 from quietloop.nodes.operating.monitoring import Monitored
 from quietloop.nodes.operating.setting import NodeSet
 from quietloop.reports.analysis import analysis
+from quietloop.reports.comparison import comparison
 from quietloop.reports.logs import identification, replayed
 from quietloop.reports.nodes import built
 from quietloop.reports.operating import monitored, node_set
@@ -40,6 +42,8 @@ def _parts(result: Result) -> Iterable[Part]:
             return replayed(loop, replay)
         case Tuning() as tuned, _:
             return tuning(tuned)
+        case Comparison() as compared, _:
+            return comparison(compared)
         case Identification() as model, _:
             return identification(model)
         case Sweep() as grid, _:

@@ -31,13 +31,17 @@ def _as_written(value: object) -> str:
     return str(value)
 
 
+def key_tables(controller: dict[str, Any], node: dict[str, Any]) -> Iterator[Part]:
+    for table, keys in (("controller", controller), ("node", node)):
+        if keys:
+            rows = [[key, _as_written(value)] for key, value in keys.items()]
+            yield render.table(f"For [{table}]", None, rows)
+
+
 def tuning(result: Tuning) -> Iterator[Part]:
     yield result.message
     if result.controller:
-        for table, keys in (("controller", result.changes), ("node", result.node)):
-            if keys:
-                rows = [[key, _as_written(value)] for key, value in keys.items()]
-                yield render.table(f"For [{table}]", None, rows)
+        yield from key_tables(result.changes, result.node)
     for name, checks in groupby(result.checks, lambda check: check.loop):
         yield from check_tables(list(checks), name)
 

@@ -60,6 +60,10 @@ class Scheme(ABC):
         self.base = base
 
     @property
+    def title(self) -> str:
+        return f"{self.name} {self.variant}".strip()
+
+    @property
     @abstractmethod
     def knobs(self) -> Iterable[Knob]:
         """The controller's own."""

@@ -31,6 +31,7 @@ from quietloop.verification.loops.traffic import Heartbeats
 from quietloop.verification.simulator import run_as_built
 
 _MOST_TICKS = 200_000  # of a run that is made in one piece, and whose loads are kept
+_TUNING_TICKS, _SCORING_TICKS = 10**5, 2 * 10**6  # for each controller
 _FIRST_TUNING_SEED = 500 * ROUND
 _NO_ROWS = np.empty((0, 0))
 
@@ -40,6 +41,12 @@ class Case(NamedTuple):
 
     seed: int
     plant: Deviation
+
+
+def affordable_runs(loop: Loop) -> tuple[int, int]:
+    """To tune on, and to score on. A longer run holds more chance of its own, and gets fewer."""
+    ticks = loop.timeline.ticks
+    return min(max(_TUNING_TICKS // ticks, 3), 8), min(max(_SCORING_TICKS // ticks, 4), ROUND)
 
 
 def scoring_cases(loop: Loop, runs: int = ROUND) -> list[Case]:

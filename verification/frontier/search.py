@@ -40,6 +40,8 @@ class Found:
     score: Score
     """On the cases that it was tuned on, which flatter it. Score it again on others."""
     meets_goal: bool
+    is_usable: bool
+    """Whether it is sound and has no shortfall. One that meets its goal is."""
 
 
 class _Entrant:
@@ -119,7 +121,8 @@ class Search:
         winner = next((each for each in fitting if not self._misses(each)), None)
         chosen = winner or leader
         point, keys = chosen.point, self.space.keys(chosen.point)
-        return Found(self.scheme, point, chosen.loop, keys, chosen.score(), winner is not None)
+        verdict = winner is not None, not self._misses(chosen)
+        return Found(self.scheme, point, chosen.loop, keys, chosen.score(), *verdict)
 
     def frontier(
         self, packet_rates: Iterable[float], move_rate: float | None = None

@@ -15,6 +15,12 @@ def hour_of(loop: Loop) -> float | None:
     return 3600 * loop.tick / seconds if seconds else None
 
 
+def period_of(loop: Loop) -> tuple[str, float]:
+    """The time that a report counts packets in: its name, and its length in the plant's unit."""
+    hour = hour_of(loop)
+    return ("hour", hour) if hour else (loop.time_unit, 1.0)
+
+
 def meets_budget(loop: Loop, traffic: Sequence[Traffic]) -> Iterator[Check]:
     """From each seed's run without faults. A battery adds packets up, so their mean is limited."""
     most, hour = loop.require.max_packets_per_hour, hour_of(loop)

@@ -1,0 +1,1 @@
+"""`compare`: a loop against the best periodic PI, and against each family at its best."""
