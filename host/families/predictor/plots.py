@@ -1,5 +1,6 @@
 """The predictor's plots."""
 
+import math
 import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,6 +9,7 @@ import numpy as np
 
 from quietloop.display import plots
 from quietloop.display.trace import Trace
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.predictor.band import Band
 from quietloop.verification.families.predictor.bounds import (
     bounds_on,
@@ -25,15 +27,34 @@ _POINTS = 2000
 
 
 def plot_run(figure: "Figure", loop: PredictorLoop, trace: Trace) -> None:
+    """The forecast is drawn at the time that it is for, so that it should lie on the output."""
     top, middle, bottom = plots.stack(figure, loop, [3, 2, 1])
     plots.line(top, trace, "setpoint", "set-point", plots.REFERENCE)
-    plots.line(top, trace, "forecast", "forecast", plots.SENT)
+    times, forecast = trace["forecast"]
+    top.plot(times + loop.model.delay, forecast, label="forecast", **plots.SENT)
     plots.line(top, trace, "output", "output", plots.SIGNAL)
     top.set_ylabel("output")
     plots.line(middle, trace, "control", "control", plots.SIGNAL | plots.HELD)
     middle.set_ylabel("control")
     plots.events(bottom, trace)
-    plots.legends(top, middle)
+    if not loop.faults:  # which put the sensor off its schedule
+        bottom.collections[0].set_label("event")
+        bottom.set_ylabel("frames")
+        others = _between(loop, trace["gap"][0])
+        bottom.vlines(others, 0, 0.4, color="0.5", linewidth=0.6, label="repeat or heartbeat")
+    plots.legends(top, middle, bottom)
+
+
+def _between(loop: PredictorLoop, events: Floats) -> Floats:
+    """The times of the frames that follow each event until the next. They carry news too."""
+    node = loop.node_config
+    tick = loop.tick * (1 + loop.line.clock(loop.seed).excess)
+    last, period = max(node.repeats, default=0), node.heartbeat
+    period *= math.ceil(loop.timeline.ticks / period / _POINTS)  # more would only merge
+    ticks = np.append(node.repeats, np.arange(last + period, loop.duration / tick, period))
+    after = tick * ticks
+    spans = zip(events, np.diff(events, append=loop.duration), strict=True)
+    return np.concatenate([[], *(start + after[after < span] for start, span in spans)])
 
 
 def plot_analysis(figure: "Figure", loop: PredictorLoop) -> None:
