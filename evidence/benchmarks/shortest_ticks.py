@@ -131,8 +131,12 @@ def measure(board: str, example: str, role: str, key: bytes | None, sent: list[b
         run = STARTS[board](Path(scratch), stack)
 
         def counts() -> tuple[int, int]:
-            status = frames.statuses(run(ANSWER_SECONDS, request, 0.5), key)[-1]
-            return status.ticks, status.counters["overruns"]
+            said = run(ANSWER_SECONDS, request, 0.5)
+            for _ in range(100):  # QEMU is late on a busy computer
+                if answers := frames.statuses(said, key):
+                    return answers[-1].ticks, answers[-1].counters["overruns"]
+                said += run(ANSWER_SECONDS, b"", 0.5)
+            raise SystemExit(f"{board}, {example}, {role}: the node does not answer")
 
         latest = counts()
 
@@ -148,10 +152,9 @@ def measure(board: str, example: str, role: str, key: bytes | None, sent: list[b
         span([(b"".join(sent[:1]), 0.5), *[(b"", 0.5)] * STEPS] if role == "actuator" else [])
         base_ticks, base_us, _ = span([])
         ticks, us, _ = span([(b"", 0.5)] * STEPS)
+        if board == "microbit":  # QEMU runs freely, so no two of its spans can be compared
+            return Costs(us / ticks)
         quiet = (us - base_us) / (ticks - base_ticks)
-
-        if board == "microbit":  # QEMU runs freely, so it gives no two spans the same length
-            return Costs(quiet)
 
         def cost(steps: list[tuple[bytes, float]]) -> tuple[float, list[bytes]]:
             ticks, us, said = span(steps)

@@ -7,9 +7,11 @@ from typing import NamedTuple
 from quietloop.bindings.errors import InputError
 from quietloop.nodes.wiring import Wiring
 
-_LEANEST = 0.8
+_LEANEST = 0.75
 """A node with a relay, or with no option in use, is quicker than the example that was measured."""
 _STATUS_BITS = 600  # about
+_PERIODIC = ("multirate_pid", "filtered_pid")
+"""The families whose sensors send whatever happens."""
 
 
 class ByRole(NamedTuple):
@@ -49,7 +51,7 @@ COSTS = {
             "filtered_pid": ByRole(1530, 4850, 5090),
         },
         plain=Extra(ByRole(700, 8000, 1600), status=17_500),
-        keyed=Extra(ByRole(6700, 14_000, 1600), status=38_000),
+        keyed=Extra(ByRole(6400, 14_000, 1600), status=38_000),
         waits_for_the_wire=False,
     ),
     "uno": Costs(
@@ -74,15 +76,38 @@ def _quiet_us(wiring: Wiring, costs: Costs) -> int:
     return int(getattr(costs.slower.get(family, costs.quiet), wiring.role))
 
 
+def _frame_us(wiring: Wiring, costs: Costs) -> float:
+    """Of a tick that has one."""
+    extra = costs.keyed if wiring.key else costs.plain
+    waits = costs.waits_for_the_wire and wiring.role == "sensor" and wiring.link[0] == "uart"
+    on_the_wire = wiring.loop.frame_ticks * wiring.tick_us if waits else 0.0
+    return _quiet_us(wiring, costs) + int(getattr(extra.frame, wiring.role)) + on_the_wire
+
+
+def _status_us(wiring: Wiring, costs: Costs) -> float:
+    extra = costs.keyed if wiring.key else costs.plain
+    on_the_wire = _STATUS_BITS * 1e6 / wiring.loop.node.baud if costs.waits_for_the_wire else 0.0
+    return _quiet_us(wiring, costs) + extra.status + on_the_wire
+
+
 def refuse_too_short_a_tick(wiring: Wiring) -> None:
-    """Only one that is too short even with nothing to do, on a board that was measured."""
-    costs = COSTS.get(wiring.board)
-    if costs and wiring.tick_us < _LEANEST * (quiet := _quiet_us(wiring, costs)):
+    """Only one that is missed whatever the plant does, on a board that was measured."""
+    if not (costs := COSTS.get(wiring.board)):
+        return
+    too_short = f"a tick of {_ms(wiring.tick_us)} is too short for {wiring.board}"
+    if wiring.tick_us < _LEANEST * (quiet := _quiet_us(wiring, costs)):
         raise InputError(
-            f"a tick of {_ms(wiring.tick_us)} is too short for {wiring.board}, where this "
-            f"{wiring.role} node needs about {_ms(quiet)} for each. Lengthen the loop's tick, or "
-            "build C for --board uno or c. For a faster chip than an RP2040 at 125 MHz, use "
-            "--board micropython"
+            f"{too_short}, where this {wiring.role} node needs about {_ms(quiet)} for each. "
+            "Lengthen the loop's tick, or build C for --board uno or c. For a faster chip than an "
+            "RP2040 at 125 MHz, use --board micropython"
+        )
+    # A tick that runs into the next only delays it. One that outlasts the next too loses one.
+    periodic = wiring.role == "sensor" and wiring.loop.firmware.rig.name in _PERIODIC
+    if periodic and 2 * wiring.tick_us < _LEANEST * (frame := _frame_us(wiring, costs)):
+        faster = ", raise node.baud" if costs.waits_for_the_wire else ""
+        raise InputError(
+            f"{too_short}: each of this sensor's frames takes about {_ms(frame)}, so it would miss "
+            f"ticks in every period. Lengthen the loop's tick{faster}, or use --role combined"
         )
 
 
@@ -92,20 +117,14 @@ def missed_ticks(wiring: Wiring) -> Iterator[str]:
     if not (measured or wiring.hardware.micropython):
         return
     costs = COSTS[wiring.board if measured else _STAND_IN]
-    extra, quiet = costs.keyed if wiring.key else costs.plain, _quiet_us(wiring, costs)
-    frame, status = quiet + getattr(extra.frame, wiring.role), quiet + extra.status
-    if costs.waits_for_the_wire:
-        status += _STATUS_BITS * 10**6 // wiring.loop.node.baud
-        if wiring.role == "sensor" and wiring.link[0] == "uart":
-            frame += wiring.loop.frame_ticks * wiring.tick_us
     where = f"on {wiring.board}" if measured else f"{wiring.board} was not measured, but on a pico"
     tick, news = _ms(wiring.tick_us), "an event" if wiring.role == "combined" else "a frame"
-    if frame > wiring.tick_us:
+    if (frame := _frame_us(wiring, costs)) > wiring.tick_us:
         yield (
             f"{where} a tick with {news} takes about {_ms(frame)}, so the node may miss ticks of "
             f"{tick}. Lengthen the tick, or watch its overruns in `quietloop monitor`"
         )
-    elif status > wiring.tick_us:
+    elif (status := _status_us(wiring, costs)) > wiring.tick_us:
         yield (
             f"{where} each answer to `set` or `monitor` takes about {_ms(status)}, so the node may "
             f"miss ticks of {tick} while they run"

@@ -29,7 +29,7 @@ def test_the_converter_drives_the_pwm_and_a_broken_probe_makes_it_safe(tmp_path)
         assert pico.pin() == pytest.approx(SAFE / 255, abs=ONE_COUNT)
 
 
-def test_a_command_outlasts_a_power_cut_and_is_not_obeyed_twice(tmp_path):
+def test_a_command_and_the_keys_session_outlast_a_power_cut(tmp_path):
     key = keygen(tmp_path / "key").path
     with Node(tmp_path / "node", two_nodes(return_time=0.5), "combined", key) as pico:
         before = pico.status()

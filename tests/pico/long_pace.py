@@ -2,7 +2,7 @@
 
 import pytest
 
-from quietloop import InputError, build
+from quietloop import InputError, build, keygen
 from quietloop.nodes import building
 from support import example_with
 from support.pico import Node
@@ -22,10 +22,10 @@ def missed_share(pico, seconds):
 @pytest.mark.parametrize(
     ("example", "role", "refused", "kept"),
     [
-        ("two-nodes", "sensor", 0.0009, 0.002),
-        ("two-nodes", "combined", 0.0015, 0.003),
-        ("servo", "combined", 0.0016, 0.003),
-        ("solar-collector", "combined", 0.004, 0.007),
+        ("two-nodes", "sensor", 0.00085, 0.002),
+        ("two-nodes", "combined", 0.0014, 0.003),
+        ("servo", "combined", 0.0015, 0.003),
+        ("solar-collector", "combined", 0.0038, 0.007),
     ],
 )
 def test_a_refused_tick_overruns_and_a_longer_one_does_not(
@@ -40,4 +40,16 @@ def test_a_refused_tick_overruns_and_a_longer_one_does_not(
         build(loop(refused), "pico", tmp_path / "refused", role)
     monkeypatch.setattr(building, "refuse_too_short_a_tick", lambda _: None)
     with Node(tmp_path / "refused", loop(refused), role) as pico:
+        assert missed_share(pico, 0.3) > 0.1
+
+
+def test_a_periodic_sensor_that_is_refused_for_its_tags_overruns(tmp_path, monkeypatch):
+    loop, key = (
+        example_with("multirate", node={"tick_seconds": 0.0028}),
+        keygen(tmp_path / "k").path,
+    )
+    with pytest.raises(InputError, match="in every period"):
+        build(loop, "pico", tmp_path / "node", "sensor", key)
+    monkeypatch.setattr(building, "refuse_too_short_a_tick", lambda _: None)
+    with Node(tmp_path / "node", loop, "sensor", key) as pico:
         assert missed_share(pico, 0.3) > 0.1

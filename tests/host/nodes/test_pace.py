@@ -3,10 +3,14 @@
 import pytest
 
 from quietloop import InputError, build
+from quietloop.bindings import frames
+from quietloop.nodes import building
 from quietloop.nodes.boards import BOARDS
+from quietloop.nodes.operating.built import built_node
 from quietloop.nodes.pace import missed_ticks
 from quietloop.nodes.wiring import Wiring
-from support import example_with
+from support import available, example_with
+from support.uno import Uno
 
 
 @pytest.mark.parametrize("role", ["sensor", "actuator", "combined"])
@@ -37,3 +41,21 @@ def test_a_tick_that_is_only_sometimes_missed_gets_a_warning(board, role, key, n
     loop = example_with("two-nodes", node=node)
     said = list(missed_ticks(Wiring(loop, role, board, BOARDS[board].hardware, key)))
     assert warning in said[0] if warning else not said
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("milliseconds", "refused"), [(3, True), (5, False)])
+def test_an_unos_periodic_sensor_is_refused_at_a_tick_that_it_overruns(
+    tmp_path, monkeypatch, milliseconds, refused
+):
+    loop = example_with("multirate", node={"tick_seconds": milliseconds / 1000, "baud": 9600})
+    if refused:
+        with pytest.raises(InputError, match=r"in every period.*raise node\.baud"):
+            build(loop, "uno", tmp_path, "sensor")
+        monkeypatch.setattr(building, "refuse_too_short_a_tick", lambda _: None)
+    available(build, loop, "uno", tmp_path, "sensor")
+    uno = Uno(tmp_path)
+    uno.run(1)
+    request = frames.request(built_node(tmp_path, None).address, 1, None)
+    [status] = frames.statuses(uno.run(0.2, request), None)
+    assert (status.counters["overruns"] > 0) == refused
