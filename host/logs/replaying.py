@@ -120,7 +120,7 @@ def replay(
         span=(ticks - 1) * loop.tick,
         skipped_lines=data.skipped,
         passed_over=data.passed_over,
-        warnings=data.warnings,
+        warnings=[*data.warnings, *filter(None, [loop.jobs.replay_warning])],
     )._attach(loops=(loop,))
 
 

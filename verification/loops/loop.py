@@ -84,6 +84,8 @@ class Jobs(Generic[AnyLoop]):
         Callable[[AnyLoop, Floats, dict[str, Words]], tuple[Floats, Floats]] | None
     ) = None
     """For a replay: what the trigger watches and what was last sent, if not the measurement."""
+    replay_warning: str | None = None
+    """What a replay cannot show of this family."""
 
     # Judging. The target made the run, and is free for any further ones.
     judge: Callable[[AnyLoop, Run, CTarget], Iterator[Check]]

@@ -42,6 +42,8 @@ TITLES = {
     "require.min_gain_margin_db, a tick late": "The gain margin holds at the worst phase",
     "require.min_phase_margin_deg, a tick late": "The phase margin holds at the worst phase",
     "the plant alone": "The uncontrolled plant can be compared with",
+    # Predictor
+    "error bound": "The output stays within its proved band",
     # Sliding mode
     "motion on the surface": "Motion along the sliding surface is stable",
     "ticks outside the box": "The state stays inside controller.box",

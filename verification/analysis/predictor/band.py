@@ -43,12 +43,12 @@ class Band:
 
     def allowed(self, ticks: Ticks, last_limited: Floats) -> Floats:
         """`last_limited` has, for each tick, the latest one at a limit, or minus infinity."""
-        total = self.width + self._left(self._bounds.at_a_limit(0), ticks - last_limited)
+        total = self.width + self._left(self._bounds.at_a_limit, ticks - last_limited)
         return np.asarray(total + sum(self._left(each, ticks) for each in self._upsets))
 
     def _left(self, upset: Upset, ticks: Ticks | Floats) -> Floats:
         total = np.zeros(len(ticks))
-        for size, tail in zip(upset[1:], self._tails, strict=True):
+        for size, tail in zip((upset.added, upset.load, upset.noise), self._tails, strict=True):
             if size:
                 total += size * np.interp(ticks - upset.until, np.arange(len(tail)), tail, right=0)
-        return total
+        return total * (ticks >= upset.start)

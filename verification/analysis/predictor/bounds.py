@@ -40,12 +40,13 @@ class Link:
 
 
 class Upset(NamedTuple):
-    """Inputs that the bound has to allow for only up to some tick."""
+    """Inputs that the bound has to allow for only up to some tick. They show from `start` on."""
 
     until: float
     added: float = 0.0
     load: float = 0.0
     noise: float = 0.0
+    start: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -259,20 +260,21 @@ class Bounds:
         ]
         per_step = (1 + gains.feedback[1]) * (abs(gains.hold) + unseen.load)
         for time, step in self.scenario.setpoint.changes:
-            tick, off = time / self._tick, self.rounding.aim(abs(step))
-            found.append(Upset(tick, added=(1 + gains.feedback[1]) * off, load=off))
+            tick, off = round(time / self._tick), self.rounding.aim(abs(step))
+            found.append(Upset(tick, added=(1 + gains.feedback[1]) * off, load=off, start=tick))
             if abs(step) < self._missed + self._sent:
-                found.append(Upset(tick + link.heartbeat, added=per_step * abs(step)))
+                found.append(Upset(tick + link.heartbeat, per_step * abs(step), start=tick))
         return found
 
-    def at_a_limit(self, tick: int) -> Upset:
-        """The most that a limit can have cut from the control up to that tick, and the ends of
+    @property
+    def at_a_limit(self) -> Upset:
+        """The most that a limit can have cut from the control up to tick 0, and the ends of
         the sensor from a reading. A forecast holds four of the output's ranges, and an error of
         the measurement's range either way."""
         on_error, on_lagged = self.loop.gains.feedback
         inputs, errors = 2**16 * self.rounding.output, 2**15 * self.rounding.reading
         cut = (1 + on_lagged) * inputs + abs(on_error) * errors
-        return Upset(tick + 1, added=cut, load=self._parted and self.rounding.span, noise=errors)
+        return Upset(1, added=cut, load=self._parted and self.rounding.span, noise=errors)
 
 
 def _clear(middle: float, reach: float, limits: Range) -> bool:

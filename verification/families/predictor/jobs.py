@@ -15,6 +15,10 @@ PREDICTOR = Jobs[PredictorLoop](
     blocks=linear.blocks,
     limited=running.limited,
     traces=running.traces,
+    replay_warning=(
+        "a predictor expects the plant to answer its own control, and a log does not. It takes the "
+        "difference for a load, so these packets are not those of a closed loop. Use simulate"
+    ),
     judge=checks.judge,
     judge_as_built=checks.judge_as_built,
     law=law.checks,

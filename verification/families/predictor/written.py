@@ -157,7 +157,7 @@ class WrittenLaw:
         aimed = Near(aimed.value, aimed.doubt + (step.value != 0))
         yield "balancing input", balance.value[_NOW], aimed.within()
 
-        room = np.minimum(wanted.value + 0.5, _TOP + 0.5 - wanted.value)
+        room = np.minimum(wanted.value, _TOP - wanted.value) - 0.5  # without any, it is cleared
         turned = (slope[_LAST] - surprise.times(corrections.slope / SLOPE / self._ratio)).within(
             -_ZERO - 0.5, _ZERO - 0.5
         )
