@@ -22,10 +22,11 @@ FIRST_ROW, LAST_ROW = 516, 720  # of those that are corrected in the case "gener
 def test_no_bit_has_changed_through_the_modes(rig, target):
     path = MODES / f"{rig}.json"
     data = json.loads(path.read_bytes())
+    changes = CHANGES - {"retune"} if RIGS[rig].fixed_words == RIGS[rig].config_words else CHANGES
     for case in data["cases"]:
         answered = zip(case["rows"], case["records"], strict=True)
         obeyed = {row[0] for row, record in answered if record[0] >= 0}
-        assert {data["operations"][name] for name in CHANGES} <= obeyed
+        assert {data["operations"][name] for name in changes} <= obeyed
     result = check_vectors(path, target)
     assert (result.mismatch, result.corrected) == (None, ())
 

@@ -184,6 +184,7 @@ static bool is_predictor(const ql_predictor_t *predictor, const int32_t *words)
 ql_status_t ql_predictor_restore(ql_predictor_t *predictor, const uint8_t *saved, size_t size)
 {
     const uint8_t stride_bits = predictor->config->stride_bits;
+    uint32_t slot;
     int32_t words[QL_PREDICTOR_WORDS];
     const ql_snapshot_owner_t owner = predictor_owner(predictor->config);
     const ql_status_t status = ql_snapshot_read(saved, size, owner, words, QL_PREDICTOR_WORDS);
@@ -199,7 +200,8 @@ ql_status_t ql_predictor_restore(ql_predictor_t *predictor, const uint8_t *saved
     predictor->slope = state_of(words[SLOPE]);
     predictor->mean = state_of(words[MEAN]);
     predictor->sum = (uint32_t)words[SUM];
-    predictor->oldest = (uint8_t)(((uint32_t)words[PLACE] >> stride_bits) % QL_PREDICTOR_SLOTS_MAX);
+    slot = (uint32_t)words[PLACE] >> stride_bits;
+    predictor->oldest = (slot < QL_PREDICTOR_SLOTS_MAX) ? (uint8_t)slot : 0U; /* for the prover */
     predictor->summed = (uint16_t)((uint32_t)words[PLACE] & ((UINT32_C(1) << stride_bits) - 1U));
     predictor->target = (uint16_t)words[TARGET];
     predictor->manual_output = (uint16_t)words[MANUAL_OUTPUT];
@@ -207,8 +209,9 @@ ql_status_t ql_predictor_restore(ql_predictor_t *predictor, const uint8_t *saved
     predictor->phase = (uint8_t)words[PHASE];
     for (size_t i = 0U; i < QL_PREDICTOR_SLOTS_MAX; i++) {
         const uint32_t pair = (uint32_t)words[(size_t)LINE + (i / 2U)];
-        const uint32_t slot = (((i % 2U) == 0U) ? pair : (pair >> SLOT_BITS)) & QL_FINE_OUTPUT_MASK;
-        predictor->line[i] = (uint16_t)(QL_FINE_OUTPUT + slot);
+        const uint32_t input =
+            (((i % 2U) == 0U) ? pair : (pair >> SLOT_BITS)) & QL_FINE_OUTPUT_MASK;
+        predictor->line[i] = (uint16_t)(QL_FINE_OUTPUT + input);
     }
     return QL_OK;
 }

@@ -72,6 +72,14 @@ uint32_t __mspabi_slll(uint32_t value, volatile uint16_t bits)
     return value;
 }
 
+uint32_t __mspabi_srll(uint32_t value, volatile uint16_t bits)
+{
+    for (; bits != 0U; bits--) {
+        value >>= 1;
+    }
+    return value;
+}
+
 uint32_t __mspabi_divul(uint32_t value, uint32_t divisor)
 {
     uint32_t rest = 0U;

@@ -59,7 +59,7 @@ def _now_ms() -> int:
 
 
 class DeepSleep(LightSleep):
-    """On a port with no such memory it is a light sleep."""
+    """On a port with no such memory, or too little, it is a light sleep."""
 
     def __init__(self, linger_ms: int) -> None:
         super().__init__(linger_ms)
@@ -88,5 +88,9 @@ class DeepSleep(LightSleep):
             left = self._woken_at + tick_ms - _now_ms()  # unless the RTC was set meanwhile
         left = max(left, 1)  # 0 would be for ever
         kept = json.dumps([_now_ms() + left, numbers_of(runner.app)])
-        self._rtc.memory((self._config.HASH + kept.replace(" ", "")).encode())
+        try:
+            self._rtc.memory((self._config.HASH + kept.replace(" ", "")).encode())
+        except ValueError:  # an ESP8266's 492 bytes do not hold a predictor
+            super()._sleep(runner)
+            return
         machine.deepsleep(left)

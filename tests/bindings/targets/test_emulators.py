@@ -12,12 +12,17 @@ from quietloop.bindings.targets.emulators import EmulatedTarget, UnoTarget
 from quietloop.bindings.targets.serial import SerialTarget
 from support import FIRMWARE, available, checks_of, example_with, failed, verified
 from support.ports import on_a_port
+from support.predictors import second_order_with_slope
 from support.uno import Uno, uno_on_a_port
 
 pytestmark = pytest.mark.slow
 
-example = functools.cache(example_with)
-FAMILIES = ["acurex", "multirate", "cstr", "solar-collector"]
+FAMILIES = ["acurex", "multirate", "cstr", "solar-collector", "predictor"]
+
+
+@functools.cache
+def example(name):
+    return second_order_with_slope() if name == "predictor" else example_with(name)
 
 
 def same_bits(name, target):

@@ -10,6 +10,7 @@ from quietloop import Node, build, make_loop, open_target
 from quietloop.bindings.bench.script import ticks
 from support import EXAMPLES, available, example_with
 from support.benches import built
+from support.predictors import SLOPED, TWO_LAGS
 
 NODE = {"tick_seconds": 0.05, "sensor_pins": None}
 LOOPS = {
@@ -21,6 +22,7 @@ LOOPS = {
         "integrator",
         {"controller": {"sampler": "control", "sends": "reading", "smoothing": 0.001}},
     ),
+    "predictor": ("two-nodes", {"controller": SLOPED, "plant": TWO_LAGS}),
     "multirate": ("multirate", {"controller": {"derivative_filter": 0.1}}),
     "filter": ("solar-collector", {}),
     "filter with no modes": ("solar-collector", {"controller": {"filter": {"direct": 0.7}}}),

@@ -16,6 +16,7 @@ from quietloop.nodes.boards import BOARDS
 from quietloop.nodes.operating import lines
 from quietloop.nodes.operating.lines import ConsoleLine, SerialLine
 from support import ROOT, example_with, need
+from support.predictors import SLOPED
 
 INTERPRETER = Path(sys.executable).with_name("micropython")
 CHIPS = ("pico", "esp32", "esp32-c3", "esp32-s3")
@@ -169,6 +170,7 @@ SLEEPERS = {
     "light, ESP-NOW": ("esp32", "light", 2, False, {}, {"link": "espnow"} | ESPNOW),
     "deep, smoothed": ("esp32-c3", "deep", 20, False, {"smoothing": 1.0, "sends": "reading"}, {}),
     "deep, keyed, hourly": ("esp32", "deep", 3600, True, {}, {"link": "espnow"} | ESPNOW),
+    "deep, a keyed predictor": ("esp32", "deep", 20, True, SLOPED | {"observer_time": 4.0}, {}),
 }
 
 
@@ -204,6 +206,13 @@ def test_a_sleeping_sensor_sends_what_a_waking_one_would(tmp_path, name):
         assert sum(on for _, on in entries(log, "wifi")) <= len(frames), (
             "a quiet tick needs no radio"
         )
+
+
+def test_a_predictor_that_does_not_fit_an_esp8266s_rtc_sleeps_lightly(tmp_path):
+    node = {"sleep": "deep", "tick_seconds": 20.0, "sensor_pins": [0], "uart": 1}
+    folder = built(tmp_path, "micropython", controller=SLOPED, **node)
+    log = run(folder, "esp8266", 70)
+    assert len(entries(log, "read")) == 4 and entries(log, "light") and not entries(log, "deep")
 
 
 def test_a_sensor_that_wakes_from_deep_sleep_reaches_its_actuator_over_udp(tmp_path):

@@ -5,6 +5,7 @@ import os
 import resource
 import select
 import signal
+import socket
 import subprocess
 import sys
 from functools import partial
@@ -13,6 +14,8 @@ import pytest
 
 from quietloop import InputError, TargetError, monitor, set_node
 from quietloop.logs.reading import read_log
+from support.core import version_1
+from support.predictors import SLOPED
 
 pytestmark = pytest.mark.slow
 
@@ -87,6 +90,20 @@ def test_a_node_shows_only_what_it_knows(make_node):
     actuator = make_node("actuator", role="actuator", keyed=False).start()
     last = monitor(actuator.folder, duration=0.2).last
     assert (last.measurement, last.output, last.faults) == (None, 0, ("waiting",))
+
+
+def test_a_predictors_sensor_shows_the_whole_loop_and_its_actuator_only_the_output(make_node):
+    sensor = make_node("sensor", role="sensor", controller=SLOPED).start()
+    set_node(sensor.folder, sensor.address, setpoint=50.0, manual=30.0, **sensor.key)
+    last = monitor(sensor.folder, sensor.address, duration=0.2, **sensor.key).last
+    assert (last.measurement, last.setpoint, last.output, last.mode) == ((42,), (50,), 30, "manual")
+    actuator = make_node("actuator", role="actuator", keyed=False, controller=SLOPED).start()
+    with socket.socket(type=socket.SOCK_DGRAM) as radio:
+        radio.sendto(
+            version_1(0, 1, 0x6000 + 120 * 16, 0x8000, 0, 0x8000), ("127.0.0.1", actuator.port)
+        )
+    last = monitor(actuator.folder, duration=0.3).last
+    assert (last.measurement, last.setpoint, last.output, last.faults) == (None, None, 30, ())
 
 
 def started(node, *words, **streams):
