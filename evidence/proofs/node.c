@@ -159,7 +159,7 @@ static void node_with(const ql_core_role_t *role, bool controls, bool stores, bo
 {
     /*@ widen_hints global:core.relay.owed, -1048576, 1048576; */
     any_numbers();
-    any_kind.state_values = any8;
+    any_kind.state_values = (uint8_t)(any8 % (QL_VALUES_MAX + 1U));
     any_bytes(key, sizeof key);
     storage = (ql_storage_t){.read = any_read, .size = any16};
     config.role = role;

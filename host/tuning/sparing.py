@@ -26,11 +26,7 @@ _SHARES = (1.0, 0.5, 1.5, 2.0)  # of that least move. A gentler controller may d
 def propose(tables: Mapping[str, Any], name: str, progress: Progress) -> Proposals:
     family, require = family_for(tables), tables.get("require")
     most = require.get(_LIMIT) if isinstance(require, Mapping) else None
-    if (
-        not family.tunes_only_controller
-        or type(most) not in (int, float)
-        or not 0 <= most < _NO_LIMIT
-    ):
+    if not (family.tunes_only_controller and isinstance(most, int | float) and most >= 0):
         return family.tune(tables, name, progress)
     unlimited = _with(tables, "require", {_LIMIT: _NO_LIMIT})
     _, best = _best_of(family.tune(unlimited, name, progress), unlimited, name)

@@ -99,6 +99,10 @@ class Forecast:
         self.steady = climbed(self.steady, self.slope)
         return self.lagged != lagged or self.error != error or self.slope != ZERO
 
+    def is_idle(self) -> bool:
+        """Whether no step can change the output before the next message."""
+        return self.holding or self._resting
+
     def words(self, into: "list[int]", at: int) -> None:
         """Write the 6 state words, without allocating."""
         into[at] = self.steady

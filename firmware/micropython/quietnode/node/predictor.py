@@ -1,6 +1,6 @@
 """The stages of the predictor. The set-point and the mode are on the sensor."""
 
-from quietnode.node.stage import Inputs, Stage
+from quietnode.node.stage import IDLE_MAX, Inputs, Stage
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -43,6 +43,9 @@ class RunForecast(Stage):
         if fresh:
             self._forecast.take(message)
         return self._forecast.step()
+
+    def idle(self) -> int:
+        return IDLE_MAX if self._forecast.is_idle() else 0
 
     def is_manual(self) -> bool:
         return self._forecast.holding
