@@ -1,27 +1,27 @@
 """Holding a tuned loop to its limits on seeds and plants that its search never saw."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain, count, islice
-from typing import NamedTuple
 
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification import control
-from quietloop.verification.analysis.plants.uncertain import NOMINAL, Deviation, Uncertainty
+from quietloop.verification.analysis.plants.uncertain import NOMINAL, Uncertainty
+from quietloop.verification.loops.budget import meets_budget
 from quietloop.verification.loops.checks import Check, at_most
 from quietloop.verification.loops.confidence import FailureRate, failure_rate
 from quietloop.verification.loops.linear import LinearLoop
-from quietloop.verification.loops.loop import Loop, with_seed, without_faults
+from quietloop.verification.loops.loop import Loop, without_faults
 from quietloop.verification.loops.moves import meets_moves
 from quietloop.verification.loops.progress import Progress, quiet
-from quietloop.verification.loops.stretches import judged_stretches, long_enough
+from quietloop.verification.loops.stretches import judged_stretches
+from quietloop.verification.loops.traffic import Traffic
 from quietloop.verification.runs import (
     DEFAULT_RUNS,
-    as_built_checks,
+    JudgedRun,
+    judge_run,
     something_is_judged,
-    with_faults_checks,
 )
-from quietloop.verification.simulator import run_as_built
 from quietloop.verification.verifier import Verification, verify
 
 _NEARBY = 0.05
@@ -107,27 +107,39 @@ class Examiner:
         ticks = sum(each.timeline.ticks * (2 if each.faults else 1) for each in loops)
         runs = min(max(_MOST_TICKS // ticks, DEFAULT_RUNS), _RUNS)
         seeds = list(islice(_unseen(loop, plants, next(self._seeds)), runs))
-        errors, failures, moves = [], [], []
+        errors, failures = [], []
+        used: dict[Loop, list[tuple[Traffic, int]]] = {each: [] for each in loops}
         for index, seed in enumerate(seeds):
             self.progress("confirming on new seeds and plants", index / runs)
-            found = [_run(each, seed, plants.of_seed(seed), self._target) for each in loops]
-            errors.append(max(each.error for each in found))
-            failures += [each.failed for each in found if each.failed][:1]
-            moves.append([each.moves for each in found])
-            if failures and not to_the_end:
-                break
+            found = {
+                each: judge_run(each, seed, plants.of_seed(seed), self._target) for each in loops
+            }
+            errors.append(max(_settled_error(*pair) for pair in found.items()))
+            for each, run in found.items():
+                used[each].append((run.calm_traffic, run.calm.moves.count))
+            if failed := _first_failure(chain(*(every_check(*pair) for pair in found.items()))):
+                failures.append(failed)
+                if not to_the_end:
+                    break
         rate = failure_rate(len(errors), len(failures))
-        means = (self._missed_mean(each, plants, seeds[:DEFAULT_RUNS]) for each in loops)
-        counts = zip(loops, zip(*moves, strict=True), strict=True)
-        worn = (check for pair in counts for check in meets_moves(*pair) if check.status == "fail")
-        missed = next(filter(None, chain(failures, worn, means)), None)
+        means = (self._means(each, used[each], plants, seeds[:DEFAULT_RUNS]) for each in loops)
+        missed = _first_failure(chain(failures, *means))
         return Confirmation(plants, rate, max(errors), missed)
 
-    def _missed_mean(self, loop: Loop, plants: Uncertainty, seeds: list[int]) -> Check | None:
-        if loop.require.max_mean_error is None:
-            return None
-        check = mean_error_check(without_faults(loop), plants, seeds, self._target)
-        return check if check.status == "fail" else None
+    def _means(
+        self, loop: Loop, used: list[tuple[Traffic, int]], plants: Uncertainty, seeds: list[int]
+    ) -> Iterator[Check]:
+        """`used` has each run's packets and moves."""
+        calm = without_faults(loop)
+        yield from meets_budget(calm, [traffic for traffic, _ in used])
+        yield from meets_moves(calm, [moves for _, moves in used])
+        if loop.require.max_mean_error is not None:
+            yield mean_error_check(calm, plants, seeds, self._target)
+
+
+def every_check(loop: Loop, run: JudgedRun) -> list[Check]:
+    """That one run can fail."""
+    return [*run.checks, something_is_judged(without_faults(loop), run.calm)]
 
 
 def mean_error_check(loop: Loop, plants: Uncertainty, seeds: list[int], target: CTarget) -> Check:
@@ -157,24 +169,10 @@ def _unseen(loop: Loop, plants: Uncertainty, first: int) -> Iterator[int]:
     return (seed for seed in count(first) if plants.of_seed(seed) not in seen)
 
 
-class _Outcome(NamedTuple):
-    error: float
-    """Once settled."""
-    moves: int
-    failed: Check | None
-    """The first check that did."""
+def _settled_error(loop: Loop, run: JudgedRun) -> float:
+    judged = judged_stretches(without_faults(loop), run.calm)
+    return max((each.settled_error for each in judged), default=0.0)
 
 
-def _run(loop: Loop, seed: int, plant: Deviation, target: CTarget) -> _Outcome:
-    calm = without_faults(loop)
-    long_enough(calm)  # once, for every seed's copy of the loop to have
-    run, traffic = run_as_built(calm, target, (), quiet, seed, plant)
-    found = [
-        *as_built_checks(with_seed(calm, seed, plant), run, traffic, target),
-        something_is_judged(calm, run),
-    ]
-    if loop.faults:
-        found += with_faults_checks(loop, *run_as_built(loop, target, (), quiet, seed, plant))
-    error = max((each.settled_error for each in judged_stretches(calm, run)), default=0.0)
-    failed = next((check for check in found if check.status == "fail"), None)
-    return _Outcome(error, run.moves.count, failed)
+def _first_failure(checks: Iterable[Check]) -> Check | None:
+    return next((check for check in checks if check.status == "fail"), None)

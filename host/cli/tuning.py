@@ -13,6 +13,9 @@ def tune(
     path: LoopFile,
     out: Annotated[Path | None, typer.Option(help="Write the tuned loop file here.")] = None,
     plot: Plot = None,
+    keep_kind: Annotated[
+        bool, typer.Option("--keep-kind", help="Do not change to a periodic PI that does better.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Find a controller that meets [require], and confirm it."""
@@ -20,7 +23,7 @@ def tune(
     from quietloop.reports import tuning as reports
 
     with terminal.progress() as progress:
-        result = quietloop.tune(path, out, plot, progress)
+        result = quietloop.tune(path, out, plot, progress, keep_kind)
     if result.kept:
         terminal.warn(f"{out} was there already. The old file is kept as {result.kept}")
     show(

@@ -49,6 +49,22 @@ def as_given(
     return loop
 
 
+@dataclass(frozen=True)
+class Tunable:
+    """What a family gives `tune` for a search of the frontier."""
+
+    blank: LinearLoop
+    """The file's loop, with any controller in place of the keys that are to be chosen."""
+    schemes: Callable[[LinearLoop], Iterable[Scheme]]
+    """Those that keep to what the file says of its controller."""
+    given: LinearLoop | None
+    """The file's own, which is kept if nothing beats it."""
+
+
+def _only_on_the_frontier(tables: Mapping[str, Any], name: str, progress: Progress) -> Proposals:
+    raise InputError("tune needs require.max_packets_per_hour or require.max_mean_error")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Family(Generic[AnyLoop]):
     loop_type: type[AnyLoop]
@@ -59,7 +75,7 @@ class Family(Generic[AnyLoop]):
     """The loop's predictions, for the terminal."""
     over_plants: Callable[[AnyLoop], Survey]
     """The same over its `[uncertainty]`."""
-    tune: Callable[[Mapping[str, Any], str, Progress], Proposals]
+    tune: Callable[[Mapping[str, Any], str, Progress], Proposals] = _only_on_the_frontier
     """Controllers that should meet `[require]`. The file need not have the keys it chooses."""
     tunes_only_controller: bool = False
     """Whether `tune` leaves `[node]` alone, so that `node.min_move` must be chosen for it."""
@@ -67,3 +83,5 @@ class Family(Generic[AnyLoop]):
     plot_analysis: Callable[["Figure", AnyLoop], None] | None = None
     schemes: Callable[[LinearLoop], Iterable[Scheme]] | None = None
     """What it offers `compare`, for a loop of any kind."""
+    tunable: Callable[[Mapping[str, Any], str], Tunable | None] | None = None
+    """If it gives one for a file, the frontier is searched in place of a call to `tune`."""

@@ -12,9 +12,12 @@ _OF_ONE_KIND = ("analysis", "tune")
 def switching(tables: Mapping[str, Any], keys: Mapping[str, Mapping[str, Any]]) -> Changes:
     """`keys` has the whole `[controller]`, and some of `[node]`. What only the old kind of
     controller reads is dropped with it."""
-    controller = dict.fromkeys(tables["controller"]) | dict(keys["controller"])
-    changes: dict[str, Mapping[str, Any] | None] = {"controller": controller, "node": keys["node"]}
-    if controller["kind"] != tables["controller"]["kind"].lower():
+    old, new = tables["controller"], keys["controller"]
+    controller = {key: new.get(key) for key in (*old, *new) if new.get(key) != old.get(key)}
+    changes: dict[str, Mapping[str, Any] | None] = {"controller": controller}
+    if keys["node"]:
+        changes["node"] = keys["node"]
+    if new["kind"].lower() != old["kind"].lower():
         changes |= dict.fromkeys(name for name in _OF_ONE_KIND if name in tables)
         if own := [
             key for key in tables.get("require") or {} if key not in RequireTable.model_fields

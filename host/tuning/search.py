@@ -21,8 +21,10 @@ from quietloop.loopfile.reading import (
     naming,
     parse,
 )
+from quietloop.loopfile.switching import switching
 from quietloop.loopfile.writing import with_keys, write_loop_file
 from quietloop.tuning.confirmation import sentences
+from quietloop.tuning.frontier import Outcome, on_the_frontier
 from quietloop.tuning.sparing import propose
 from quietloop.verification.analysis.result import PlottedResult
 from quietloop.verification.confirming import Confirmation, Examination, Examiner
@@ -58,8 +60,12 @@ def tune(
     out: str | Path | None = None,
     plot: str | Path | None = None,
     progress: Progress | None = None,
+    keep_kind: bool = False,
 ) -> Tuning:
-    """Tune the loop file at `path`. `out` gets a copy with the new keys and the old comments."""
+    """Tune the loop file at `path`. `out` gets a copy with the new keys and the old comments.
+
+    On the frontier, the result is a periodic PI if that does better, unless `keep_kind` is set.
+    """
     path = file_name(path)
     text = read_text(Path(path), MAX_BYTES)
     tables = parse(text, path)
@@ -68,16 +74,52 @@ def tune(
     with ExitStack() as stack:
         figure = stack.enter_context(plots.figure_for(Path(plot))) if plot else None
         with naming(path), within_floating_point():
-            proposals = propose(tables, path, report)
+            result, draw = _tuned(tables, path, keep_kind, report)
             if figure:
                 report("drawing the plot", 0.0)
-                proposals.draw(figure)
-            result = _confirm(proposals, tables, path, report)
+                draw(figure)
     if out and result.controller:
-        changes = {"controller": result.changes} | ({"node": result.node} if result.node else {})
+        changes = switching(tables, {"controller": result.controller, "node": result.node})
         kept = write_loop_file(out, with_keys(text, changes))
         result = replace(result, kept=str(kept) if kept else None)
-    return result._attach(figure=partial(plots.drawn, proposals.draw))
+    return result._attach(figure=partial(plots.drawn, draw))
+
+
+def _tuned(
+    tables: dict[str, Any], name: str, keep_kind: bool, report: Progress
+) -> tuple[Tuning, plots.Drawing]:
+    family = family_for(tables)
+    if task := family.tunable and family.tunable(tables, name):
+        outcome = on_the_frontier(task, tables, name, keep_kind, report)
+        return _from_the_frontier(outcome, tables, report), outcome.draw
+    proposals = propose(tables, name, report)
+    return _confirm(proposals, tables, name, report), proposals.draw
+
+
+def _from_the_frontier(outcome: Outcome, tables: dict[str, Any], report: Progress) -> Tuning:
+    chosen, found, examiner = outcome.chosen, outcome.examination, Examiner(report)
+    if not chosen:
+        return Tuning(f"{outcome.aim} None that was tried is stable and fits the firmware.")
+    keys = chosen.found.keys if chosen.found else {"controller": tables["controller"], "node": {}}
+    if not found:
+        checked = examiner.verified(chosen.loop)
+        nearest = f"{outcome.aim} The nearest has {keys['controller']}"
+        if checked.verdict != "pass":
+            return Tuning(f"{nearest}, and gives:", checks=checked.checks)
+        found = examiner.examine(chosen.loop)
+        if chosen.loop.uncertainty and not found.holds:
+            message = " ".join([f"{nearest}, and passes verify.", *sentences(found)])
+            return Tuning(message, confirmation=found.confirmation)
+    note = "" if outcome.examination else "The nearest passes verify, so it is the result."
+    return Tuning(
+        " ".join(filter(None, [outcome.aim, note, *sentences(found)])),
+        keys["controller"],
+        keys["controller"],
+        found.verification.checks,
+        node=keys["node"],
+        confirmation=found.confirmation,
+        nearby=found.nearby,
+    )
 
 
 def _confirm(proposals: Proposals, tables: dict[str, Any], name: str, report: Progress) -> Tuning:

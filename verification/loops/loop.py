@@ -263,7 +263,7 @@ class Loop(ABC):
         if self.faults:
             dealt_with = max(self.fault_edges) + 2 * self.ticks_to_notice + self.node_config.stall
             last = max(last, min(dealt_with, MAX_TICKS) * self.tick)
-        total = max(last + time_allowed(self), _time_for_loads(self.as_built))
+        total = max(last + time_allowed(self), time_for_loads(self.as_built))
         unit = 10.0 ** (math.floor(math.log10(total)) - 1)
         return math.ceil(total / unit) * unit
 
@@ -293,7 +293,7 @@ class Loop(ABC):
         )
 
 
-def _time_for_loads(loop: Loop) -> float:
+def time_for_loads(loop: Loop) -> float:
     """Enough of their steps and waves for a mean error to be of the loop, and not of the draw."""
     steps, wave = loop.loads.steps, loop.loads.wave
     wanted = max(_LOAD_STEPS * steps.every if steps else 0, _WAVES * wave.period if wave else 0)

@@ -24,7 +24,7 @@ def validate(loop: Loop) -> None:
         )
     _validate_faults(loop)
     _validate_loads(loop)
-    _validate_clock_limits(loop)
+    validate_limits(loop)
     _ = loop.node_config
     _validate_drift(loop)
     if analysed(loop) is not loop:
@@ -32,7 +32,7 @@ def validate(loop: Loop) -> None:
     _ = loop.firmware
 
 
-def _validate_clock_limits(loop: Loop) -> None:
+def validate_limits(loop: Loop) -> None:
     for key, period in (("max_moves_per_day", "a day"), ("max_packets_per_hour", "an hour")):
         if getattr(loop.require, key) is not None and not hour_of(loop):
             raise InputError(

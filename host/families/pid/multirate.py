@@ -9,7 +9,7 @@ from quietloop.families.family import Family
 from quietloop.families.pid.plots import plot_analysis
 from quietloop.families.pid.shared import margins_table, plot_output_and_control, scenario_notes
 from quietloop.families.pid.table import build_loop
-from quietloop.families.pid.tuning import tune
+from quietloop.families.pid.tuning import tunable, tune
 from quietloop.verification.analysis.multirate.model import Rates
 from quietloop.verification.families.pid.multirate import MultiratePidLoop
 from quietloop.verification.families.pid.periodic import schemes
@@ -39,6 +39,7 @@ FAMILY = Family(
     describe=_describe,
     over_plants=over_plants,
     tune=tune,
+    tunable=tunable,
     tunes_only_controller=True,
     schemes=schemes,
     plot_run=plot_output_and_control,

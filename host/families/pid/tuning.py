@@ -12,15 +12,16 @@ import numpy as np
 from quietloop.bindings.errors import InputError
 from quietloop.display import plots, render
 from quietloop.families.examined import examined
-from quietloop.families.family import Proposals
+from quietloop.families.family import Proposals, Tunable, as_given
 from quietloop.families.pid import common_pi
-from quietloop.families.pid.table import File, TuneTable
+from quietloop.families.pid.table import File, TuneTable, build_loop
 from quietloop.tables import node
-from quietloop.tables.schema import read, variants
+from quietloop.tables.schema import RequireTable, read, variants
 from quietloop.verification.analysis.multirate.model import MultiratePid, Rates
 from quietloop.verification.analysis.multirate.prediction import margins
 from quietloop.verification.analysis.multirate.tuning import Tuner
 from quietloop.verification.analysis.plants.uncertain import NOMINAL
+from quietloop.verification.families.pid import periodic
 from quietloop.verification.families.pid.multirate import MultiratePidLoop
 from quietloop.verification.families.pid.tuning import Gains, GainSearch, with_all_latency
 from quietloop.verification.loops.plants import on_plant
@@ -39,6 +40,18 @@ _NO_CORNER_FITS = (
     'Set tune.margins to "minimums".'
 )
 _ON_TARGET = 0.1  # dB or degrees
+
+
+def tunable(tables: Mapping[str, Any], name: str) -> Tunable | None:
+    """A budget is a matter of the period, which `tune` otherwise leaves alone. Limits that only
+    this family has, and its own `[tune]`, call for its own search at the rates as written."""
+    require = tables.get("require")
+    if not isinstance(require, Mapping) or "max_packets_per_hour" not in require:
+        return None
+    if "plants" in tables or "tune" in tables or set(require) - set(RequireTable.model_fields):
+        return None
+    blank = node.attach(read(File, tables).loop(name), tables)
+    return Tunable(blank, periodic.schemes, as_given(build_loop, tables, name))
 
 
 def tune(tables: Mapping[str, Any], name: str, progress: Progress) -> Proposals:

@@ -45,10 +45,10 @@ def sentences(winner: Trial, before: Trial) -> Iterator[str]:
     loss = bounds.under_loss(model.bounded, loop)
     if loss and loss.losses_in_a_row and not loop.node.relay:
         yield f"On this link, {bounds.survival(loss, unit)}."
-    yield _false_timeouts(loop)
+    yield false_timeouts(loop)
 
 
-def _false_timeouts(loop: SodPiLoop) -> str:
+def false_timeouts(loop: SodPiLoop) -> str:
     expected, timeout = heartbeats.false_timeouts(loop), loop.node_config.timeout
     kept = f"The time-out stays at {timeout * loop.tick:g} {loop.time_unit}"
     if expected < heartbeats.RARE**2:

@@ -7,12 +7,16 @@ from typing import Any
 from quietloop.bindings.errors import InputError
 from quietloop.display.render import number
 from quietloop.families.examined import examined
-from quietloop.families.family import Proposals, as_given
+from quietloop.families.family import Proposals, Tunable, as_given
 from quietloop.families.sod_pi import link_choice, tuning_plot
 from quietloop.families.sod_pi.table import File, TuneTable, build_loop
 from quietloop.tables import node
 from quietloop.tables.schema import read
+from quietloop.verification.families.sod_pi.loop import SodPiLoop
+from quietloop.verification.families.sod_pi.tuning.candidates import holds_min_delta
+from quietloop.verification.families.sod_pi.tuning.scheme import SendOnDeltaPi
 from quietloop.verification.families.sod_pi.tuning.search import Search, search
+from quietloop.verification.frontier.limits import calls_for_the_frontier
 from quietloop.verification.loops.checks import Require
 from quietloop.verification.loops.heartbeats import is_lossy
 from quietloop.verification.loops.progress import Progress
@@ -20,14 +24,29 @@ from quietloop.verification.loops.progress import Progress
 _UNSET = {"kp": 1.0, "ki": 0.0, "delta": 1.0, "offset": 0.0}
 
 
-def tune(tables: Mapping[str, Any], name: str, progress: Progress) -> Proposals:
+def _blank(tables: Mapping[str, Any], name: str) -> tuple[SodPiLoop, float]:
+    """The loop without the keys that are chosen, and `tune.min_delta`."""
     if "plants" in tables:
         raise InputError('tuning for [[plants]] needs controller.kind = "multirate-pid"')
     unset = {**tables, "controller": tables["controller"] | _UNSET}
     blank = node.attach(build_loop(unset, name), unset)
     if blank.require == Require(settling_band_percent=blank.require.settling_band_percent):
         raise InputError("tune needs at least one limit in [require], such as max_amplitude")
-    least = (read(File, unset).tune or TuneTable()).min_delta
+    return blank, (read(File, unset).tune or TuneTable()).min_delta
+
+
+def tunable(tables: Mapping[str, Any], name: str) -> Tunable | None:
+    blank, least = _blank(tables, name)
+    if not calls_for_the_frontier(blank):
+        return None
+    given = as_given(build_loop, tables, name)
+    if given and not holds_min_delta(blank, given.controller, least):
+        given = None
+    return Tunable(blank, lambda base: [SendOnDeltaPi(base, blank.controller, least)], given)
+
+
+def tune(tables: Mapping[str, Any], name: str, progress: Progress) -> Proposals:
+    blank, least = _blank(tables, name)
     found = search(blank, as_given(build_loop, tables, name), least, progress)
     # With no winner, one that was refused is offered, so that its failing checks are shown.
     offered = [found.winner] if found.winner else found.refused[:1]
