@@ -32,7 +32,7 @@ class SodPiLoop(LinearLoop):
         return bool(self.controller.ki)
 
     @property
-    def message_values(self) -> int:
+    def frame_values(self) -> int:
         return binding.RAMP_VALUES if self.controller.follows else 1
 
     @property
