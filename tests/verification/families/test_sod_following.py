@@ -81,7 +81,9 @@ def test_right_firmware_passes(changes):
 def test_firmware_that_snaps_the_setpoint_to_a_fixed_level_fails(tmp_path):
     """It rests too, but up to two deltas from the set-point."""
     change = "- (int32_t)setpoint;", "- (int32_t)(setpoint - (setpoint % sod->delta));"
-    assert "law, events" in failed(checks_of(heater(), [c_mutant(tmp_path, "ql_sod_follow.c", *change)]))
+    assert "law, events" in failed(
+        checks_of(heater(), [c_mutant(tmp_path, "ql_sod_follow.c", *change)])
+    )
 
 
 @pytest.mark.parametrize("other", [{"sampler": "control"}, {"sends": "reading"}])
