@@ -225,7 +225,7 @@ static bool was_saved(const ql_store_t *store, uint16_t slot, uint8_t lap)
 {
     const uint8_t mark = ending(store, slot, LAST);
     const bool by_lap = ending(store, slot, LAP) == lap;
-    const bool by_copy = (ending(store, slot, NOT_LAP) ^ lap) == 0xFF;
+    const bool by_copy = (ending(store, slot, NOT_LAP) ^ lap) == 0xFFU;
     const bool by_two = (mark == MARK) ? (by_lap || by_copy) : (by_lap && by_copy);
     return (mark != ERASED) && (by_two || (syndrome(store, slot, lap) == 0U));
 }

@@ -80,7 +80,7 @@ def _starts(fault: _Fault, name: str, tick: float) -> list[float]:
 
 
 def faults_of(loop: Loop, scenario: Mapping[str, Any]) -> tuple[InjectedFault, ...]:
-    found = []
+    found: list[InjectedFault] = []
     for number, table in enumerate(
         read(_Faults, {"faults": scenario.get("faults", [])}, "scenario").faults, 1
     ):

@@ -48,6 +48,17 @@ class NodeMachine(NodeWorld, RuleBasedStateMachine):
     def teardown(self):
         self.settle()
 
+    def tick(self, reading, link):
+        super().tick(reading, link)
+        for role in set(self.roles) - self.cut:
+            assert not self.nodes[role].last.faults & Fault.STORAGE, "a bad cell stopped a save"
+
+    def boot(self, role):
+        was_cut = role in self.cut
+        super().boot(role)
+        if was_cut and self.nodes[role].last.faults & Fault.STORAGE:  # in a save as it started
+            self.cut.add(role)
+
     # Time, and the probe
 
     @rule(
@@ -374,10 +385,12 @@ def tour(machine):
         machine.cut_storage(role, after=20, ticks=44, then_reboot=True)
     machine.recover(0.5)
     for role in range(len(machine.roles)):
-        for _ in range(4):  # once round the ring
-            machine.cut_storage(role, after=20, ticks=22, then_reboot=False)
+        machine.recover(0.5)
+        machine.reset_sensor_again_and_again(times=1, ticks=0)  # only one record has the new mark
+        for ticks in 22, 4, 4, 4, 5, 7, 9:  # so that a tear could fall on each slot of the ring
+            machine.cut_storage(role, after=20, ticks=ticks, then_reboot=False)
         machine.reboot(role, replay=True)
-        machine.stick_cell(role, address=SLOT + 1, bits=0xFF)
+        machine.stick_cell(role, address=2 * SLOT - 5, bits=0xFF)
         for bits in {9}, {9, 200}:
             machine.reboot(0, replay=False)
             machine.recover(0.5)
