@@ -73,7 +73,8 @@ def start_uno(folder: Path, stack: ExitStack) -> Run:
 
 def start_microbit(folder: Path, stack: ExitStack) -> Run:
     """An instruction takes 64 ns, which is one cycle. A real one takes one to four."""
-    command = *toolchains.BOARDS["microbit"].emulator, folder / "node.elf", "-icount", "shift=6"
+    emulator = toolchains.BOARDS["microbit"].emulator
+    command = [*emulator, str(folder / "node.elf"), "-icount", "shift=6"]
     qemu = stack.enter_context(
         subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
     )

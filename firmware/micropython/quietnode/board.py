@@ -110,7 +110,7 @@ class Runner:
 
     def wake(self) -> None:
         """After a light sleep."""
-        if hasattr(self._transport, "wake"):
+        if self._transport and hasattr(self._transport, "wake"):
             self._transport.wake()
 
     def _serve(self) -> None:
