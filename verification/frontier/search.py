@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import count
 from typing import Any
 
@@ -44,21 +45,26 @@ class Found:
     """Whether it is sound and has no shortfall. One that meets its goal is."""
 
 
+_scorer_of = lru_cache(maxsize=128)(Scorer)
+"""Only those of the latest loops are kept, since each holds its nodes."""
+
+
 class _Entrant:
     """It makes each run only once."""
 
     def __init__(self, point: Point, loop: LinearLoop, search: "Search") -> None:
         self.point, self.loop, self._search = point, loop, search
-        self._scorer: Scorer | None = Scorer(loop)
+        _scorer_of(loop)  # to find out whether the firmware can hold it
+        self._means: dict[int, Score] = {}
         self._runs: list[Score] = []
 
     def score(self, runs: int | None = None) -> Score:
         """Over the first so many cases, or all."""
         cases = self._search.cases[:runs]
-        if len(cases) > len(self._runs):
-            scorer, self._scorer = self._scorer or Scorer(self.loop), None
-            self._runs += map(scorer.run, cases[len(self._runs) :])
-        return Score.mean(self._runs[: len(cases)])
+        if len(cases) not in self._means:
+            self._runs += map(_scorer_of(self.loop).run, cases[len(self._runs) :])
+            self._means[len(cases)] = Score.mean(self._runs[: len(cases)])
+        return self._means[len(cases)]
 
     @property
     def has_finished(self) -> bool:

@@ -31,6 +31,7 @@ RESULTS = {
     ("verify", "--junit"): (VERIFY, ["loop.toml"]),
     ("verify", "--report"): (VERIFY, ["loop.toml"]),
     ("tune", "--plot"): ("tune loop.toml", ["loop.toml"]),
+    ("compare", "--plot"): ("compare tanks.toml", ["tanks.toml"]),
     ("identify", "--plot"): (IDENTIFY, ["log.csv"]),
     ("replay", "--csv"): ("replay loop.toml log.csv --column 3", ["loop.toml", "log.csv"]),
     ("sweep", "--out"): (SWEEP, ["loop.toml"]),
@@ -40,6 +41,7 @@ RESULTS = {
 # These keep whatever they replace. The tests of `tune`, `keygen` and `monitor` show that.
 KEEPING = {
     ("tune", "--out"): ("tune loop.toml", []),
+    ("compare", "--out"): ("compare tanks.toml", []),
     ("identify", "--out"): (IDENTIFY, ["log.csv"]),
     ("keygen", "--out"): ("keygen", []),
     ("monitor", "--csv"): ("monitor node --key-file link.key", ["link.key", "node/ql_key.c"]),
@@ -60,6 +62,7 @@ def template(tmp_path_factory):
     folder = tmp_path_factory.mktemp("template")
     shutil.copy(EXAMPLES / "acurex.toml", folder / "loop.toml")
     shutil.copy(EXAMPLES / "multirate.toml", folder)
+    shutil.copy(EXAMPLES / "two-tanks.toml", folder / "tanks.toml")
     rows = (f"{t},{int(t >= 10)},{251 - math.exp(-max(t - 12, 0) / 15):.4f}\n" for t in range(90))
     (folder / "log.csv").write_text("time,heater,temp\n" + "".join(rows))
     quietloop.keygen(folder / "link.key")

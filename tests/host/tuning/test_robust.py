@@ -111,15 +111,15 @@ def test_a_mean_error_under_loads_can_be_the_only_limit(tmp_path, controller):
 
 @pytest.mark.slow
 def test_one_that_fails_its_confirmation_gives_way_to_the_next(tmp_path, monkeypatch):
-    gains, run, seen = candidates.robust_gains, confirming._run, []
+    gains, run, seen = candidates.robust_gains, confirming.judge_run, []
 
     def fails_the_first(loop, seed, plant, target):
         seen.append((loop.controller, seed, plant))
-        planted = loop.controller == seen[0][0]
-        return (0.0, at_most("planted", 0, 1)) if planted else run(loop, seed, plant, target)
+        judged, planted = run(loop, seed, plant, target), loop.controller == seen[0][0]
+        return judged._replace(checks=[at_most("planted", 0, 1)]) if planted else judged
 
     monkeypatch.setattr(candidates, "robust_gains", lambda *given: gains(*given)[::2])
-    monkeypatch.setattr(confirming, "_run", fails_the_first)
+    monkeypatch.setattr(confirming, "judge_run", fails_the_first)
     _, out = tuned(tmp_path, uncertainty=SET)
     controllers, seeds, plants = zip(*seen, strict=True)
     assert load_loop(out).controller == controllers[-1] != controllers[0]
