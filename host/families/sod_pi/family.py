@@ -9,7 +9,7 @@ from quietloop.display.render import Part, number
 from quietloop.families.family import Family
 from quietloop.families.sod_pi.plots import plot_run
 from quietloop.families.sod_pi.table import build_loop
-from quietloop.families.sod_pi.tuning import tune
+from quietloop.families.sod_pi.tuning import tunable, tune
 from quietloop.verification.analysis.sod.prediction import LimitCycle, Outlook, SodPrediction
 from quietloop.verification.families.sod_pi.bounds import survival
 from quietloop.verification.families.sod_pi.loop import SodPiLoop
@@ -138,6 +138,7 @@ FAMILY = Family(
     describe=_describe,
     over_plants=over_plants,
     tune=tune,
+    tunable=tunable,
     schemes=schemes,
     plot_run=plot_run,
 )
