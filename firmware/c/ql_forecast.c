@@ -98,7 +98,7 @@ QL_INLINE bool differs(const ql_fine_t *state, ql_fine_t before)
 }
 
 /* One tick, in which the plant gets the model's own output. Returns whether anything moved. */
-QL_OUTLINE bool advance(ql_forecast_t *model)
+static bool advance(ql_forecast_t *model)
 {
     const ql_forecast_config_t *config = model->config;
     const uint16_t input = model->holding ? model->steady.signal : control(model);

@@ -125,7 +125,7 @@ QL_OUTLINE void advance(ql_predictor_t *predictor)
     }
 }
 
-QL_OUTLINE void correct(ql_predictor_t *predictor, uint16_t reading)
+static void correct(ql_predictor_t *predictor, uint16_t reading)
 {
     const ql_predictor_config_t *config = predictor->config;
     const uint16_t expected = predictor->estimate.signal;
@@ -142,7 +142,7 @@ QL_OUTLINE void correct(ql_predictor_t *predictor, uint16_t reading)
 }
 
 /* The model's state as the observer has it: one dead time from now. */
-QL_OUTLINE void predict(const ql_predictor_t *predictor, uint16_t *message)
+static void predict(const ql_predictor_t *predictor, uint16_t *message)
 {
     const ql_predictor_config_t *config = predictor->config;
     const uint16_t balance = predictor->balance.signal;

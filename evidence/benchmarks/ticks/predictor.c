@@ -9,7 +9,7 @@
 
 static const ql_predictor_config_t config = CONFIG;
 static uint16_t adc, setpoint = 500U, before, message[QL_FORECAST_VALUES];
-static bool event, first, rested;
+static bool event, first, deaf, rested;
 
 #ifdef ACTUATOR
 static ql_predictor_t sensor;
@@ -49,6 +49,7 @@ static uint16_t plant(uint8_t input, int16_t load)
 
 void setup(uint16_t run)
 {
+    deaf = run == 0U; /* so that the actuator is also seen at rest */
     first = (run % 32U) == 0U; /* both nodes start again */
     if (first) {
         ql_predictor_init(&sensor, &config);
@@ -69,6 +70,7 @@ void prepare(void)
     adc = plant((uint8_t)pwm, load) + (draw() & 3U);
 #ifdef ACTUATOR
     sense();
+    event = event && !deaf;
     rested = actuator.resting;
 #endif
 }
