@@ -51,10 +51,14 @@ def _bounds(prediction: PredictorPrediction, loop: PredictorLoop) -> Part:
     cases: dict[str, Bounded] = {"no frame lost": prediction}
     cases |= {f"{each.losses_in_a_row} lost in a row": each for each in prediction.with_loss}
     found = list(cases.values())
-    gaps = [render.gap_bound(each.inter_event_bound, loop.tick, loop.time_unit) for each in found]
+
+    def gap(bound: float | None) -> str:
+        return render.gap_bound(bound, loop.tick, loop.time_unit)
+
     errors = [each.error_bound for each in found]
     rows = [
-        ["time between events", *gaps],
+        ["time between events", *(gap(each.inter_event_bound) for each in found)],
+        ["  once settled", *(gap(each.steady_inter_event_bound) for each in found)],
         ["error, once settled", *(f"<= {number(e, 4)}" if e else "no bound" for e in errors)],
     ]
     for cause in prediction.error_shares:

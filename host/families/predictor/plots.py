@@ -71,12 +71,13 @@ def _plot_band(axes: "Axes", loop: PredictorLoop) -> None:
     times, bounds = ticks * loop.tick, bounds_on(real_of(loop))
     setpoints = [loop.scenario.setpoint.at(time) for time in times]
     axes.plot(times, setpoints, label="set-point", **plots.REFERENCE)
-    if why := bounds.why_no_error_bound:
+    if (why := bounds.why_no_error_bound) or not bounds.loop.output:
         text = textwrap.fill(f"There is no bound on the error: {why}.", 50)
         axes.text(0.5, 0.3, text, transform=axes.transAxes, ha="center")
     else:
-        band = Band(bounds)
-        middle, reach = band.course(ticks), band.allowed(ticks, np.full(len(ticks), -np.inf))
+        band = Band(bounds, bounds.loop.output)
+        middle = loop.plant.rest[1] + band.course(ticks)
+        reach = band.allowed(ticks, np.full(len(ticks), -np.inf))
         axes.plot(times, middle, label="with a frame on every tick", **plots.SIGNAL)
         look: plots.Style = {"color": plots.BLUE, "alpha": 0.15, "linewidth": 0}
         axes.fill_between(times, middle - reach, middle + reach, label="bound, off limits", **look)

@@ -21,6 +21,9 @@ from quietloop.verification.analysis.robust import norms
 from quietloop.verification.analysis.scenario import Loads, Range, Ranges, Scenario
 from quietloop.verification.analysis.sod.loading import Reach
 
+SETTLED = 1.1
+"""A loop has settled once its steps and limits add at most this factor to its surprises."""
+
 
 @dataclass(frozen=True)
 class Link:
@@ -93,7 +96,7 @@ class Bounds:
 
         `within` makes it hold for every plant within those shares of this one.
         """
-        return self._most(self.loop.surprises, within) if self.loop.surprises else math.inf
+        return self._most(self.loop.unfed, within) if self.loop.unfed else math.inf
 
     def _most(self, found: Surprises, within: Uncertainty | None) -> float:
         link = self.link
@@ -120,7 +123,7 @@ class Bounds:
     def _blur(self, within: Uncertainty | None = None) -> float:
         """How far the miss that the trigger sees can be from the one that the law has. A frame
         starts it with one such error, and it is seen with another."""
-        found, slope = self.loop.surprises, 0.0
+        found, slope = self.loop.unfed, 0.0
         if gain := abs(self.loop.gains.corrections.slope):
             summed = found and Surprises(*map(np.cumsum, found))
             slope = gain * self._most(summed, within) if summed else math.inf
@@ -143,9 +146,17 @@ class Bounds:
             return None
         size = self._delta - self._blur(within)
         ticks = self.miss.ticks_to(size, surprise, self.rounding.creep)
-        if self.link.drift:
-            ticks = math.floor(ticks * self.loop.pace)
-        return ticks * self._tick
+        counted = ticks * self.loop.pace  # a run counts it in whole ticks of the actuator's
+        return (math.floor(counted) or counted) * self._tick
+
+    @cached_property
+    def steady_gap(self) -> float | None:
+        """The same once settled. The control then swings no further than the loop drives it."""
+        if self.why_no_error_bound or not self.loop.surprise:
+            return None
+        surprise = SETTLED * sum(self.shares(self.loop.surprise, 0.0).values())
+        ticks = self.miss.ticks_to(self._delta - self._blur(), surprise, self.rounding.creep)
+        return max(ticks * self._tick, self.gap() or 0.0)
 
     # The error.
 
@@ -160,7 +171,7 @@ class Bounds:
                 "the observer is so much slower than the plant that its load can be wrong with no "
                 "miss to show for it. Shorten controller.observer_time"
             )
-        if self.loop.output is None or (self.link.losses and self.loop.surprises is None):
+        if self.loop.output is None or (self.link.losses and self.loop.unfed is None):
             return "the loop takes too many ticks to settle. Lengthen controller.tick"
         return None
 

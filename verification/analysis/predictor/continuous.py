@@ -36,7 +36,7 @@ class Responses(NamedTuple):
 
 
 class Surprises(NamedTuple):
-    """Of the observer. None of these passes through the control, so they hold at its limits too."""
+    """The observer's responses without the feedback. They hold at the control's limits too."""
 
     noise: Floats
     plant: Floats
@@ -149,7 +149,10 @@ class Continuous:
             added, noise = parts.forecast * closed, -parts.answer * closed
             load = noise * plant
             output = [plant * added, plant * (1 + load), load, load * parts.slots]
-            return [*output, added, noise, noise * parts.slots]
+            seen = parts.surprise * closed
+            unmodelled = parts.surprise * (plant - parts.model) * added
+            surprise = [unmodelled, seen * plant, seen, seen * parts.slots]
+            return [*output, *surprise, added, noise, noise * parts.slots]
 
         return impulses(transfers, self._ticks) if self.stable else None
 
@@ -159,9 +162,13 @@ class Continuous:
         return Responses(*self._responses[:4]) if self._responses else None
 
     @property
+    def surprise(self) -> Responses | None:
+        return Responses(*self._responses[4:8]) if self._responses else None
+
+    @property
     def control(self) -> Responses | None:
         found = self._responses
-        return Responses(found[4], found[2], found[5], found[6]) if found else None
+        return Responses(found[8], found[2], found[9], found[10]) if found else None
 
     def growth(self, within: Uncertainty) -> float:
         """How many times larger the output's responses can be, on a plant within those shares of
@@ -184,7 +191,7 @@ class Continuous:
         return max(self._ticks, _TIME_CONSTANTS * slowest / self.gains.keys.tick)
 
     @cached_property
-    def surprises(self) -> Surprises | None:
+    def unfed(self) -> Surprises | None:
         def transfers(log_z: Complexes) -> list[Complexes]:
             parts = self._parts(log_z)
             return [parts.surprise * each for each in (1, parts.plant, parts.model, parts.slots)]

@@ -28,8 +28,9 @@ class Bounded:
 
     inter_event_bound: float | None
     """From any frame to the next event, unless the set-point or the mode changes."""
+    steady_inter_event_bound: float | None
+    """Like the next: once the scenario's steps have died away, and while nothing is at a limit."""
     error_bound: float | None
-    """Once the scenario's steps have died away, and while nothing is at a limit."""
     error_shares: dict[str, float]
     """What each cause adds to that."""
     may_saturate: bool
@@ -73,12 +74,14 @@ def prediction_of(loop: PredictorLoop) -> PredictorPrediction:
 def bounded(loop: PredictorLoop, plant: Deviation = NOMINAL, losses: int = 0) -> Bounded:
     """For a real loop on one plant. The gap is the least at either end of its clock's drift."""
     bounds, *drifting = (bounds_on(loop, plant, losses, pace) for pace in paces(loop))
-    gap = min(each.gap() or 0.0 for each in (bounds, *drifting))
-    output = None if bounds.error is None else bounds.loop.output
+    if bounds.out_of_reach:
+        return Bounded(None, None, None, {}, may_saturate=True)
+    output = bounds.error and bounds.loop.output
     return Bounded(
-        inter_event_bound=gap if gap and not bounds.out_of_reach else None,
-        error_bound=None if bounds.out_of_reach else bounds.error,
-        error_shares=bounds.shares(output) if output and not bounds.out_of_reach else {},
+        inter_event_bound=min(each.gap() or 0.0 for each in (bounds, *drifting)) or None,
+        steady_inter_event_bound=bounds.steady_gap,
+        error_bound=bounds.error,
+        error_shares=bounds.shares(output) if output else {},
         may_saturate=bounds.may_saturate,
     )
 
@@ -95,7 +98,7 @@ def _notes(bounds: Bounds) -> Iterator[str]:
     elif bounds.may_saturate:
         yield (
             "The worst loads, noise and misses could take the actuator or the sensor to a limit. "
-            "The bound on the error lapses there, and holds again once the loop has recovered."
+            "The settled bounds lapse there, and hold again once the loop has recovered."
         )
 
 

@@ -26,6 +26,9 @@ _NOTE = (
 @remembered
 def over_plants(loop: PredictorLoop) -> Survey:
     """`loop` is the real one."""
+    steady_gap = Figure(
+        "steady_inter_event_bound", "least gap, once settled", "lower", loop.time_unit
+    )
 
     def figures_on(plant: Deviation) -> Figures:
         clocks = [continuous_on(loop, plant, pace) for pace in paces(loop)]
@@ -36,13 +39,14 @@ def over_plants(loop: PredictorLoop) -> Survey:
             _PHASE: min(each.margins.phase_deg or 0.0 for each in clocks) if stable else None,
             _ERROR: found.error_bound,
             _gap(loop): found.inter_event_bound,
+            steady_gap: found.steady_inter_event_bound,
         }
 
     return survey(loop.uncertainty, figures_on, lambda: _proved(loop), (_NOTE,))
 
 
 def _gap(loop: PredictorLoop) -> Figure:
-    return Figure("inter_event_bound", "least time between events", "lower", loop.time_unit)
+    return Figure("inter_event_bound", "least gap", "lower", loop.time_unit)
 
 
 def _proved(loop: PredictorLoop) -> Figures:
