@@ -56,6 +56,11 @@ def paces(loop: PredictorLoop) -> list[float]:
     return list(dict.fromkeys([1.0, 1 + drift, 1 - drift]))
 
 
+def plants_and_clocks(loop: PredictorLoop) -> list[tuple[Deviation, float]]:
+    """Every corner and the model, with the sensor's clock true and at each end of its drift."""
+    return [(plant, pace) for plant in (*loop.uncertainty.corners, NOMINAL) for pace in paces(loop)]
+
+
 def most_losses(loop: PredictorLoop) -> int:
     """In a row, that cannot time the actuator out. 0 on a link that loses nothing."""
     if not (loop.network and loop.network.loss):

@@ -4,12 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from quietloop.bindings.targets.c import CTarget
-from quietloop.verification.analysis.plants.uncertain import NOMINAL
 from quietloop.verification.analysis.predictor.bounds import Bounds
 from quietloop.verification.families.predictor.bounds import (
     bounds_on,
     continuous_on,
-    paces,
+    plants_and_clocks,
     real_of,
 )
 from quietloop.verification.families.predictor.loop import PredictorLoop
@@ -55,10 +54,7 @@ def judge_as_built(
 
 
 def _stable(loop: PredictorLoop) -> Check:
-    """On the model and every corner, with the sensor's clock at each end of its drift."""
-    cases = [
-        (plant, pace) for plant in (NOMINAL, *loop.uncertainty.corners) for pace in paces(loop)
-    ]
+    cases = plants_and_clocks(loop)
     unstable = [case for case in cases if not continuous_on(loop, *case).stable]
     if not unstable:
         among = f"on {len(cases)} plants and clocks" if len(cases) > 1 else None

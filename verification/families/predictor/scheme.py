@@ -8,12 +8,13 @@ from typing import Any
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.families.predictor import least_delta
 from quietloop.verification.analysis.predictor.model import Predictor
+from quietloop.verification.families.predictor.bounds import continuous_on, plants_and_clocks
 from quietloop.verification.families.predictor.jobs import PREDICTOR
 from quietloop.verification.families.predictor.loop import PredictorLoop, model_of
 from quietloop.verification.frontier.scheme import Knob, Point, Scheme, recast
 from quietloop.verification.loops.linear import LinearLoop
 
-_FIRST_DELTAS = (1 / 500, 1 / 200, 1 / 80, 1 / 30)  # of the measurement's range
+_FIRST_DELTAS = (1 / 500, 1 / 200, 1 / 80, 1 / 30, 1 / 12)  # of the measurement's range
 _FIRST_OBSERVERS = (0.15, 0.5, 1.5)  # of the time that the plant takes to answer
 _FIRST_RESPONSE, _FIRST_SLOPE = 2.0, 5.0  # of the observer's time
 
@@ -63,6 +64,11 @@ class OnAMiss(Scheme):
         chosen = asdict(self._controller(point))
         return {"kind": "predictor", **{key: value for key, value in chosen.items() if value}}
 
+    def is_sound(self, loop: LinearLoop) -> bool:
+        """An unstable loop may hide within `delta` for a whole run."""
+        assert isinstance(loop, PredictorLoop)
+        return all(continuous_on(loop, *case).stable for case in plants_and_clocks(loop))
+
 
 class Periodically(OnAMiss):
     """No miss is large enough, so only heartbeats go. It shows what the model alone earns."""
@@ -79,10 +85,18 @@ class Periodically(OnAMiss):
         return Predictor(self.base.tick, delta=self._range, **times)
 
 
+def on_a_miss(base: LinearLoop, has_slope: bool = False) -> list[Scheme]:
+    return [OnAMiss(base, sloped) for sloped in _slopes(base, has_slope)]
+
+
 def schemes(base: LinearLoop) -> list[Scheme]:
-    """A slope can pay only under a load that has one. None if the plant cannot be modelled."""
-    slopes = (False, True) if base.loads.wave else (False,)
+    """There are none if the plant cannot be modelled."""
     try:
-        return [kind(base, sloped) for kind in (OnAMiss, Periodically) for sloped in slopes]
+        return [*on_a_miss(base), *(Periodically(base, sloped) for sloped in _slopes(base))]
     except InputError:
         return []
+
+
+def _slopes(base: LinearLoop, has_slope: bool = False) -> tuple[bool, ...]:
+    """The likelier first. A slope can pay only under a load that has one."""
+    return (True, False) if base.loads.wave or has_slope else (False,)
