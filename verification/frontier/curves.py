@@ -18,6 +18,7 @@ _APART = 2.0  # the factor from one budget to the next
 _MOST_BELOW, _MOST_ABOVE = 4, 2  # budgets, either side of the loop's own
 _FAR_ABOVE = 4.0  # the factor once the periodic PI has gone past those
 _ROOM = 1.001  # so that a periodic loop's own period fits its budget
+_MOST_CUTS, _CUT = 2, 0.97
 _ROUGH = 2  # stages
 
 
@@ -82,7 +83,7 @@ class Surveyor:
             [searches[0], min(costs, key=costs.__getitem__, default=searches[0])]
         )
         for search in followed:
-            points += self._scored(search.best(Goal(own), valleys=2))
+            points += self._within(search, own)
             for index, rate in enumerate(others):
                 self.progress(f"tuning the {search.scheme.name}", index / len(others))
                 points += self._scored(search.best(Goal(rate), _ROUGH, valleys=1))
@@ -104,6 +105,17 @@ class Surveyor:
         if crossing := packets_for(undominated(points), errors[0]):
             points += self._afresh(schemes, crossing)
         return undominated(points)
+
+    def _within(self, search: Search, rate: float) -> list[Scored]:
+        """A winner may send more on other cases, so the budget is cut until one keeps to it."""
+        points, budget = self._scored(search.best(Goal(rate), valleys=2)), rate
+        for _ in range(_MOST_CUTS):
+            if not points or points[-1].score.packet_rate <= rate * _ROOM:
+                break
+            found, scored = points[-1]
+            budget = _CUT * min(budget, found.score.packet_rate * rate / scored.packet_rate)
+            points += self._scored(search.best(Goal(budget), valleys=0))
+        return points
 
     def _afresh(self, schemes: Sequence[Scheme], rate: float) -> list[Scored]:
         found = (self._search(each).best(Goal(rate * _ROOM), valleys=2) for each in schemes)

@@ -44,18 +44,25 @@ def limits_each_run(require: Require) -> bool:
     return rest != Require(settling_band_percent=require.settling_band_percent)
 
 
-def shortfalls(loop: Loop, cases: Sequence[Case], room: float) -> list[float]:
-    """For each case, the share by which its run misses what `verify` asks of every run. Under a
-    limit of the user's, it must leave that share of `room` too."""
-    loop, target = without_bounds(loop), CTarget()
+class Slacks:
+    """How much room a loop leaves under what `verify` asks of every run. Each is made once."""
 
-    def missed(check: Check) -> float:
-        if check.name.startswith("require.") and check.expected:
-            return room - slack(check)
-        return 1.0 if check.status == "fail" else 0.0
+    def __init__(self, loop: Loop) -> None:
+        self._loop = without_bounds(loop)
+        self._known: dict[Case, float] = {}
 
-    judged = (every_check(loop, judge_run(loop, *case, target)) for case in cases)
-    return [max(0.0, *map(missed, checks)) for checks in judged]
+    def of(self, case: Case) -> float:
+        """As a share of the tightest limit. It is negative if any check fails."""
+        if case not in self._known:
+            checks = every_check(self._loop, judge_run(self._loop, *case, CTarget()))
+            self._known[case] = min(map(_slack, checks))
+        return self._known[case]
+
+
+def _slack(check: Check) -> float:
+    if check.name.startswith("require.") and check.expected:
+        return slack(check)
+    return -1.0 if check.status == "fail" else math.inf
 
 
 class Outlook(NamedTuple):

@@ -7,6 +7,7 @@ more seeds, and the search goes on with its goal moved by what that showed.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 
 from quietloop.bindings.errors import InputError
 from quietloop.verification.analysis.plants.uncertain import ROUND
@@ -24,7 +25,8 @@ _ROOM = 0.05  # under a limit on each run: at first, and more after each refusal
 _TIGHTER = 0.97  # the goal, after a refusal
 _PAST = 0.99  # the goal, of what should just have done
 _UNUSED = 1.05  # a limit that is this far off is worth another round
-_SANITY_RUNS = 2  # that are judged if no limit is on each run
+_FIRST_JUDGED = 2  # runs that every leader is held to the other limits on
+_VALLEYS = (3, 1)  # in the first rounds
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,8 @@ class Seeker:
         """The last that was rehearsed."""
         self._as_written, self._progress = as_written, progress
         self._goal, self._each_run = limits.goal_of(base), limits.limits_each_run(base.require)
-        self._judged = cases[: None if self._each_run else _SANITY_RUNS]
+        self._judged = cases[:_FIRST_JUDGED]
+        self._slacks = cache(limits.Slacks)
         self._refused: list[Loop] = []
 
     def candidates(self) -> Iterator[Candidate]:
@@ -71,7 +74,7 @@ class Seeker:
         self.search.hold_to(self._shortfall)
         for turn in range(_MOST_ROUNDS):
             self._progress(f"tuning the {self.search.scheme.title}", turn / _MOST_ROUNDS)
-            found = self.search.best(aim, valleys=None if turn == 0 else int(turn == 1))
+            found = self.search.best(aim, valleys=sum(_VALLEYS[turn : turn + 1]))
             if not (found and (candidate := self._rehearsed(found))):
                 break
             waiting += [candidate] if candidate.fits else []
@@ -96,7 +99,7 @@ class Seeker:
     def _shortfall(self, loop: Loop) -> float:
         if loop in self._refused:
             return math.inf
-        return max(limits.shortfalls(loop, self._judged, self._room))
+        return max(self._room - min(map(self._slacks(loop).of, self._judged)), 0.0)
 
     def _rehearsed(self, found: Found) -> Candidate | None:
         """The run that misses a limit by most is judged in the search from then on."""
@@ -105,10 +108,10 @@ class Seeker:
         except InputError:
             return None
         if self._each_run:
-            cases = rehearsal_cases(candidate.loop)
-            missed = limits.shortfalls(candidate.loop, cases, 0.0)
-            if max(missed):
-                self._judged.append(cases[missed.index(max(missed))])
+            slacks = limits.Slacks(candidate.loop)
+            worst = min(rehearsal_cases(candidate.loop), key=slacks.of)
+            if slacks.of(worst) < 0:
+                self._judged.append(worst)
                 self.search.hold_to(self._shortfall)
                 return Candidate(candidate.loop, candidate.outlook, False, found)
         return candidate

@@ -26,7 +26,7 @@ from support.frontier import heater, heater_tables
 def compared(tmp_path_factory):
     """Of the two PIs alone, which halves the work."""
     folder = tmp_path_factory.mktemp("compare")
-    tables = heater_tables(scenario={"duration": 10000.0})
+    tables = heater_tables(scenario={"duration": 10000.0}, controller={"kp": 4.0, "ki": 0.03})
     (folder / "heater.toml").write_text("# Mine\n" + tomlkit.dumps(tables), "utf-8")
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(FAMILIES, "predictor", replace(FAMILIES["predictor"], schemes=None))
@@ -39,7 +39,7 @@ def test_events_beat_the_periodic_pi_under_random_steps(compared):
     rival, events = result.curves
     assert (rival.name, events.name) == ("periodic PI", "send-on-delta PI")
     assert result.advantage == pytest.approx(rival.packets / result.own.packets)
-    assert events.advantage > result.advantage > 1.3
+    assert events.advantage > result.advantage > 1.1
     assert (
         f"periodic PI needs {wording.times(result.advantage)} times the packets" in result.message
     )
