@@ -5,7 +5,9 @@
 /* The same for all the levels of one sampler, and for no others. */
 static int32_t phase_of(int32_t level, uint16_t delta)
 {
-    return (int32_t)((uint32_t)(level + FURTHEST) % delta);
+    const int32_t raised = level + FURTHEST;
+    const uint32_t phase = (uint32_t)raised % delta;
+    return (int32_t)phase;
 }
 
 static ql_snapshot_owner_t owner(const ql_sod_follow_t *sod)
@@ -27,14 +29,14 @@ ql_status_t ql_sod_follow_init(ql_sod_follow_t *sod, const ql_sod_config_t *conf
 bool ql_sod_follow_sample(ql_sod_follow_t *sod, uint16_t setpoint, uint16_t measurement)
 {
     const int32_t value = (int32_t)measurement - (int32_t)setpoint;
-    const bool above = value >= sod->level;
-    const uint32_t distance = (uint32_t)(above ? (value - sod->level) : (sod->level - value));
-    int32_t beyond;
+    const int32_t gap = value - sod->level;
+    const uint32_t distance = (gap < 0) ? (0U - (uint32_t)gap) : (uint32_t)gap;
+    uint32_t beyond;
     if (distance < sod->delta) {
         return false;
     }
-    beyond = (int32_t)(distance % sod->delta);
-    sod->level = above ? (value - beyond) : (value + beyond);
+    beyond = distance % sod->delta;
+    sod->level = (gap < 0) ? (value + (int32_t)beyond) : (value - (int32_t)beyond);
     return true;
 }
 
