@@ -15,6 +15,7 @@ import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from os import cpu_count
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from changes import Mutant, mutants_of
@@ -34,6 +35,7 @@ from quietloop.verification.loops.running import blocks_of
 
 ROOT = Path(__file__).resolve().parents[2]
 C, PYTHON = ROOT / "firmware/c", ROOT / "firmware/micropython/quietnode"
+PREDICTORS = ["two-nodes with the largest predictor", "two-nodes with a predictor"]
 LOOPS = {
     "sod": ["acurex"],
     "sod_pi": ["acurex"],
@@ -46,14 +48,24 @@ LOOPS = {
     "reactor": ["cstr"],
     "formula": ["pendulum", "two-tanks"],
     "resonance": ["solar-collector"],
+    **dict.fromkeys(("fine", "forecast", "predictor", "predictor_saved"), PREDICTORS),
     "fixed": ["acurex", "multirate", "cstr", "solar-collector"],
 }
 """For each block, the examples that use it."""
-OPTIONS = {
+PREDICTOR = {
+    "kind": "predictor",
+    "tick": 0.5,
+    "delta": 0.1,
+    "response_time": 40,
+    "observer_time": 20,
+}
+OPTIONS: dict[str, dict[str, Any]] = {
     "options": {"sends": "reading", "smoothing": 5.0},
     "following levels": {"levels": "setpoint"},
+    "a predictor": PREDICTOR,
+    "the largest predictor": PREDICTOR | {"slope_time": 300},
 }
-"""What "with ..." adds to an example's controller."""
+"""What "with ..." adds to an example's controller, or puts in its place."""
 SECONDS = 10
 """For one batch of rows. A mutant that takes longer has hung."""
 COMPILE = ["cc", "-std=c99", "-O1", "-w", "-fPIC", "-c", "-I.", "-Inode", "-Irig"]
@@ -64,7 +76,10 @@ Scripts = dict[str, tuple[Rig, list[Words]]]
 def rows_of_verify(example: str) -> tuple[Rig, list[Words]]:
     name, _, options = example.partition(" with ")
     tables = tomllib.loads((ROOT / f"examples/{name}.toml").read_text("utf-8"))
-    tables["controller"] |= OPTIONS.get(options, {})
+    added = OPTIONS.get(options, {})
+    tables["controller"] = added if "kind" in added else tables["controller"] | added
+    if "slope_time" in added:
+        tables["plant"]["den"] = [1400.0, 150.0, 1.0]  # a second lag
     loop = analysed(quietloop.make_loop(tables, name))
     rig = loop.firmware.rig
     steps = (rig.steps(np.column_stack(block.inputs)) for block in blocks_of(loop, CTarget()))
@@ -110,8 +125,10 @@ def outcome(mutant: Mutant, built: Path, scripts: Scripts) -> bool | None:
 def main(only: list[str]) -> int:
     paths = [C / "ql_fixed.h", *(C / f"ql_{block}.c" for block in LOOPS)]
     paths += [PYTHON / f"{block}.py" for block in LOOPS]
-    paths = [path for path in paths if path.name in only or not only]
-    scripts = {example: rows_of_verify(example) for example in set().union(*LOOPS.values())}
+    paths = [path for path in paths if path.exists() and (path.name in only or not only)]
+    blocks = {"fixed", *(path.stem.removeprefix("ql_") for path in paths)}
+    examples = {example for block in blocks for example in LOOPS[block]}
+    scripts = {example: rows_of_verify(example) for example in examples}
     mutants = [mutant for path in paths for mutant in mutants_of(path)]
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(cpu_count()) as pool:
         built = shutil.copytree(C, Path(scratch, "c"))

@@ -1,8 +1,10 @@
 /* For Eva: each kind of stage, around its real blocks, under whatever calls a core may make.
  * See harness.c. */
 #include "any_configs.h"
+#include "any_predictor.h"
 #include "ql_event_smc_stages.h"
 #include "ql_filtered_pid_stages.h"
+#include "ql_predictor_stages.h"
 #include "ql_sod_follow_stages.h"
 
 static void run(const ql_stage_kind_t *kind, const void *config, void *state)
@@ -35,6 +37,12 @@ static void run(const ql_stage_kind_t *kind, const void *config, void *state)
         } else if (any8 && (kind == &ql_run_ramps)) {
             kind->skip(state, any8 ? kind->idle(state) : kind->idle_within(state, any16, any16));
             (void)kind->is_manual(state);
+        } else if (any8 && (kind == &ql_run_forecast)) {
+            (void)kind->idle(state);
+            (void)kind->is_manual(state);
+        } else if (any8 && (kind == &ql_send_misses)) {
+            ql_stage_sent(&stage, message);
+            ql_stage_coast(&stage, any16);
         } else if (kind->sense != NULL) {
             (void)ql_stage_sense(&stage, &inputs, message);
         } else {
@@ -135,4 +143,18 @@ static void event_smc_with(uint8_t states)
 void prove_event_smc_stages(void)
 {
     each_size(event_smc_with);
+}
+
+void prove_predictor_stages(void)
+{
+    ql_predictor_config_t config;
+    ql_predictor_t predictor;
+    ql_forecast_t model;
+    /*@ widen_hints global:predictor.oldest, 47; */
+    any_predictor(&config);
+    if (any8) {
+        run(&ql_send_misses, &config, &predictor);
+    } else {
+        run(&ql_run_forecast, &config.model, &model);
+    }
 }

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 
+from quietloop.bindings.simulation.network import MAX_DRIFT
 from quietloop.nodes.pace import missed_ticks
+from quietloop.nodes.sleeping import tick_error
 from quietloop.nodes.wiring import Wiring
 from quietloop.verification.simulator import crowding
 
@@ -17,6 +19,7 @@ def cautions(wiring: Wiring) -> list[str]:
         *_pwm(wiring),
         *missed_ticks(wiring),
         *_setpoint(wiring),
+        *_sleeping_controller(wiring),
         *_safety(wiring),
         *_link(wiring),
     ]
@@ -90,6 +93,22 @@ def _setpoint(wiring: Wiring) -> Iterator[str]:
         yield (
             "a node has no schedule: it starts at the last of scenario.setpoint, "
             f"{loop.scenario.setpoint.final:g}. Change it with `quietloop set`, or from your code"
+        )
+
+
+def _sleeping_controller(wiring: Wiring) -> Iterator[str]:
+    loop = wiring.loop
+    if wiring.sleep == "idle" or not loop.firmware.stages(linked=True).controller_senses:
+        return
+    yield (
+        "the set-point and the mode are on this sensor, which listens only for 10 s after a reset. "
+        "To change them, reset it and run `quietloop set`, or set them from your own code"
+    )
+    error = min(round(tick_error(wiring), 3), MAX_DRIFT)
+    if error > (loop.network.drift if loop.network else 0.0):
+        yield (
+            f"asleep, this sensor's tick may be {tick_error(wiring):.0%} off, and its model runs "
+            f"by that tick. Verify with network.drift = {error:g}"
         )
 
 

@@ -59,8 +59,10 @@ UNO_CYCLES = {
     "first read": 3200,  # 25, once it has been switched on again
     "sampler": 920,
     "more": 2100,
+    "predictor": 3200,
     "encode": 1170,
     "keyed": 25500,
+    "keyed, two blocks": 38000,
 }
 """Counted on simavr. The tests count those of deep sleep again, on images from `build`."""
 CRYSTAL_CYCLES = 16384  # to start after power-down, which simavr leaves out
@@ -84,7 +86,7 @@ _UNO = Currents(
     },
     active=Figure(10.4, "datasheet, scaled"),
     read=_counted("read"),
-    steps={name: _counted(name) for name in ("sampler", "more")},
+    steps={name: _counted(name) for name in ("sampler", "more", "predictor")},
     encode=_counted("encode"),
     encode_keyed=_counted("keyed"),
 )
@@ -97,7 +99,7 @@ _MICROBIT = Currents(
     },
     active=assumed(4.4),
     read=_counted("read", _AS_UNO),
-    steps={name: _counted(name, _AS_UNO) for name in ("sampler", "more")},
+    steps={name: _counted(name, _AS_UNO) for name in ("sampler", "more", "predictor")},
     encode=_counted("encode", _AS_UNO),
     encode_keyed=_counted("keyed", _AS_UNO),
     transmit={"radio": assumed(15.0)},
@@ -120,7 +122,7 @@ def _micropython(
         },
         active=active,
         read=assumed(0.0002),
-        steps={"sampler": assumed(0.002), "more": assumed(0.004)},
+        steps={"sampler": assumed(0.002), "more": assumed(0.004), "predictor": assumed(0.01)},
         encode=assumed(0.002),
         encode_keyed=assumed(0.05),
         transmit={"udp": transmit, "espnow": transmit},

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from quietloop.bindings.errors import InputError
-from quietloop.tables.currents import CURRENTS, Currents, Figure, assumed
+from quietloop.tables.currents import CURRENTS, UNO_CYCLES, Currents, Figure, assumed
 from quietloop.tables.schema import NotNegative, Positive, Table, choose, read
+from quietloop.verification.families.predictor.loop import PredictorLoop
 from quietloop.verification.loops.loop import Loop
 from quietloop.verification.loops.power import Power
 
@@ -74,14 +75,22 @@ def _defaults(loop: Loop, board: Currents, keys: _Power) -> dict[str, Figure]:
         "radio_ma": board.transmit.get(link, alone),
         "wake_seconds": sleep.wake,
         "read_seconds": sleep.read or board.read,
-        "step_seconds": board.steps["sampler" if _only_samples(loop) else "more"],
-        "encode_seconds": board.encode_keyed if keys.keyed else board.encode,
+        "step_seconds": board.steps[_work(loop)],
+        "encode_seconds": _tagging(loop, board) if keys.keyed else board.encode,
         "radio_seconds": assumed(0.0) if stays_on else board.radio_start.get(link, assumed(0.0)),
     }
 
 
-def _only_samples(loop: Loop) -> bool:
-    """Whether its sensor has no controller, filter or trigger on several states to run."""
+def _work(loop: Loop) -> str:
+    """What its sensor runs: only a sampler, a predictor, or some other filter or controller."""
+    if isinstance(loop, PredictorLoop):
+        return "predictor"
     controller = getattr(loop, "controller", None)
     extras = (getattr(controller, name, None) for name in ("on_control", "follows", "smoothing"))
-    return len(loop.ports.sensors) == 1 and not any(extras)
+    return "sampler" if len(loop.ports.sensors) == 1 and not any(extras) else "more"
+
+
+def _tagging(loop: Loop, board: Currents) -> Figure:
+    """A frame of more than three values takes a second block of the cipher."""
+    longer = UNO_CYCLES["keyed, two blocks"] / UNO_CYCLES["keyed"] if loop.frame_values > 3 else 1
+    return Figure(board.encode_keyed.value * longer, board.encode_keyed.source)

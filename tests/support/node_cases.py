@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from support import example_with
+from support.predictors import CONTROLLER
 
 LINKED, COMBINED = ("sensor", "actuator"), ("combined",)
 
@@ -47,6 +48,10 @@ QUICK = {"ki": 0.6}
 ON_CONTROL = QUICK | {"sampler": "control", "delta": 9.0}
 SMOOTHED = ON_CONTROL | {"sends": "reading", "smoothing": 1.0}
 FOLLOWING = QUICK | {"levels": "setpoint", "smoothing": 1.0}
+PREDICTOR = CONTROLLER | {"response_time": 2.0, "observer_time": 2.0}
+SLOPED = PREDICTOR | {"slope_time": 8.0}
+ONE_LAG = (("plant", {"den": [8.0, 1.0], "delay": 1.5}),)
+TWO_LAGS = (("plant", {"den": [16.0, 10.0, 1.0], "delay": 25.0}),)
 SIGNED = {"valid": [-1.5, 1.9], "output_limits": [-0.2, 1.2]}
 SOLAR = {"valid": [241.0, 264.0]}
 SERVO = {"valid": [[-0.4, 1.4], [-0.9, 1.4]], "output_limits": [-1.0, 2.0]}
@@ -81,6 +86,10 @@ CASES = {
     ),
     "following levels, least move": Case(
         "two-nodes", 0.5, LINKED, False, 0, FOLLOWING, HEATER, min_move=25.0
+    ),
+    "predictor, keyed": Case("two-nodes", 0.5, LINKED, True, 0, SLOPED, HEATER, TWO_LAGS, 15.0),
+    "combined predictor, relay": Case(
+        "two-nodes", 0.5, COMBINED, False, 7, PREDICTOR, HEATER, ONE_LAG
     ),
     "pid": Case("multirate", 0.025, LINKED, False, 0, {"ki": 9.0}, SIGNED),
     "pid, relay": Case("multirate", 0.025, LINKED, False, 5, {"ki": 9.0}, SIGNED),

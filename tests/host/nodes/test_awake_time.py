@@ -9,6 +9,7 @@ from quietloop.nodes.boards import BOARDS
 from quietloop.nodes.wiring import Wiring
 from quietloop.tables.currents import CRYSTAL_CYCLES, CURRENTS
 from support import available, example_with
+from support.predictors import SLOPED
 from support.uno import Uno
 
 POWER = {"battery_mah": 1.0, "board": "uno"}
@@ -17,12 +18,12 @@ DRIFT = 0.15
 """By which the firmware may change before host/tables/currents.py must be counted again."""
 
 
-def sensor(tick, keyed=False, smoothing=None, **node):
+def sensor(tick, keyed=False, smoothing=None, controller=None, **node):
     node = {"sleep": "deep"} | NEVER | node
     power = POWER | {"keyed": keyed}
     return example_with(
         "two-nodes",
-        controller={"tick": tick, "ki": 1e-4, "smoothing": smoothing},
+        controller={"tick": tick, "ki": 1e-4, "smoothing": smoothing} | (controller or {}),
         node=node,
         power=power,
     )
@@ -49,17 +50,23 @@ def estimated_cycles(loop, sends):
     power, values = loop.power, len(loop.ports.sensors)
     wakes = max(round(loop.tick / power.longest_sleep), 1)
     seconds = wakes * power.wake_seconds + values * power.read_seconds + power.step_seconds
-    frame = (9 + 13 * power.keyed) * 10 / loop.node.baud
+    frame = (7 + 2 * loop.frame_values + 13 * power.keyed) * 10 / loop.node.baud
     return (seconds + sends * (power.encode_seconds + frame)) * CLOCK_HZ - wakes * CRYSTAL_CYCLES
 
 
 EVERY_TICK = {"heartbeat": 1.0, "timeout": 10.0, "baud": 1_000_000}
+PREDICTOR = SLOPED | {"delta": 20.0}  # so wide that a reading that never moves is no event
 CASES = {
     "quiet": lambda: (sensor(1.0), False),
     "eight naps": lambda: (sensor(65.536), False),
     "sending": lambda: (sensor(1.0, **EVERY_TICK), True),
     "sending with a key": lambda: (sensor(1.0, keyed=True, **EVERY_TICK), True),
     "smoothing": lambda: (sensor(1.0, smoothing=5.0), False),
+    "a predictor": lambda: (sensor(1.0, controller=PREDICTOR), False),
+    "a predictor, sending with a key": lambda: (
+        sensor(1.0, True, None, PREDICTOR, **EVERY_TICK),
+        True,
+    ),
 }
 
 

@@ -11,8 +11,6 @@ from support import available
 from support.predictors import SLOPED, first_order
 from support.uno import Heater, Uno
 
-pytestmark = pytest.mark.slow
-
 SENSOR = frames.Address(7, 0)
 RAM_START, PAINT = 0x100, 0xA7
 
@@ -64,6 +62,15 @@ class Pair:
         return self.ask(frames.request(SENSOR, 1, self.key))
 
 
+@pytest.mark.parametrize(("drift", "warns"), [(0.01, True), (0.05, False)])
+def test_build_says_how_to_reach_a_sleeping_sensor_and_what_drift_to_verify(tmp_path, drift, warns):
+    loop = first_order(node={"sleep": "light", "sensor_pins": None}, network={"drift": drift})
+    said = " ".join(build(loop, "esp32", tmp_path, "sensor").warnings)
+    assert "reset it and run `quietloop set`" in said
+    assert ("Verify with network.drift = 0.05" in said) == warns
+
+
+@pytest.mark.slow
 def test_it_controls_sleeps_fits_and_takes_a_setpoint_after_a_reset(tmp_path):
     pair = Pair(tmp_path)
     pair.run(300)
