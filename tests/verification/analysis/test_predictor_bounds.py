@@ -80,8 +80,8 @@ def test_an_adversary_comes_near_both_bounds_and_breaks_neither(plant, off, slop
     loop = predictor_loop(plant, controller={"slope_time": slope_time}, scenario=NOISY | AT_REST)
     bounds = bounds_on(loop, off)
     error, gap = attacked(loop, bounds)
-    assert 0.4 * bounds.error < error <= bounds.error
-    assert bounds.gap() <= bounds.steady_gap <= gap < 5 * bounds.steady_gap
+    assert bounds.error / 1.5 < error <= bounds.error
+    assert bounds.gap() <= bounds.steady_gap <= gap <= 2 * bounds.steady_gap
 
 
 @pytest.mark.slow

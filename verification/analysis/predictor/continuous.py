@@ -93,7 +93,7 @@ class Continuous:
             surprise=surprise,
             forecast=forecast,
             answer=forecast * ((1 + on_lagged) * load + on_error * error) * surprise,
-            slots=gains.push * q / lag,
+            slots=np.asarray(gains.push * q / lag, complex),
         )
 
     @cached_property

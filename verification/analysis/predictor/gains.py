@@ -102,19 +102,19 @@ class Gains:
 
     def lagged(self, q: Complexes) -> Complexes:
         """The second lag, as a function of q = z - 1."""
-        return self.second * (q + 1) / (q + self.second)
+        return np.asarray(self.second * (q + 1) / (q + self.second), complex)
 
     def forecast(self, q: Complexes) -> Complexes:
         """From what is added to the forecast's control to that control, likewise."""
         on_error, on_lagged = self.feedback
         fed_back = on_error * self.push / (q + self.leak) + on_lagged / (q + 1)
-        return 1 / (1 + self.lagged(q) * fed_back)
+        return np.asarray(1 / (1 + self.lagged(q) * fed_back), complex)
 
     def observer(self, q: Complexes) -> Complexes:
         """Its characteristic polynomial, likewise. Without a slope, one root is q = 0."""
         output, load, slope = self.corrections
         own = q**2 * (q + self.leak + (1 - self.leak) * output)
-        return own + self.push * (q + 1) * (load * q + slope)
+        return np.asarray(own + self.push * (q + 1) * (load * q + slope), complex)
 
     @cached_property
     def corrections(self) -> Corrections:

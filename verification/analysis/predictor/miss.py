@@ -46,7 +46,8 @@ class Miss:
             shared = (q + gains.leak) / np.polyval(below, q)
             load = (later.load * q + later.slope) * shared
             on_error, on_lagged = gains.feedback
-            return [load, later.slope * q * shared, (1 + on_lagged) * load + on_error]
+            control = (1 + on_lagged) * load + on_error
+            return list(np.array([load, later.slope * q * shared, control], complex))
 
         found = impulses(transfers, _TIME_CONSTANTS / (1 - kept))
         return Unseen(*map(norm, found)) if found else None

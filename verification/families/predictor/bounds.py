@@ -12,7 +12,7 @@ from quietloop.verification.analysis.predictor.rounding import Rounding
 from quietloop.verification.analysis.resending import Resending, losses_tolerated
 from quietloop.verification.families.predictor.loop import PredictorLoop
 from quietloop.verification.loops.heartbeats import lateness
-from quietloop.verification.loops.loop import NOISE_DEVIATIONS, analysed, remembered
+from quietloop.verification.loops.loop import NOISE_DEVIATIONS, remembered
 from quietloop.verification.loops.plants import analysed_on
 
 
@@ -46,7 +46,7 @@ def continuous_of(ideal: PredictorLoop) -> Continuous:
 def continuous_on(loop: PredictorLoop, plant: Deviation, pace: float = 1.0) -> Continuous:
     """Of a real loop, on one of its plants and with its sensor's clock at that pace."""
     if plant == NOMINAL and pace == 1:
-        return continuous_of(analysed(loop))
+        return continuous_of(analysed_on(loop, NOMINAL))
     return Continuous(analysed_on(loop, plant).rounded_plant, miss_of(loop).gains, pace)
 
 

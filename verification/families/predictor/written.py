@@ -193,12 +193,8 @@ class WrittenLaw:
             yield f"{name} in a frame", copy.value, message.where(sent)
         for name in _STATES:
             kept = self._state(name)[_LAST]
-            copy = self._state(f"copy_{name}").value[_NOW]
-            yield (
-                "sensor's copy",
-                copy,
-                kept.signal if name == "lagged" else kept.where(~sent[_NOW]),
-            )
+            kept = kept.signal if name == "lagged" else kept.where(~sent[_NOW])
+            yield "sensor's copy", self._state(f"copy_{name}").value[_NOW], kept
 
     def start(self, rest: tuple[float, float]) -> Iterator[Equation]:
         """The first tick, from the operating point as (input, output)."""
