@@ -43,11 +43,11 @@ def compare(
 
     `out` gets a copy of the loop's file with the best controller, so it needs a path for `loop`.
     """
-    path = None if isinstance(loop, Loop) else loop
+    path = None if isinstance(loop, Loop) else file_name(loop)
     given = as_loop(loop)
     if out and not path:
         raise InputError("compare can write `out` only if it is given the path of a loop file")
-    check_outputs([path and file_name(path), out], {Kind.PLOT: plot})
+    check_outputs([path, out], {Kind.PLOT: plot})
     with ExitStack() as stack:
         figure = stack.enter_context(plots.figure_for(Path(plot))) if plot else None
         with within_floating_point(given.name):
@@ -55,7 +55,7 @@ def compare(
         if figure:
             draw(figure, result)
     if out and path:
-        result = _written(result, file_name(path), out)
+        result = _written(result, path, out)
     return result._attach(figure=partial(plots.drawn, partial(draw, result=result)))
 
 

@@ -4,6 +4,7 @@ and the best that is confirmed wins."""
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ from quietloop.verification.loops.loop import Loop, time_for_loads
 from quietloop.verification.loops.progress import Progress
 from quietloop.verification.loops.validating import validate_limits
 
-_MOST_EXAMINED = 10
+_MOST_EXAMINED = 4  # of each scheme
 _GIVEN, _OTHER_KIND = 0.97, 1.1
 """Handicaps on the figure that is sought. A change must pay, and a change of kind more so."""
 _SETTLING = 30  # times the plant's dead time and slowest lag
@@ -69,8 +70,8 @@ def on_the_frontier(
     rivals = [Seeker(each, as_written, progress) for each in rival_schemes]
     given = rehearsed(task.given) if task.given else None
     queues = [_Queue(iter([given] if given and given.fits else []), _GIVEN)]
-    queues += [_Queue(each.candidates(), 1.0) for each in own]
-    queues += [_Queue(each.candidates(), _OTHER_KIND) for each in rivals]
+    queues += [_Queue(islice(each.candidates(), _MOST_EXAMINED), 1.0) for each in own]
+    queues += [_Queue(islice(each.candidates(), _MOST_EXAMINED), _OTHER_KIND) for each in rivals]
     winner, examination = _first_confirmed(queues, base, Examiner(progress))
     nearest = min(
         (each.nearest for each in own if each.nearest),
@@ -91,10 +92,8 @@ def _first_confirmed(
     goal = goal_of(base)
     for queue in queues:
         queue.advance()
-    for _ in range(_MOST_EXAMINED):
-        heads = [(queue, head) for queue in queues if (head := queue.head)]
-        if not heads:
-            break
+    while heads := [(queue, head) for queue in queues if (head := queue.head)]:
+        heads = [pair for pair in heads if not any(_outdoes(other, pair[1]) for _, other in heads)]
         queue, head = min(
             heads, key=lambda pair: pair[0].handicap * goal.sought(pair[1].outlook.mean)
         )
@@ -102,6 +101,15 @@ def _first_confirmed(
             return head, examination
         queue.advance()
     return None, None
+
+
+def _outdoes(one: Candidate, other: Candidate) -> bool:
+    """In both figures, and by so much that no handicap should stand in its way."""
+    (packets, error), (more_packets, more_error) = (
+        (each.outlook.mean.packet_rate, each.outlook.mean.error) for each in (one, other)
+    )
+    is_no_worse = packets <= more_packets and error <= more_error
+    return is_no_worse and _OTHER_KIND * packets * error < more_packets * more_error
 
 
 def _base(task: Tunable) -> LinearLoop:

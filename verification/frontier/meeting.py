@@ -102,7 +102,7 @@ class Seeker:
         return max(self._room - min(map(self._slacks(loop).of, self._judged)), 0.0)
 
     def _rehearsed(self, found: Found) -> Candidate | None:
-        """The run that misses a limit by most is judged in the search from then on."""
+        """A run with too little room under a limit is one that the search must pass from then on."""
         try:
             self.nearest = candidate = rehearsed(self._as_written(found), found)
         except InputError:
@@ -110,7 +110,7 @@ class Seeker:
         if self._each_run:
             slacks = limits.Slacks(candidate.loop)
             worst = min(rehearsal_cases(candidate.loop), key=slacks.of)
-            if slacks.of(worst) < 0:
+            if slacks.of(worst) < self._room:
                 self._judged.append(worst)
                 self.search.hold_to(self._shortfall)
                 return Candidate(candidate.loop, candidate.outlook, False, found)

@@ -8,7 +8,7 @@ from quietloop.verification.families.sod_pi import bounds
 from quietloop.verification.families.sod_pi.loop import SodPiLoop
 from quietloop.verification.families.sod_pi.tuning.trial import Trial
 from quietloop.verification.loops import heartbeats
-from quietloop.verification.loops.loop import analysed
+from quietloop.verification.loops.loop import Loop, analysed
 
 _DAY = 86_400
 
@@ -48,7 +48,7 @@ def sentences(winner: Trial, before: Trial) -> Iterator[str]:
     yield false_timeouts(loop)
 
 
-def false_timeouts(loop: SodPiLoop) -> str:
+def false_timeouts(loop: Loop) -> str:
     expected, timeout = heartbeats.false_timeouts(loop), loop.node_config.timeout
     kept = f"The time-out stays at {timeout * loop.tick:g} {loop.time_unit}"
     if expected < heartbeats.RARE**2:
