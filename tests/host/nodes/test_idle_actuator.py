@@ -1,6 +1,7 @@
 """Built actuators sleep through ticks with nothing to do, and give what they would have awake."""
 
 import random
+from functools import partial
 
 import pytest
 
@@ -8,6 +9,7 @@ import quietloop
 from quietloop.bindings.bench.script import Op
 from support import available, example_with
 from support.core import EVENT, version_1
+from support.predictors import first_order
 from support.twins import Twins, builds
 from support.uno import Uno
 
@@ -18,6 +20,7 @@ LOOPS = {
     "pi": ("two-nodes", {}, 0.5),
     "pi, least move": ("two-nodes", {"min_move": 5.0, "stall_time": 100.0}, 0.5),
     "multirate pid": ("multirate", {}, 0.025),
+    "predictor, least move": (None, {"min_move": 5.0}, 0.5),
     "sliding mode": ("servo", {}, 0.001),
 }
 SKIPS = (
@@ -33,7 +36,8 @@ SKIPS = (
 def loop_of(name):
     example, keys, tick = LOOPS[name]
     times = {"heartbeat": 60 * tick, "timeout": 150 * tick, "return_time": 8 * tick}
-    return example_with(example, node=NODE | times | keys, network=None)
+    make = partial(example_with, example) if example else first_order
+    return make(node=NODE | times | keys, network=None)
 
 
 def live_through_silences(loop, sensor, actuator):
@@ -48,7 +52,7 @@ def live_through_silences(loop, sensor, actuator):
                 actuator.hear(Op.HEAR, frame)
             actuator.tick(0)
         change = draw.choice([(Op.MANUAL, 300), (Op.SETPOINT, *reading), *[(Op.AUTOMATIC,)] * 3])
-        actuator.call(*change)
+        sensor.call(*change), actuator.call(*change)  # whichever holds the controller obeys
     actuator.settle()
 
 
