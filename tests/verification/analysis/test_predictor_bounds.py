@@ -96,6 +96,15 @@ def test_what_is_proved_of_a_set_holds_of_plants_drawn_from_it(plant):
     assert 1 < gap.proved <= min(gap.worst, *(each.inter_event_bound for each in drawn))
 
 
+@pytest.mark.parametrize("slope_time", [0.0, 900.0])
+def test_an_observer_that_is_far_slower_than_the_plant_still_has_a_bound(slope_time):
+    keys = {"observer_time": 500.0, "slope_time": slope_time}
+    loop = predictor_loop(controller=keys, scenario=NOISY | AT_REST)
+    bounds = bounds_on(loop)
+    error, _ = attacked(loop, bounds, rounds=2, ticks=2500)
+    assert bounds.miss.hidden and bounds.error / 4 < error <= bounds.error
+
+
 def test_each_loss_in_a_row_widens_the_bound_on_the_error():
     found = predict(predictor_loop(network={"loss": 0.1}))
     one, most = found.with_loss
@@ -113,7 +122,11 @@ def test_each_loss_in_a_row_widens_the_bound_on_the_error():
         ({"network": {"drift": 0.1}}, "drift", True),
         ({"node": {"relay": {"window": 20.0}}}, "relay", True),
         ({"scenario": {"setpoint": 10.0}}, "beyond the actuator's limits", False),
-        ({"controller": {"observer_time": 600.0}}, "Shorten controller.observer_time", True),
+        (
+            {"controller": {"observer_time": 0.5, "response_time": 0.5}, "plant": {"delay": 67.0}},
+            "not stable",
+            True,
+        ),
     ],
 )
 def test_where_there_is_no_bound_on_the_error_it_says_why(changes, why, has_gap):

@@ -11,7 +11,7 @@ from quietloop.bindings.rig import Firmware
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.families.predictor import checks, law
 from quietloop.verification.loops.running import run_once
-from support import cli, failed, verified
+from support import blocks, cli, failed, verified
 from support.mutants import c_mutant
 from support.predictor_loops import NOISY, PLANTS, UNCERTAIN, predictor_loop, predictor_tables
 
@@ -184,6 +184,13 @@ def test_built_nodes_make_the_run_with_its_repeats_and_heartbeats():
     loop = predictor_loop(node={"repeats": [5.0, 15.0]}, scenario={"duration": 4000.0})
     found = {check.name: check for check in quietloop.verify(loop, targets=["c"]).checks}
     assert not failed(found) and found["built, closed loop"].status == "pass"
+
+
+def test_the_manual_shows_real_output(tmp_path):
+    tables = {"format": 1} | predictor_tables(scenario=NOISY, network=LOSSY)
+    (tmp_path / "loop.toml").write_text(tomlkit.dumps(tables))
+    shown = next(each for each in blocks("docs/predictor.md", "text") if "gain margin" in each)
+    assert shown in cli("analyze", "loop.toml", cwd=tmp_path).stdout
 
 
 @pytest.mark.slow

@@ -166,18 +166,18 @@ class Bounds:
             return "the loop is not stable"
         if self.link.untimed:
             return "jitter, drift or a relay keeps the sensor from knowing what the actuator does"
-        if self.miss.unseen is None:
-            return (
-                "the observer is so much slower than the plant that its load can be wrong with no "
-                "miss to show for it. Shorten controller.observer_time"
-            )
-        if self.loop.output is None or (self.link.losses and self.loop.unfed is None):
+        needs_unfed = self.link.losses or self.miss.hidden
+        if not (self.loop.output and self.miss.unseen) or (needs_unfed and not self.loop.unfed):
             return "the loop takes too many ticks to settle. Lengthen controller.tick"
         return None
 
     @cached_property
     def _missed(self) -> float:
-        return self._delta + self._blur()
+        return self._delta + self._blur() + self._hidden
+
+    @property
+    def _hidden(self) -> float:
+        return self.miss.hidden and self.miss.hidden * self.surprise()
 
     @cached_property
     def _sent(self) -> float:
@@ -204,7 +204,7 @@ class Bounds:
         assert self.miss.unseen
         per_miss = self.miss.unseen.control * norm(signal.added)
         rounding = (
-            per_miss * (self._missed - self._delta)
+            per_miss * (self._missed - self._delta - self._hidden)
             + norm(signal.added) * self.rounding.control
             + norm(signal.load) * self._rounded_load
             + norm(signal.noise) * (self._misreading - self.noise)
@@ -212,7 +212,7 @@ class Bounds:
         )
         return {
             "delta": per_miss * self._delta,
-            "loads": self._loaded(signal.load).after(time),
+            "loads": self._loaded(signal.load).after(time) + per_miss * self._hidden,
             "noise": norm(signal.noise) * self.noise,
             "losses": norm(signal.load) * self._parted,
             "rounding": rounding,

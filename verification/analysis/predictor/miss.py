@@ -32,13 +32,33 @@ class Unseen(NamedTuple):
 class Miss:
     gains: Gains
 
+    def _filter(self, direct: float) -> tuple[list[float], float]:
+        """Its denominator in q = z - 1, if a surprise adds `direct` to the miss at once. Then the
+        share that its slowest mode keeps in a tick."""
+        push, later = self.gains.push, self.gains.predicted
+        below = [direct, push * later.load, push * later.slope]
+        return below, float(np.abs(1 + np.roots(np.trim_zeros(below, "b"))).max(initial=0.0))
+
+    @cached_property
+    def _direct(self) -> float:
+        """An observer that is much slower than the plant makes the filter unstable. Another miss
+        then stands in for the real one, for which it has the plant's own pole."""
+        gains, later = self.gains, self.gains.predicted
+        is_stable = later.output > 0 and self._filter(later.output)[1] < 1
+        return later.output if is_stable or not gains.leak else later.load / gains.hold
+
+    @property
+    def hidden(self) -> float:
+        """How far that miss can be from the real one, for each unit of the largest surprise."""
+        off = abs(self._direct - self.gains.predicted.output)
+        return off and off / self.gains.leak
+
     @cached_property
     def unseen(self) -> Unseen | None:
-        """None if that filter is unstable: the load can then part with no sign of it."""
+        """None if the filter takes too long to settle."""
         gains, later = self.gains, self.gains.predicted
-        below = [later.output, gains.push * later.load, gains.push * later.slope]
-        kept = np.abs(1 + np.roots(np.trim_zeros(below, "b"))).max(initial=0.0)
-        if later.output <= 0 or kept >= 1:
+        below, kept = self._filter(self._direct)
+        if kept >= 1:
             return None
 
         def transfers(log_z: Complexes) -> list[Complexes]:
