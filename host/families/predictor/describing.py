@@ -21,7 +21,8 @@ def describe(loop: PredictorLoop) -> Iterator[Part]:
     yield _model(loop)
     yield _continuous(prediction)
     yield _bounds(prediction, loop)
-    yield render.notes(prediction.notes)
+    if prediction.notes:
+        yield render.notes(prediction.notes)
 
 
 def _model(loop: PredictorLoop) -> Part:
@@ -53,6 +54,8 @@ def _bounds(prediction: PredictorPrediction, loop: PredictorLoop) -> Part:
     found = list(cases.values())
 
     def gap(bound: float | None) -> str:
+        if bound and bound <= loop.tick:
+            return "only a tick"
         return render.gap_bound(bound, loop.tick, loop.time_unit)
 
     errors = [each.error_bound for each in found]
