@@ -95,10 +95,11 @@ def refuse_too_short_a_tick(wiring: Wiring) -> None:
     if not (costs := COSTS.get(wiring.board)):
         return
     too_short = f"a tick of {_ms(wiring.tick_us)} is too short for {wiring.board}"
+    tick = "node.tick_seconds" if wiring.loop.node.tick_seconds else "the controller's tick"
     if wiring.tick_us < _LEANEST * (quiet := _quiet_us(wiring, costs)):
         raise InputError(
             f"{too_short}, where this {wiring.role} node needs about {_ms(quiet)} for each. "
-            "Lengthen the loop's tick, or build C for --board uno or c. For a faster chip than an "
+            f"Lengthen {tick}, or build C for --board uno or c. For a faster chip than an "
             "RP2040 at 125 MHz, use --board micropython"
         )
     # A tick that runs into the next only delays it. One that outlasts the next too loses one.
@@ -107,7 +108,7 @@ def refuse_too_short_a_tick(wiring: Wiring) -> None:
         faster = ", raise node.baud" if costs.waits_for_the_wire else ""
         raise InputError(
             f"{too_short}: each of this sensor's frames takes about {_ms(frame)}, so it would miss "
-            f"ticks in every period. Lengthen the loop's tick{faster}, or use --role combined"
+            f"ticks in every period. Lengthen {tick}{faster}, or use --role combined"
         )
 
 
