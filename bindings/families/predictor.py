@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -239,7 +240,7 @@ def _feedback(leak: float, push: float, second: float, wanted: float) -> tuple[f
     return on_error, max(1 - second - kept, 0.0) / second
 
 
-def _observer(leak: float, push: float, quick: float, slow: float) -> dict[str, Factor]:
+def _observer(leak: float, push: float, quick: float, slow: float) -> dict[str, Any]:
     """Gains that give its error two poles at 1 - `quick`, and the slope's at 1 - `slow`."""
     kept = (1 - quick) ** 2 * (1 - slow)
     to_slope = quick**2 * slow
@@ -256,7 +257,7 @@ def _observer(leak: float, push: float, quick: float, slow: float) -> dict[str, 
     }
 
 
-def _ahead(leak: float, push: float, ticks: int, sloped: bool) -> dict[str, Factor]:
+def _ahead(leak: float, push: float, ticks: int, sloped: bool) -> dict[str, Any]:
     """The gains that carry an estimate over the dead time."""
     ahead = np.arange(ticks)
     left = (1 - leak) ** ahead[::-1]  # at the end, of what each of those ticks adds

@@ -20,7 +20,7 @@ def test_the_version_is_the_packages():
 
 
 def test_the_header_includes_every_block():
-    beneath = {"ql_aes.h", "ql_bytes.h", "ql_fixed.h", "ql_snapshot.h", "ql_status.h"}
+    beneath = {"ql_aes.h", "ql_bytes.h", "ql_fine.h", "ql_fixed.h", "ql_snapshot.h", "ql_status.h"}
     blocks = {path.name for path in C.glob("ql_*.h")} - beneath
     assert set(re.findall(r'#include "(.+)"', HEADER)) == blocks
 

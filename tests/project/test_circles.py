@@ -25,7 +25,9 @@ NOT_CODE = re.compile(r'/\*.*?\*/|//[^\n]*|"(?:\\.|[^"\\\n])*"|^#include[^\n]*',
 INCLUDE = re.compile(r'^\s*#\s*include "(.+?)"', re.M)
 # As the formatter lays them out, a function's or an object's definition starts in the first column.
 DEFINITION = re.compile(
-    r"^(?!static|typedef|extern|enum)\w[\w *]*?[ *](\w+)(?:\([^;{]*\)\n\{|(?:\[\w*\])? =)", re.M
+    r"^(?!static|QL_INLINE|QL_OUTLINE|typedef|extern|enum)"
+    r"\w[\w *]*?[ *](\w+)(?:\([^;{]*\)\n\{|(?:\[\w*\])? =)",
+    re.M,
 )
 
 
