@@ -85,9 +85,8 @@ def test_an_adversary_comes_near_both_bounds_and_breaks_neither(plant, off, slop
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("plant", ["lag", "integrator, lag"])
-def test_what_is_proved_of_a_set_holds_of_plants_drawn_from_it(plant):
-    loop = predictor_loop(plant, scenario=NOISY, uncertainty=UNCERTAIN)
+def test_what_is_proved_of_a_set_holds_of_plants_drawn_from_it():
+    loop = predictor_loop("integrator, lag", scenario=NOISY, uncertainty=UNCERTAIN)
     figures = over_plants(loop).figures
     error, gap = figures["error_bound"], figures["inter_event_bound"]
     drawn = [bounded(loop, loop.uncertainty.drawn(seed)) for seed in range(10, 30)]

@@ -165,7 +165,10 @@ class Bounds:
         if not self.loop.stable:
             return "the loop is not stable"
         if self.link.untimed:
-            return "jitter, drift or a relay keeps the sensor from knowing what the actuator does"
+            return (
+                "jitter, drift, frames that take half a tick or more, or a relay keep the sensor "
+                "from knowing just what the actuator does"
+            )
         needs_unfed = self.link.losses or self.miss.hidden
         if not (self.loop.output and self.miss.unseen) or (needs_unfed and not self.loop.unfed):
             return "the loop takes too many ticks to settle. Lengthen controller.tick"
