@@ -63,12 +63,14 @@ def _against_the_rival(base: Loop, winner: Candidate, others: Sequence[Candidate
         key=lambda each: goal_of(base).sought(each.outlook.mean),
         default=None,
     )
-    result = _figures(beaten) if beaten else "that was found holds to [require]"
+    other = "new controller of the file's own kind" if _is_rival(winner) else "periodic PI"
+    said = (
+        f"The best {other} {_figures(beaten)}." if beaten else f"No {other} was found that holds."
+    )
     if not _is_rival(winner):
-        return f"{'The best' if beaten else 'No'} periodic PI {result}."
+        return said
     return (
-        "A periodic controller is the better choice here, so the result is a periodic PI. "
-        f"{'The best' if beaten else 'None'} of the file's own kind {result}. "
+        f"A periodic controller is the better choice here, so the result is a periodic PI. {said} "
         "Pass --keep-kind to tune only that kind."
     )
 

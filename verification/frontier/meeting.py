@@ -6,8 +6,9 @@ more seeds, and the search goes on with its goal moved by what that showed.
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
+from statistics import pstdev
 
 from quietloop.bindings.errors import InputError
 from quietloop.verification.analysis.plants.uncertain import ROUND
@@ -21,11 +22,13 @@ from quietloop.verification.loops.loop import Loop
 from quietloop.verification.loops.progress import Progress
 
 _MOST_ROUNDS = 9
-_ROOM = 0.05  # under a limit on each run: at first, and more after each refusal
+_ROOM, _SPREADS = 0.03, 0.7  # as a share of a limit, and in deviations of the runs
 _TIGHTER = 0.97  # the goal, after a refusal
 _PAST = 0.99  # the goal, of what should just have done
 _UNUSED = 1.05  # a limit that is this far off is worth another round
 _FIRST_JUDGED = 2  # runs that every leader is held to the other limits on
+_FAR = 0.2  # a miss that says no more about the spread for being larger
+_MOST_ADDED = 3  # to those, by a rehearsal
 _VALLEYS = (3, 1)  # in the first rounds
 
 
@@ -67,6 +70,7 @@ class Seeker:
         self._judged = cases[:_FIRST_JUDGED]
         self._slacks = cache(limits.Slacks)
         self._refused: list[Loop] = []
+        self._spread = 0.0
 
     def candidates(self) -> Iterator[Candidate]:
         """Each fits. Asking for the next says that the last was refused, so it has more room."""
@@ -88,33 +92,37 @@ class Seeker:
                 self._refused.append(best.found.loop)
                 self.search.hold_to(self._shortfall)
                 aim, waiting = self._aim(found.score, candidate.outlook.cautious), []
-            elif not found.meets_goal:
+            elif turn and not found.meets_goal:
                 break
         yield from waiting
 
     @property
     def _room(self) -> float:
-        return _ROOM * (1 + len(self._refused))
+        """That a rehearsal must leave under a limit on each run. The worst of a confirmation's many
+        runs lies beyond the worst of these few, by more the more they differ."""
+        return (_ROOM + _SPREADS * self._spread) * (1 + len(self._refused) / 2)
 
     def _shortfall(self, loop: Loop) -> float:
         if loop in self._refused:
             return math.inf
-        return max(self._room - min(map(self._slacks(loop).of, self._judged)), 0.0)
+        room = self._room + _SPREADS * self._spread  # or each winner would only just miss it
+        return max(room - min(map(self._slacks(loop).of, self._judged)), 0.0)
 
     def _rehearsed(self, found: Found) -> Candidate | None:
-        """A run with too little room under a limit is one that the search must pass from then on."""
+        """From then on, the search must pass the runs that had too little room under a limit."""
         try:
             self.nearest = candidate = rehearsed(self._as_written(found), found)
         except InputError:
             return None
-        if self._each_run:
-            slacks = limits.Slacks(candidate.loop)
-            worst = min(rehearsal_cases(candidate.loop), key=slacks.of)
-            if slacks.of(worst) < self._room:
-                self._judged.append(worst)
-                self.search.hold_to(self._shortfall)
-                return Candidate(candidate.loop, candidate.outlook, False, found)
-        return candidate
+        if not self._each_run:
+            return candidate
+        slacks = limits.Slacks(candidate.loop)
+        cases = sorted(rehearsal_cases(candidate.loop), key=slacks.of)
+        self._spread = pstdev(min(max(slacks.of(case), -_FAR), 1.0) for case in cases)
+        self._judged += [case for case in cases[:_MOST_ADDED] if slacks.of(case) < self._room]
+        self.search.hold_to(self._shortfall)
+        needed = self._room if found.is_usable else 0.0  # there may be no more room to be had
+        return replace(candidate, fits=candidate.fits and slacks.of(cases[0]) >= needed)
 
     def _aim(self, tuned: Score, expected: Score) -> Goal:
         """The goal for the tuning runs that should just meet the file's on others."""

@@ -31,7 +31,8 @@ class Knob:
     def nearest(self, value: float) -> float:
         """That it can take. Three digits are kept, so that a loop file reads well."""
         value = round(value) if self.whole else float(f"{value:.3g}")
-        return min(max(value, self.low), self.high)
+        low = self.low if self.whole else max(self.low, float(f"{self.low:.12g}"))
+        return min(max(value, low), self.high)
 
     def turned(self, value: float, factor: float) -> Iterator[float]:
         to = self.nearest(value * factor)
