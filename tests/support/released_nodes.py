@@ -9,8 +9,10 @@ import sys
 import tempfile
 from functools import cache
 from pathlib import Path
+from unittest.mock import patch
 
 import quietloop
+from quietloop.nodes import building
 from support import need
 from support.releases import SECOND
 
@@ -58,7 +60,9 @@ def compiled(release, program, loop, role, keyed=False):
 @cache
 def _for_micropython(loop, role, keyed):
     need(MICROPYTHON)
-    out = _built(SECOND, loop, "pico", role, keyed)
+    # A Pico never kept the servo's tick, which `build` now refuses. Here a script gives the ticks.
+    with patch.object(building, "refuse_too_short_a_tick"):
+        out = _built(SECOND, loop, "pico", role, keyed)
     shutil.copy(PROGRAMS / "hardware.py", out)
     return shutil.copy(PROGRAMS / "boot.py", out)
 
