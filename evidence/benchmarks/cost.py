@@ -55,6 +55,7 @@ def predictor_config(second_lag: float = 0.0, slope_time: float = 0.0) -> str:
         observer_time=25,
         slope_time=slope_time,
     )
+    assert isinstance(firmware.controller, predictor.Predictor)
     return f"-DCONFIG={initialiser(firmware.controller.sensor)}"
 
 
