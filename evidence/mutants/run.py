@@ -7,6 +7,7 @@ default seed. It fails unless 95 % of the mutants are caught, leaving out those 
 lists as equivalent.
 """
 
+import re
 import shutil
 import subprocess
 import sys
@@ -66,6 +67,12 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "the largest predictor": PREDICTOR | {"slope_time": 300},
 }
 """What "with ..." adds to an example's controller, or puts in its place."""
+NOT_ON_THE_RIG = re.compile(
+    r"^\w+ ql_(forecast_is_idle|predictor_(coast|balance|preset))\(.*?^}"
+    r"|^    def (coast|balance|preset)\(.*?\n\n",
+    re.DOTALL | re.MULTILINE,
+)
+"""The predictor's calls that only a whole node makes. tests/firmware/test_predictor.py has them."""
 SECONDS = 10
 """For one batch of rows. A mutant that takes longer has hung."""
 COMPILE = ["cc", "-std=c99", "-O1", "-w", "-fPIC", "-c", "-I.", "-Inode", "-Irig"]
@@ -85,6 +92,13 @@ def rows_of_verify(example: str) -> tuple[Rig, list[Words]]:
     steps = (rig.steps(np.column_stack(block.inputs)) for block in blocks_of(loop, CTarget()))
     closed = np.vstack([rig.configure(loop.firmware.config), *steps])
     return rig, [*generate_scripts(loop, 0), *edge_scripts(loop.firmware, CTarget()), closed]
+
+
+def within_reach(path: Path) -> list[Mutant]:
+    text = path.read_text("utf-8")
+    spans = [found.span() for found in NOT_ON_THE_RIG.finditer(text)]
+    lines = [(text.count("\n", 0, start), text.count("\n", 0, stop)) for start, stop in spans]
+    return [m for m in mutants_of(path) if not any(a < m.line <= b for a, b in lines)]
 
 
 def link(folder: Path, changed: str) -> Path | None:
@@ -129,7 +143,7 @@ def main(only: list[str]) -> int:
     blocks = {"fixed", *(path.stem.removeprefix("ql_") for path in paths)}
     examples = {example for block in blocks for example in LOOPS[block]}
     scripts = {example: rows_of_verify(example) for example in examples}
-    mutants = [mutant for path in paths for mutant in mutants_of(path)]
+    mutants = [mutant for path in paths for mutant in within_reach(path)]
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(cpu_count()) as pool:
         built = shutil.copytree(C, Path(scratch, "c"))
         link(built, "")

@@ -208,19 +208,29 @@ def test_any_one_frame_makes_the_actuator_the_sensors_copy_whatever_was_lost(con
         actuators = [state[name] for name in MODEL] if in_step else None
 
 
-@settings(max_examples=40)
-@given(CONFIGS, SEEDS)
-def test_a_model_that_says_it_is_idle_never_moves_its_output(config, seed):
-    nodes, draw = Stages(config), random.Random(seed)
-    for _ in range(25):
-        steady, lagged = (draw.randint(0x5000, 0xB000) for _ in range(2))
-        error, slope = (ZERO + (draw.randint(-ZERO, ZERO - 1) >> draw.randint(0, 16)) for _ in "es")
-        nodes.message[0:4] = steady, error, lagged, draw.choice([ZERO, ZERO, slope])
+@pytest.mark.parametrize("gain", [0.36, -0.36])
+@pytest.mark.parametrize("lags", [[8.0, 1.0], [16.0, 10.0, 1.0], [40.0, 10.0, 0.0]])
+def test_a_model_that_says_it_is_idle_never_moves_its_output(lags, gain):
+    """Messages lie about a limit, where it says so before it has settled."""
+    plant = {"num": [gain], "den": lags, "operating_point": None}
+    signals = {"output": [-100.0, 100.0], "output_limits": [-20.0, 20.0]}
+    loop = first_order({"response_time": 1.0}, plant=plant, signals=signals)
+    nodes, draw, promises = Stages(loop.firmware.config), random.Random(0), 0
+    limits = loop.sensor.model.output
+
+    def near(value):
+        return value + (draw.randint(-0x2000, 0x2000) >> draw.randint(0, 14))
+
+    for _ in range(400):
+        steady = near(0x6000 + 16 * draw.choice([limits.min, limits.max]))
+        nodes.message[0:4] = steady, near(ZERO), near(steady), draw.choice([ZERO, near(ZERO)])
         promised = None
-        for tick in range(100):
+        for tick in range(40):
             output = nodes.act(hears=tick == 0)
             assert promised in (None, output)
             promised = output if nodes.is_idle() else promised
+        promises += promised is not None
+    assert promises > 40
 
 
 @pytest.mark.parametrize(
