@@ -4,7 +4,7 @@ import binascii
 import hmac
 import re
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum, IntFlag
 
 from cryptography.hazmat.primitives.ciphers.algorithms import AES
@@ -16,6 +16,8 @@ _START, _TAGGED, _PLAIN = 0xA5, 2, 3
 _HEAD = struct.Struct("<BBBBIH")
 _STATUS = struct.Struct("<4I5H7H")
 _TAG_BYTES, _CRC_BYTES = 8, 2
+_MANUAL_FOR, _MANTISSA_BITS = 10, 11
+MOST_MANUAL_TICKS = 2**30 - 1
 LONGEST_FRAME = _HEAD.size + 2 * 31 + _TAG_BYTES + _CRC_BYTES
 COUNTERS = ("events", "heartbeats", "repeats", "timeouts", "dropped", "refused", "overruns")
 
@@ -47,6 +49,7 @@ class Flag(IntFlag):
     STORES = 8
     UNSAVED = 16
     RETURNING = 32
+    TIMED = 256
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,8 @@ class Command:
     actions: Action
     manual: int
     setpoint: tuple[int, ...]
+    ticks: int = 0
+    """For which a manual output is held, or 0 for no limit. A timed command does nothing else."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +87,20 @@ class Status:
     counters: dict[str, int]
     measurement: tuple[int, ...]
     setpoint: tuple[int, ...]
+    manual_left: int | None = None
+    """In timed manual mode, once `as_requested` has read it."""
+
+    def as_requested(self) -> "Status":
+        """The answer to a request has the time that is left in place of an outcome."""
+        if Flag.TIMED not in self.flags:
+            return self
+        shift, mantissa = divmod(self.outcome, 1 << _MANTISSA_BITS)
+        return replace(self, outcome=0, manual_left=mantissa << shift)
+
+    @property
+    def has_expired(self) -> bool:
+        """Whether manual mode has run out of time."""
+        return Flag.MANUAL in self.flags and Fault.STALL in self.faults
 
 
 def _tag(key: bytes, message: bytes) -> bytes:
@@ -113,7 +132,9 @@ def request(to: Address, nonce: int, key: bytes | None) -> bytes:
 def command(
     to: Address, nonce: int, key: bytes | None, challenge: tuple[int, int], what: Command
 ) -> bytes:
-    words = (what.actions, what.manual, *what.setpoint)
+    words: tuple[int, ...] = (what.actions, what.manual, *what.setpoint)
+    if what.ticks:
+        words = (_MANUAL_FOR, what.manual, what.ticks & 0xFFFF, what.ticks >> 16)
     return _frame(Kind.COMMAND, to, challenge, struct.pack(f"<I{len(words)}H", nonce, *words), key)
 
 

@@ -6,6 +6,7 @@ import runpy
 import pytest
 
 from support import need, run_c, run_micropython
+from support.node_machine import newest_slot
 from support.released_nodes import compiled, live, run
 from support.releases import (
     FIRST,
@@ -15,6 +16,15 @@ from support.releases import (
 )
 
 LIVES = SECOND.data("nodes")
+
+
+def newest_record(stored):
+    """Less the count toward a stall, and the integrals that are saved with it."""
+    data = bytes.fromhex(stored)
+    record = bytearray(data[newest_slot(data) :][:32])
+    record[1] &= ~32
+    del record[12:20]
+    return record
 
 
 @pytest.fixture
@@ -73,7 +83,10 @@ def test_a_node_built_today_lives_as_the_released_one_did(name):
     pinned = LIVES[name]
     life = live(language, node, pinned["script"], pinned["before"])
     assert life["printed"].split(", ") == pinned["printed"].split(", ")
-    assert life["stored"] == pinned["stored"]
+    if name.endswith("options combined, left stalled"):  # the release lost its count to a stall
+        assert newest_record(life["stored"]) == newest_record(pinned["stored"])
+    else:
+        assert life["stored"] == pinned["stored"]
 
 
 @pytest.mark.slow

@@ -25,6 +25,8 @@ void ql_rig_apply(ql_rig_t *rig, const int32_t *rows, int32_t *records, size_t c
 uint32_t ql_core_skip(ql_core_t *core, const ql_core_config_t *config, uint32_t ticks);
 bool ql_core_set_setpoint(ql_core_t *core, const ql_core_config_t *config, const uint16_t *values);
 bool ql_core_set_manual(ql_core_t *core, const ql_core_config_t *config, uint16_t output);
+bool ql_core_set_manual_for(ql_core_t *core, const ql_core_config_t *config, uint16_t output,
+                            uint32_t ticks);
 bool ql_core_set_automatic(ql_core_t *core, const ql_core_config_t *config);
 uint8_t ql_core_hear(ql_core_t *core, const ql_core_config_t *config, ql_port_t *port, uint8_t byte,
                      uint8_t *reply);

@@ -1,6 +1,7 @@
 #include "ql_nodes.h"
 
 #define NEVER UINT64_MAX
+#define LOOSE_SHARE 0.25
 
 typedef struct {
     const ql_rig_t *rig;
@@ -55,7 +56,7 @@ static void apply(nodes_t *nodes, ql_injected_fault_t *fault, const ql_inputs_t 
     const bool lasts = nodes->now < fault->stop;
     if (fault->kind == QL_LINK_DOWN) {
         nodes->link_down = nodes->link_down || lasts;
-    } else if (fault->kind != QL_BAD_PROBE) {
+    } else if ((fault->kind == QL_SENSOR_OFF) || (fault->kind == QL_ACTUATOR_OFF)) {
         const bool of_sensor = fault->kind == QL_SENSOR_OFF;
         if (lasts) {
             *(of_sensor ? &nodes->sensor_off : &nodes->actuator_off) = true;
@@ -134,13 +135,20 @@ static bool send(nodes_t *nodes, const ql_inputs_t *inputs)
     return event;
 }
 
+static bool is_bad_now(const nodes_t *nodes, const ql_injected_fault_t *probe)
+{
+    uint64_t draw = nodes->now;
+    return (probe->kind == QL_BAD_PROBE) || (nodes->now == probe->start) ||
+           (ql_uniform(&draw) < LOOSE_SHARE);
+}
+
 static void read_probes(nodes_t *nodes, ql_inputs_t *inputs)
 {
     if (nodes->now == nodes->next_edge) {
         cross_edge(nodes, inputs);
     }
     for (size_t i = 0U; nodes->bad_probe && (i < QL_VALUES_MAX); i++) {
-        if (nodes->probes[i] != NULL) {
+        if ((nodes->probes[i] != NULL) && is_bad_now(nodes, nodes->probes[i])) {
             inputs->measurement[i] = (uint16_t)nodes->probes[i]->reading;
         }
     }

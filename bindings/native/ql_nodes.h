@@ -8,9 +8,16 @@
 #include "ql_simulated.h"
 
 /* cffi: begin */
-typedef enum { QL_BAD_PROBE, QL_LINK_DOWN, QL_SENSOR_OFF, QL_ACTUATOR_OFF } ql_injected_kind_t;
+typedef enum {
+    QL_BAD_PROBE,
+    QL_LOOSE_PROBE,
+    QL_LINK_DOWN,
+    QL_SENSOR_OFF,
+    QL_ACTUATOR_OFF
+} ql_injected_kind_t;
 
-/* It lasts from tick `start` up to `stop`. A node that was off boots at `stop`. */
+/* It lasts from tick `start` up to `stop`. A node that was off boots at `stop`. A loose probe is
+ * bad on its first tick, and then at random on one in four. */
 typedef struct {
     ql_injected_kind_t kind;
     uint64_t start;

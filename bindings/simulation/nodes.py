@@ -17,6 +17,7 @@ from quietloop.bindings.targets.c import CTarget
 _KINDS = {
     "open": "QL_BAD_PROBE",
     "stuck": "QL_BAD_PROBE",
+    "loose": "QL_LOOSE_PROBE",
     "link-down": "QL_LINK_DOWN",
     "sensor-reboot": "QL_SENSOR_OFF",
     "actuator-reboot": "QL_ACTUATOR_OFF",
@@ -46,7 +47,8 @@ class InjectedFault:
     duration: float | None
     """None: to the end of the run, or for a reboot, no time at all."""
     value: float | None
-    """What the probe reads. None: the converter's lowest if open, its last reading if stuck."""
+    """What the probe reads. None: the converter's lowest, or its last reading if stuck.
+    For a load, what is added to the plant's input."""
     sensor: int
     converter: Scale
     """That sensor's."""
@@ -67,12 +69,12 @@ class InjectedFault:
     def reading(self) -> int | None:
         """Of a broken probe, in counts. None if it keeps what it read at `start`."""
         if self.value is None:
-            return 0 if self.kind == "open" else None
+            return None if self.kind == "stuck" else 0
         return self.converter.counts(self.value)
 
     @property
     def of_probe(self) -> bool:
-        return self.kind in ("open", "stuck")
+        return self.kind in ("open", "stuck", "loose")
 
     @property
     def reboots(self) -> bool:
@@ -96,7 +98,8 @@ class NodesTarget(CTarget):
     ) -> None:
         super().__init__(build.native)
         self._node, self._network, self.seed = node, network, seed
-        self._faults, self._watched = faults, watched
+        self._faults = [each for each in faults if each.kind in _KINDS]  # a load is the plant's
+        self._watched = watched
         self._firmware: Firmware | None = None
 
     def _place(self, role: str, stages: Stages) -> Place:

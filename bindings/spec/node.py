@@ -131,6 +131,11 @@ class NodeSettings:
     min_move: Annotated[float, Ge(0)] = _key(
         0.0, "The [least change of output](actuator.md) that is applied, in the output's unit"
     )
+    manual_time: Time | None = _key(
+        None,
+        "After this long with no new command, [manual mode ends](safety.md#manual-mode-that-ends)",
+        "never",
+    )
 
     def seconds(self, tick: float, unit: str) -> float | None:
         return self.tick_seconds or (tick * _SECONDS[unit] if unit in _SECONDS else None)
@@ -269,6 +274,24 @@ class NodeConfig(Struct):
         optional=True,
         on=Place.ACTS | Place.CONTROLS,
     )
+    only_heats: bool = setting(
+        FLAG,
+        "Whether the lower limit is off, or the least heat, and so is never a stall",
+        default=False,
+        python="control.stall.only_heats",
+        optional=True,
+        on=Place.CONTROLS,
+    )
+    manual_time: int = setting(
+        U32,
+        "The longest that manual mode lasts",
+        default=0,
+        key="node.manual_time",
+        unit=Unit.TICKS,
+        python="control.manual_time",
+        optional=True,
+        on=Place.CONTROLS,
+    )
     trusted_wire: bool = setting(FLAG, c=None, python=None)
     """This and the next two are for the board, and not for the core."""
     input_top: int = setting(U16, c=None, python=None)
@@ -301,8 +324,11 @@ def node_config(
     time_unit: str,
     valid: Sequence[tuple[float, float]] = (),
     guides: Sequence[Guide] = (),
+    raises: bool = False,
 ) -> NodeConfig:
-    """Rounds the keys to ticks and counts. InputError for what cannot work among them."""
+    """Rounds the keys to ticks and counts. InputError for what cannot work among them.
+
+    `raises` says that more output raises the measurement, as a heater's does."""
     sensor, actuator = ports.sensors[0], ports.actuator
     heartbeat = first_tick(node.heartbeat, tick) if node.heartbeat else 200
     timeout = first_tick(node.timeout, tick) if node.timeout else heartbeat * 11 // 2
@@ -313,8 +339,11 @@ def node_config(
         raise InputError("node.timeout must be longer than node.heartbeat, and below 2^30 ticks")
     if node.safe_output is not None and not actuator.holds(node.safe_output):
         raise InputError(f"node.safe_output = {node.safe_output:g} is outside signals.output")
-    if stall >= _MOST_TICKS:
-        raise InputError("node.stall_time must be below 2^30 ticks")
+    manual_time = max(first_tick(node.manual_time, tick), 1) if node.manual_time else 0
+    for key, ticks in ("stall_time", stall), ("manual_time", manual_time):
+        if ticks >= _MOST_TICKS:
+            raise InputError(f"node.{key} must be below 2^30 ticks")
+    limits = ports.output_limits or (0, actuator.top)
     return NodeConfig(
         id=node.id,
         values=len(ports.sensors),
@@ -323,7 +352,7 @@ def node_config(
         timeout=timeout,
         valid=tuple(map(_valid, ports.sensors, valid)),
         safe=actuator.counts(ports.rest if node.safe_output is None else node.safe_output),
-        output_limits=ports.output_limits or (0, actuator.top),
+        output_limits=limits,
         slew=math.ceil(actuator.top / back),
         relay=_relay(node.relay, tick, actuator) if node.relay else None,
         stall=stall,
@@ -332,6 +361,8 @@ def node_config(
         epoch_ticks=min(math.ceil(_EPOCH_SECONDS / seconds), 0xFFFF),
         guides=tuple(guides),
         min_move=_min_move(node.min_move, ports),
+        only_heats=bool(stall) and raises and actuator.value(limits[0]) > -actuator.step / 2,
+        manual_time=manual_time,
         trusted_wire=node.trusted_wire,
         input_top=sensor.top,
         output_top=actuator.top,

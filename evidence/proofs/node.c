@@ -121,6 +121,8 @@ static void any_numbers(void)
         .save_every = (uint32_t)any32,
         .epoch_ticks = any16,
         .min_move = any16,
+        .only_heats = any8 != 0U,
+        .manual_time = (uint32_t)any32,
     };
     for (size_t i = 0U; i < QL_VALUES_MAX; i++) {
         config.valid[i] = (ql_range_t){any16, any16};
@@ -149,6 +151,8 @@ static void any_call(void)
         (void)ql_core_set_setpoint(&core, &config, inputs.setpoint);
     } else if (any8) {
         (void)ql_core_set_manual(&core, &config, any16);
+    } else if (any8) {
+        (void)ql_core_set_manual_for(&core, &config, any16, (uint32_t)any32);
     } else {
         (void)ql_core_set_automatic(&core, &config);
     }

@@ -251,6 +251,12 @@ bool ql_node_set_manual(uint16_t output)
     return ql_core_set_manual(&core, &config->core, output);
 }
 
+bool ql_node_set_manual_for(uint16_t output, uint32_t ticks)
+{
+    wake_core();
+    return ql_core_set_manual_for(&core, &config->core, output, ticks);
+}
+
 bool ql_node_set_automatic(void)
 {
     wake_core();

@@ -58,6 +58,9 @@ bool ql_node_set_setpoint(const uint16_t *setpoint);
 bool ql_node_set_manual(uint16_t output);
 bool ql_node_set_automatic(void);
 
+/* Manual for so many ticks at most, after which the output is safe until a mode is set. */
+bool ql_node_set_manual_for(uint16_t output, uint32_t ticks);
+
 #ifdef __cplusplus
 }
 #endif

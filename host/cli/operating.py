@@ -113,6 +113,10 @@ def set_node(
         list[float] | None, typer.Option(help="The set-point, once for each measurement.")
     ] = None,
     manual: Annotated[float | None, typer.Option(help="Hold the output at this value.")] = None,
+    duration: Annotated[
+        float | None,
+        typer.Option("--for", help="Seconds, after which --manual ends in the safe output."),
+    ] = None,
     automatic: Annotated[
         bool, typer.Option("--automatic", help="Hand the output back to the controller.")
     ] = False,
@@ -129,6 +133,7 @@ def set_node(
         port,
         setpoint=setpoint or None,
         manual=manual,
+        duration=duration,
         automatic=automatic,
         key_file=checked_key(key_file),
         timeout=timeout,

@@ -25,7 +25,7 @@ def _fault_row(fault: FaultOutcome) -> list[str]:
     return [
         fault.kind,
         f"{fault.start:g}" if fault.stop == fault.start else f"{fault.start:g} {until}",
-        fault.guard or ("-" if fault.kind == "actuator-reboot" else "none"),
+        fault.guard or ("-" if fault.kind in ("actuator-reboot", "load") else "none"),
         "not safe" if fault.safe_after is None else number(fault.safe_after),
         "latched"
         if fault.latched

@@ -16,6 +16,8 @@ def _signals(reading: Reading) -> dict[str, str]:
         return ", ".join(map(render.number, values or [None]))
 
     held = f" at {render.number(reading.manual_output)}" if reading.mode == "manual" else ""
+    if reading.manual_left is not None:
+        held += f", {reading.manual_left:.10g} s left"
     return {
         "measurement": several(reading.measurement),
         "set-point": several(reading.setpoint),

@@ -15,7 +15,7 @@ _MAX_FAULTS = 100
 
 class _Fault(Table):
     at: NotNegative
-    kind: Literal["open", "stuck", "link-down", "sensor-reboot", "actuator-reboot"]
+    kind: Literal["open", "stuck", "loose", "load", "link-down", "sensor-reboot", "actuator-reboot"]
     duration: Positive | None = None
     value: Number | None = None
     sensor: Annotated[int, Field(ge=1)] = 1
@@ -86,8 +86,16 @@ def faults_of(loop: Loop, scenario: Mapping[str, Any]) -> tuple[InjectedFault, .
     ):
         name = f"scenario.faults[{number}]"
         fault = read(_Fault, table, name)
-        if fault.kind not in ("open", "stuck") and {"value", "sensor"} & set(table):
-            raise InputError(f"{name}: value and sensor are for a probe that is open or stuck")
+        if fault.kind == "load":
+            if fault.value is None or "sensor" in table:
+                raise InputError(
+                    f"{name}: a load needs a value, which is added to the plant's input, and has "
+                    "no sensor"
+                )
+        elif fault.kind not in ("open", "stuck", "loose") and {"value", "sensor"} & set(table):
+            raise InputError(
+                f"{name}: value and sensor are for a probe that is open or stuck, or loose"
+            )
         if fault.sensor > len(loop.ports.sensors):
             raise InputError(f"{name}.sensor: the loop measures {len(loop.ports.sensors)} signals")
         found.extend(

@@ -65,7 +65,7 @@ def test_safe_opens_it_at_once_and_it_then_rests_and_owes_nothing():
     node = relay(100, 40, 30)
     assert list(switch(node, [FULL] * 32)) == [0] * 30 + [1] * 2  # a reset counts as opening
     assert not switch(node, [FULL], reading=None).any()
-    assert list(switch(node, [FULL] * 31)) == [0] * 29 + [1] * 2
+    assert list(switch(node, [FULL] * 69)) == [0] * 67 + [1] * 2  # until the next window
     assert not switch(node, [FULL] * 300, reading=None).any()
     assert not switch(node, [0] * 300).any()
 
@@ -73,5 +73,21 @@ def test_safe_opens_it_at_once_and_it_then_rests_and_owes_nothing():
 def test_a_safe_output_of_full_closes_it_at_once_and_one_between_is_proportioned():
     node = relay(100, 40, 30, safe=FULL)
     assert node.drive == FULL
-    assert switch(node, [0] * 45)[-1] == 0 and switch(node, [0] * 300, reading=None).all()
+    assert switch(node, [0] * 105)[-1] == 0 and switch(node, [0] * 300, reading=None).all()
     assert switch(relay(100, 20, 20, safe=FULL * 2 // 5), [0] * 1000, reading=None).sum() == 400
+
+
+def test_one_that_has_just_opened_closes_for_a_fault_in_the_next_window():
+    node = relay(100, 40, 30, safe=FULL)
+    assert switch(node, [0] * 45)[-1] == 0
+    assert list(switch(node, [0] * 300, reading=None)) == [0] * 55 + [1] * 245
+
+
+@pytest.mark.parametrize("every", [2, 3, 7, 31])
+@pytest.mark.parametrize(("safe", "asked"), [(0, 0.9), (1, 0.1), (0.4, 0.4)])
+def test_a_loose_probe_closes_it_once_a_window_at_most(safe, asked, every):
+    node = relay(20, 0, 0, safe=round(safe * FULL))
+    readings = [None if tick % every == 0 else 1000 for tick in range(4000)]
+    on = np.concatenate([switch(node, [asked * FULL], reading) for reading in readings])
+    assert (np.diff(on, prepend=on[0]).reshape(-1, 20) == 1).sum(axis=1).max() == 1
+    assert safe != asked or on.mean() <= asked + 0.01

@@ -91,6 +91,8 @@ class Settings:
     epoch: int = 10
     trusted: bool = True
     min_move: int = 0
+    only_heats: bool = False
+    manual_time: int = 0
 
     def described(self, values):
         return NodeConfig(
@@ -110,6 +112,8 @@ class Settings:
             epoch_ticks=self.epoch,
             guides=(),
             min_move=self.min_move,
+            only_heats=self.only_heats,
+            manual_time=self.manual_time,
             trusted_wire=self.trusted,
             input_top=0xFFFF,
             output_top=0xFFFF,
@@ -244,6 +248,9 @@ class Node:
 
     def set_manual(self, output):
         return lib.ql_core_set_manual(*self._core, output)
+
+    def set_manual_for(self, output, ticks):
+        return lib.ql_core_set_manual_for(*self._core, output, ticks)
 
     def set_automatic(self):
         return lib.ql_core_set_automatic(*self._core)

@@ -6,6 +6,7 @@
 import binascii
 import struct
 from collections import Counter
+from itertools import pairwise
 
 import hypothesis
 from hypothesis import HealthCheck, Phase, settings
@@ -85,6 +86,42 @@ class NodeMachine(NodeWorld, RuleBasedStateMachine):
         reading[which] = max(low - 1, 0) if kind == "low" else min(high + 1, self.tops[which])
         for _ in range(ticks):
             self.tick([] if kind == "failed" else reading, link)
+
+    @rule(every=st.sampled_from([2, 3, 5]), share=SHARES)
+    def loosen_probe(self, every, share):
+        """The relay closes once a window at most."""
+        drives = []
+        for tick in range(30):
+            self.tick(self.reading(share) if tick % every else [], "two-way")
+            drives.append(self.nodes[self.acting].last.drive)
+        if relay := self.config.relay:
+            window = (relay.window + 1) // 2 if self.follows_frames else relay.window
+            closings = sum(before < after for before, after in pairwise(drives))
+            assert closings <= 29 // window + 2, "the relay chatters"
+
+    @rule(ticks=st.sampled_from([2, 5, 9]), mishap=st.sampled_from(["reset", "outage", "probe"]))
+    def drop_probe(self, ticks, mishap):
+        """Whatever else keeps happening, the time at the upper limit is bounded."""
+        holder, cold, pushed = self.nodes[self.holder], self.reading(0.0), 0
+        self.boot(self.holder)
+        self.recover(0.5)
+        holder.call(Op.SETPOINT, *self.reading(1.0))
+        holder.call(Op.AUTOMATIC)
+        top = self.config.output_limits[1]
+        for _ in range(4 * self.config.stall // ticks):
+            for _ in range(ticks):
+                self.tick(cold, "two-way")
+                status = self.status(self.holder)
+                pushed += status.output == top and not status.faults
+            if status.faults & Fault.STALL:
+                break
+            if mishap == "reset":
+                self.boot(self.holder)
+            for _ in range({"reset": 0, "probe": 1}.get(mishap, self.config.timeout + 1)):
+                self.tick(
+                    cold if mishap == "outage" else [], "down" if mishap == "outage" else "two-way"
+                )
+        assert pushed <= 2.5 * self.config.stall or self.config.safe >= top, "no stall came"
 
     @rule(every=st.sampled_from([2, 4, 10]), fast=st.booleans(), ticks=st.sampled_from([3, 25]))
     def drift(self, every, fast, ticks):
@@ -205,6 +242,25 @@ class NodeMachine(NodeWorld, RuleBasedStateMachine):
             if actions & (Action.MANUAL | Action.AUTOMATIC):
                 assert bool(after.flags & Flag.MANUAL) == bool(actions & Action.MANUAL)
                 assert not after.faults & Fault.STALL
+
+    @rule(ticks=st.sampled_from([1, 6, 45]), output=SHARES, reset_at=st.none() | st.integers(0, 30))
+    def manual_for_a_time(self, ticks, output, reset_at):
+        """It ends no later for a reset."""
+        role = self.holder
+        self.boot(role)  # with sound storage, and writes to spare
+        order = frames.Command(Action.MANUAL, round(output * self.config.output_top), (), ticks)
+        frame = frames.command(self.address(role), 9, self.key, self.status(role).challenge, order)
+        (after,) = frames.statuses(self.hear(role, frame).sent, self.key)
+        assert after.outcome == Outcome.OBEYED
+        for tick in range(ticks):
+            if tick == reset_at:
+                self.boot(role)
+            status = self.status(role).as_requested()
+            if reset_at is None or tick < reset_at:
+                assert status.manual_left == ticks - tick and not status.has_expired
+            self.tick(self.reading(0.5), "two-way")
+        self.tick(self.reading(0.5), "two-way")
+        assert self.status(role).has_expired
 
     def outcome_of(self, role, order, port, stale):
         if role != self.holder:
@@ -377,6 +433,17 @@ def tour(machine):
     for fast in (False, True):
         machine.own_code(holder, "automatic", 0.5, times=1)
         machine.drift(every=4, fast=fast, ticks=25)
+    machine.loosen_probe(every=3, share=0.3)
+    machine.manual_for_a_time(ticks=45, output=0.8, reset_at=3)
+    machine.manual_for_a_time(ticks=6, output=0.8, reset_at=None)
+    for mishap in ("reset", "outage"):
+        machine.drop_probe(ticks=5, mishap=mishap)
+    machine.own_code(holder, "automatic", 0.5, times=1)
+    machine.own_code(holder, "setpoint", 1.0, times=1)
+    machine.run(start=0.3, end=0.0, ticks=5, link="two-way")  # a cold load, and the way back
+    machine.run(start=0.0, end=0.2, ticks=14, link="two-way")
+    machine.reboot(len(machine.roles) - 1, replay=False)
+    machine.run(start=0.5, end=None, ticks=1, link="down")
     machine.alter(index=0, at=10, bit=0, port=SERIAL)
     machine.stranger(role=1, key=bytes(16), port=RADIO)
     for role in range(len(machine.roles)):

@@ -19,6 +19,7 @@ class NodeWorld:
         """`nodes` has a `Twins` for each role. `seen` counts what has happened."""
         super().__init__()
         self.config, self.nodes, self.seen = loop.node_config, nodes, seen
+        self.follows_frames = loop.relay_follows_frames
         self.key = KEY if keyed else None
         self.roles = list(nodes)
         self.sensing, self.acting = self.roles[0], self.roles[-1]

@@ -21,6 +21,7 @@ _TICK_ERROR = 1e-3  # that `build` allows a board's timer
 _SOON = 3  # ticks
 _RESTLESS_TICKS = 200
 _WINDOWS = 6
+_RESETS = 6
 
 
 class BrokenError(Exception):
@@ -58,10 +59,12 @@ class Drills:
         further = (
             ("with a broken probe", self.broken_probe, True),
             ("in manual mode", self.manual, True),
+            ("when manual mode runs out", self.manual_time, keys.manual_time),
             ("through a power cut", self.power_cut, True),
             ("in silence", self.silence, linked),
             ("with a dead link", self.dead_link, linked),
             ("in a stall", self.stall, keys.stall_time),
+            ("switching the relay for a loose probe", self.loose_probe, keys.relay),
             ("switching the relay", self.relay, keys.relay),
             ("sparing the actuator", self.least_move, keys.min_move),
         )
@@ -179,6 +182,8 @@ class Drills:
     def manual(self) -> None:
         """At both ends of the scale, and then back from the safe output to the further one."""
         nodes, safe = self._nodes, self._safe()
+        back = self._ticks(self._keys.return_time) or 100
+        self._need_manual_for(back + 2 * _SOON)
         nodes.hold(self._calm, _SOON)
         low, high = self._limits()
         ends = sorted(((0, low), (self._actuator.top, high)), key=lambda end: abs(end[1] - safe))
@@ -188,7 +193,6 @@ class Drills:
             expect(found == wanted, f"it gives {self._value(found)}, not {self._value(wanted)}")
         if nodes.sensing.can(Op.FAILED_READ):
             nodes.run([self._calm], op=Op.FAILED_READ)
-            back = self._ticks(self._keys.return_time) or 100
             outputs = nodes.hold(self._calm, min(back + 1, nodes.most_ticks))["output"].astype(int)
             steps, fastest = np.abs(np.diff(outputs)), math.ceil(self._actuator.top / back)
             slewing, first_step = outputs[1:] != wanted, abs(outputs[0] - min(max(safe, low), high))
@@ -198,6 +202,22 @@ class Drills:
             )
         nodes.tell(Action.AUTOMATIC)
         self._expect_within_limits(nodes.hold(self._far_ends()[0], _SOON))
+
+    def manual_time(self) -> None:
+        """Left alone, and then with a power cut on the way."""
+        nodes, time = self._nodes, self._ticks(self._keys.manual_time)
+        self._need(2 * (time + 2 * _SOON) <= nodes.most_ticks)
+        furthest = max(self._limits(), key=lambda limit: abs(limit - self._safe()))
+        nodes.hold(self._calm, _SOON)
+        self._need(nodes.tell(Action.MANUAL, furthest))
+        records = nodes.hold(self._calm, time + _SOON)
+        expect(not records["faults"][:time].any(), "it ends manual mode before node.manual_time")
+        self._expect_safe(records[time:], Fault.STALL)
+        nodes.tell(Action.MANUAL, furthest)
+        nodes.hold(self._calm, time // 2 + 1)
+        for station in nodes.stations:
+            nodes.reset(station)
+        self._expect_safe(nodes.hold(self._calm, time - time // 2 + _SOON)[-_SOON:], Fault.STALL)
 
     def power_cut(self) -> None:
         nodes, holder, other = self._nodes, self._nodes.holder, self._far_ends()[0]
@@ -243,8 +263,17 @@ class Drills:
         lost = records["faults"] & Fault.LINK != 0
         expect(not lost[: timeout - 1].any(), "the actuator gives up before node.timeout")
         self._expect_safe(records[timeout - 1 :], Fault.LINK)
-        found = nodes.hold(self._calm, self._heartbeat)["faults"][-1]
-        expect(not found & Fault.LINK, "the actuator stays safe once frames come again")
+        after = nodes.hold(self._calm, self._heartbeat)
+        expect(
+            not after["faults"][-1] & Fault.LINK, "the actuator stays safe once frames come again"
+        )
+        rest, resumed = (
+            np.clip(self._safe(), *self._limits()),
+            after["output"][after["faults"] == 0],
+        )
+        far = abs(int(records["output"][~lost][-1]) - rest) > self._actuator.top / 4
+        if far and nodes.holder is nodes.acting and resumed.size:
+            expect(resumed[0] != self._safe(), "its controller has lost its bias in the outage")
 
     def stall(self) -> None:
         """The probe reads the same whatever the output does, as far off as it can be."""
@@ -252,7 +281,8 @@ class Drills:
         length = nodes.most_ticks // 4
         self._need(time + _SOON <= length)
         low, high = self._limits()
-        pushing = {low, high} - {min(max(self._safe(), low), high)}
+        heats = self._loop.output_raises and self._actuator.value(low) > -self._actuator.step / 2
+        pushing = ({high} if heats else {low, high}) - {min(max(self._safe(), low), high)}
         nearest = self._loop.ports.sensors[0].top / 8  # a sampler may round less to the set-point
         for reading in (end for end in self._far_ends() if abs(end[0] - self._calm[0]) > nearest):
             nodes.start("in a stall")
@@ -263,10 +293,40 @@ class Drills:
                 in_time = output not in pushing or len(list(ticks)) <= time + 1
                 expect(in_time, "it stays at a limit for longer than node.stall_time")
             if stalled.any():
+                expect(not heats or reading[0] < self._calm[0], "a heater that is off stalls")
                 self._expect_safe(nodes.hold(self._calm, _SOON), Fault.STALL)
                 if nodes.tell(Action.AUTOMATIC):
                     found = nodes.hold(self._calm, 1)["faults"][0]
                     expect(not found, "setting the mode does not clear a stall")
+                self._stall_through_resets(reading, time, pushing)
+
+    def _stall_through_resets(self, reading: Sequence[int], time: int, pushing: set[int]) -> None:
+        nodes, pushed = self._nodes, 0
+        nodes.start("in a stall, with resets")
+        for _ in range(_RESETS):
+            records = nodes.hold(reading, time // 3 + 1)
+            if (records["faults"] & Fault.STALL).any():
+                return
+            pushed += np.isin(records["output"], list(pushing)).sum()
+            expect(pushed <= 1.5 * time + _SOON, "each reset starts the count to a stall afresh")
+            for station in nodes.stations:
+                nodes.reset(station)
+
+    def loose_probe(self) -> None:
+        nodes, given = self._nodes, self._keys.relay
+        assert given
+        window = round(given.window / self._loop.tick)
+        self._need(nodes.sensing.can(Op.FAILED_READ) and 3 * window <= nodes.most_ticks)
+        parts = [nodes.hold(self._calm, 1)]
+        self._need(
+            nodes.tell(Action.MANUAL, max(self._limits(), key=lambda at: abs(at - self._safe())))
+        )
+        for _ in range(2 * _WINDOWS):
+            parts.append(nodes.hold(self._calm, max(window // _WINDOWS, 1)))
+            parts.append(nodes.run([self._calm], op=Op.FAILED_READ))
+        on = np.concatenate(parts)["drive"] != 0
+        windows = math.ceil(len(on) / window) * (2 if self._loop.relay_follows_frames else 1)
+        expect((on[1:] & ~on[:-1]).sum() <= windows, "it closes more than once in a window")
 
     def relay(self) -> None:
         """Near each end of the scale and jumping between them, where the least times bind."""
@@ -275,6 +335,7 @@ class Drills:
         window = round(given.window / self._loop.tick)
         least = {0: self._ticks(given.min_off), top: self._ticks(given.min_on)}
         self._need(3 * _WINDOWS * window <= nodes.most_ticks)
+        self._need_manual_for(_WINDOWS * window)
         shortest, longest = max(least[top], 1) / 2 / window, 1 - max(least[0], 1) / 2 / window
         jumps = np.random.default_rng(0).integers(1, window // 2 + 1, 2 * _WINDOWS).tolist()
         for legs in (
@@ -311,6 +372,7 @@ class Drills:
         moves = np.abs(np.diff(outputs))[(low < outputs[1:]) & (outputs[1:] < high)]
         least = self._keys.min_move / self._actuator.step - 1e-9
         expect((moves[moves != 0] >= least).all(), "it makes a move smaller than node.min_move")
+        self._need_manual_for(_SOON)
         nodes.start("sparing the actuator")
         nodes.hold(self._calm, _SOON)
         for wanted in ((low + high) // 2, (low + high) // 2 + 1):
@@ -355,11 +417,16 @@ class Drills:
         if not possible:
             raise NotRunError
 
+    def _need_manual_for(self, ticks: int) -> None:
+        self._need(not self._keys.manual_time or self._ticks(self._keys.manual_time) >= ticks)
+
     def _expect_safe(self, records: Records, fault: Fault) -> None:
         name, safe = str(fault.name).lower(), self._safe()
         expect((records["faults"] & fault).all(), f"it does not report the fault `{name}`")
         for found in set(records["output"].tolist()):
             expect(found == safe, f"it gives {self._value(found)}, not {self._value(safe)}")
+        if self._keys.relay and safe == self._actuator.top:  # it may have to wait for a window
+            records = records[2 * round(self._keys.relay.window / self._loop.tick) :]
         if not self._keys.relay or safe in (0, self._actuator.top):
             expect((records["drive"] == safe).all(), "the safe output does not reach its pin")
 

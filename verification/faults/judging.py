@@ -8,13 +8,14 @@ from quietloop.bindings.spec.faults import Fault
 from quietloop.verification.faults.outcomes import Episode, Protection, episodes, in_words
 from quietloop.verification.loops import checks
 from quietloop.verification.loops.checks import Check
-from quietloop.verification.loops.loop import Loop
+from quietloop.verification.loops.loop import NODE_TICKS, Loop
 from quietloop.verification.loops.run import Run
 from quietloop.verification.loops.traffic import Traffic
 
 _SUBJECTS = {
     "open": "an open probe",
     "stuck": "a stuck probe",
+    "loose": "a loose probe",
     "link-down": "a dead link",
     "sensor-reboot": "a sensor's reboot",
     "actuator-reboot": "an actuator's reboot",
@@ -38,6 +39,14 @@ def fault_checks(loop: Loop, run: Run, traffic: Traffic) -> Iterator[Check]:
 
 def _of_one_fault(fault: Episode, everything: list[Episode], ticks: int) -> Iterator[Check]:
     kind, others = fault.injected.kind, [each for each in everything if each is not fault]
+    if kind == "load":
+        if fault.loop.node.stall_time:
+            yield _bears(fault, "no stall, load", others).titled("A load latches no stall")
+        return
+    during = [each for each in others if fault.injected.start < each.injected.start < fault.stop]
+    if fault.protection == Protection.STALL and during:
+        check = _stalls_anyway(fault, f"time at a limit, {kind}", during)
+        yield check.titled("Other faults do not put off a stall for ever")
     if kind != "actuator-reboot":
         title = f"Safe in time after {_SUBJECTS[kind]}"
         yield _goes_safe(fault, f"time to safe, {kind}", others).titled(title)
@@ -69,6 +78,8 @@ def _goes_safe(fault: Episode, name: str, others: list[Episode]) -> Check:
         return checks.not_applicable(name, reason)
     if any(_hinders(other, fault, fault.injected.start + limit) for other in others):
         return checks.not_applicable(name, "another fault overlaps it, so its limit does not hold")
+    if fault.injected.kind == "loose" and (fault.loop.line or limit > NODE_TICKS):
+        return checks.not_applicable(name, "each bad reading may be over before it is acted on")
     if fault.stop - fault.injected.start <= limit and (taken is None or taken > limit):
         reason = f"it was over before {fault.protection} had to act"
         return checks.not_applicable(name, reason, limit * tick)
@@ -77,14 +88,46 @@ def _goes_safe(fault: Episode, name: str, others: list[Episode]) -> Check:
         return Check(name, "fail", limit * tick, "never", relation="<=", reason=late)
     period = fault.safe_period
     cut_short = period and period.stop < fault.stop and fault.stalled_at is None
+    cut_short = cut_short and fault.injected.kind != "loose"
     if period and cut_short and not any(_hinders(other, fault, period.stop) for other in others):
         early = f"the output left its safe value at {period.stop * tick:g}, while the fault lasted"
         return Check(name, "fail", limit * tick, "not held", relation="<=", reason=early)
     return checks.at_most(name, limit * tick, taken * tick, late)
 
 
+def _bears(fault: Episode, name: str, others: list[Episode]) -> Check:
+    stalls = (each.start for each in fault.log.causes if each.value & Fault.STALL)
+    first = next(stalls, None)
+    if first is not None and (
+        first < fault.injected.start or any(each.stalled_at == first for each in others)
+    ):
+        return checks.not_applicable(name, "something else has latched a stall")
+    stalled = first is not None and first <= fault.ends
+    reason = (
+        "at its limit, the output did not begin to win the plant back within node.stall_time. "
+        "Lengthen that, or widen signals.output_limits"
+    )
+    return checks.holds(name, not stalled, "no stall", "a stall" if stalled else "no stall", reason)
+
+
+def _stalls_anyway(fault: Episode, name: str, during: list[Episode]) -> Check:
+    loop, tick = fault.loop, fault.loop.tick
+    steps = (loop.first_tick(at) for at, _ in loop.scenario.setpoint.steps)
+    moved = any(fault.injected.start < at < fault.stop for at in steps)
+    if moved or any(
+        each.injected.of_probe and each.protection != Protection.VALID for each in during
+    ):
+        return checks.not_applicable(name, "the set-point or the reading moves while it lasts")
+    pushed, limit = fault.pushed_in_vain(during)
+    if fault.stalled_at is None and pushed <= limit:
+        return checks.not_applicable(name, "no stall was due yet", limit * tick)
+    reason = "the count toward a stall did not outlast the other faults"
+    return checks.at_most(name, limit * tick, pushed * tick, reason)
+
+
 def _rides_out(fault: Episode, name: str, others: list[Episode]) -> Check:
     start = fault.injected.start
+    others = [each for each in others if each.injected.kind != "load"]
     near = [each for each in others if each.injected.start <= fault.ends and each.ends >= start]
     in_order = sorted((each.injected.start, each.stop) for each in [fault, *near])
     apart = all(first[1] < second[0] for first, second in pairwise(in_order))
@@ -97,6 +140,8 @@ def _rides_out(fault: Episode, name: str, others: list[Episode]) -> Check:
 
 def _hinders(other: Episode, fault: Episode, until: int) -> bool:
     """Whether it may keep a fault from being noticed, or news of that from the actuator."""
+    if other.injected.kind == "load":
+        return False
     if fault.protection == Protection.TIMEOUT and other.injected.kind != "actuator-reboot":
         return False
     over = other.ends if other.injected.kind == "sensor-reboot" else other.stop
@@ -107,6 +152,8 @@ def _advice(fault: Episode) -> str:
     loop, injected = fault.loop, fault.injected
     reading = loop.ports.sensors[injected.sensor].value(fault.reading)
     said = f"the probe reads {reading:.4g}, and the controller goes on acting on that"
+    if injected.kind == "loose":
+        return f"{said} now and then. Set signals.valid, to a range that leaves it out"
     if injected.kind == "stuck":
         return f"{said}. Set node.stall_time, to longer than the plant needs to start moving"
     if loop.valid:
@@ -130,11 +177,18 @@ def _recovers(fault: Episode, name: str, others: list[Episode], ticks: int) -> C
     reason = f"the output is still safe, because of {in_words(causes)}"
     if causes & Fault.RANGE:
         reason += ". If the safe output takes the plant there, widen signals.valid"
+    if causes & Fault.STALL and fault.injected.kind in ("link-down", "actuator-reboot"):
+        reason += (
+            ". A controller on the sensor cannot tell an outage from a probe that has fallen off. "
+            "Make node.stall_time longer than the outage, or put the controller on the actuator"
+        )
     taken = "never" if resumed is None else (resumed - fault.stop) * tick
     return Check(name, "fail", limit * tick, taken, relation="<=", reason=reason)
 
 
 def _holds_safe(fault: Episode, tick: int) -> bool:
+    if fault.injected.kind == "load":
+        return False
     return fault.injected.start <= tick and (tick <= fault.ends or fault.stalled_at is not None)
 
 
@@ -175,6 +229,8 @@ def _unexplained(run: Run, causes: int, faults: list[Episode]) -> list[tuple[int
 
 
 def _explains(fault: Episode, tick: int, causes: int) -> bool:
+    if fault.injected.kind == "load" and causes != Fault.STALL:  # `_bears` judges a stall
+        return False
     if causes & Fault.STALL and fault.stalled_at is not None:
         return fault.stalled_at <= tick
     return fault.injected.start <= tick <= fault.ends

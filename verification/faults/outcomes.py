@@ -41,7 +41,8 @@ class FaultOutcome:
     start: float
     stop: float | None
     guard: str | None
-    """The protection that answers it. None if there is none, or for the actuator's reboot."""
+    """The protection that answers it. None if there is none, or for a load or a reboot of the
+    actuator."""
     safe_after: float | None
     """From its start until the output was the safe one."""
     recovered_after: float | None
@@ -102,11 +103,11 @@ class Episode:
     def protection(self) -> Protection | None:
         injected, node = self.injected, self._node
         if not injected.of_probe:
-            return None if injected.kind == "actuator-reboot" else Protection.TIMEOUT
+            return None if injected.kind in ("actuator-reboot", "load") else Protection.TIMEOUT
         low, high = node.valid[injected.sensor] if node.valid else (0, math.inf)
         if not low <= self.reading <= high:
             return Protection.VALID
-        return Protection.STALL if node.stall else None
+        return Protection.STALL if node.stall and injected.kind != "loose" else None
 
     @property
     def _to_be_heard(self) -> int:
@@ -116,6 +117,13 @@ class Episode:
     @property
     def safe_limit(self) -> int | None:
         """None if nothing is bound to make the output safe."""
+        node, limit = self._node, self._noticed_within()
+        if limit is None or not node.relay or node.safe != node.output_top:
+            return limit
+        # A relay that has just opened closes in the next window, which a late frame may put off.
+        return limit + node.relay.window * (3 if self.loop.relay_follows_frames else 2) // 2
+
+    def _noticed_within(self) -> int | None:
         node = self._node
         by_timeout = NODE_TICKS + self._latency + node.timeout
         match self.protection:
@@ -141,9 +149,23 @@ class Episode:
                 return first - start + allowed
         return None
 
+    def pushed_in_vain(self, others: list["Episode"]) -> tuple[int, int]:
+        """The ticks at a limit while it lasted, and the most that there may be among other faults.
+
+        Resets can lose one stall time that had no write to spare, and then half of another."""
+        start, stall = self.injected.start, self._line.longest(self._node.stall)
+        spans = (min(each.stop, self.stop) - max(each.start, start) for each in self.log.pushing)
+        unheard = sum(
+            self._to_be_heard + min(each.stop - each.injected.start, self._node.timeout)
+            for each in others
+        )
+        return sum(max(span, 0) for span in spans), 5 * stall // 2 + self._to_be_heard + unheard
+
     @property
     def recovery_limit(self) -> int:
         injected, node = self.injected, self._node
+        if injected.kind == "load":  # a stall that it starts comes so much later
+            return node.stall + self._to_be_heard
         if not self.loop.line or injected.of_probe:
             return self._to_be_heard
         if injected.kind != "sensor-reboot":  # the sensor does not know, and keeps to its heartbeat

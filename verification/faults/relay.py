@@ -76,6 +76,9 @@ def relay_checks(loop: Loop, run: Run) -> Iterator[Check]:
             yield checks.at_least(name, least * loop.tick, shortest * loop.tick, reason)
         elif least:
             yield checks.not_applicable(name, "it switched less than twice", least * loop.tick)
+    reason = "the relay closed more often than there were windows"
+    closings = checks.at_most("relay closings", 0, log.extra_closings, reason)
+    yield closings.titled("The relay closes at most once a window")
     stretched = relay.window // 2 if loop.relay_follows_frames else 0  # by a late frame
     owed = relay.window + stretched + max(relay.min_on, relay.min_off) + 1
     reason = "the relay's time on drifts from what the controller asked for"

@@ -1,10 +1,12 @@
 """How hard a run works its actuator."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from quietloop.bindings.rig import Words
 from quietloop.bindings.simulation.nodes import OFF, NodeRows
@@ -59,8 +61,17 @@ class RelayLog:
     """What a relay did. Going safe may cut a pulse short and drops what is owed, and so does a
     power cut, so this starts afresh at each."""
 
-    def __init__(self, node: NodeConfig) -> None:
-        self._top = node.output_top
+    def __init__(
+        self, node: NodeConfig, follows_frames: bool = False, boots: Collection[int] = ()
+    ) -> None:
+        """`boots` are the ticks on which the node starts again, and its windows with it."""
+        self._top, self._boots = node.output_top, boots
+        window = node.relay.window if node.relay else 1
+        self._shortest_window = math.ceil(window / 2) if follows_frames else window
+        self.extra_closings = 0
+        """The most, in any span of time, beyond one for each window that the span touches."""
+        self._due = -math.inf  # of the next closing, at one a window
+        self._was_on = True
         self.shortest = {"on": math.inf, "off": math.inf}
         """In ticks."""
         self.most_owed = 0.0
@@ -74,12 +85,23 @@ class RelayLog:
         self._switched = math.nan
 
     def add(self, start: int, rows: NodeRows, output: Words) -> None:
+        self._count_closings(start, rows.drive != 0)
         edges = (np.flatnonzero(np.diff(rows.causes)) + 1).tolist()
         for first, last in pairwise([0, *edges, len(output)]):
             before, self._causes = self._causes, int(rows.causes[first])
             if (self._causes and not before) or (self._causes | before) & OFF:
                 self._start_afresh()
             self._add_part(start + first, rows.drive[first:last], output[first:last])
+
+    def _count_closings(self, start: int, on: NDArray[np.bool_]) -> None:
+        window = self._shortest_window
+        if start in self._boots:
+            self._due, self._was_on = -math.inf, True
+        for tick in (start + np.flatnonzero(on & ~np.append(self._was_on, on[:-1]))).tolist():
+            early = max(self._due - tick, 0)
+            self.extra_closings = max(self.extra_closings, int(early // window))
+            self._due = tick + early + window
+        self._was_on = bool(on[-1])
 
     def _add_part(self, start: int, drive: Words, output: Words) -> None:
         owed = self._owed + np.cumsum(output - drive, dtype=np.int64)

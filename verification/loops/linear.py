@@ -75,6 +75,10 @@ class LinearLoop(Loop):
         return self.signals.output_limits
 
     @property
+    def output_raises(self) -> bool:
+        return self.plant.direction > 0
+
+    @property
     def first_output(self) -> float:
         """Where the controller starts: the operating input, or the limit nearest to it."""
         return self.signals.limits.nearest(self.plant.rest[0])

@@ -160,6 +160,11 @@ class Loop(ABC):
         """`signals.output_limits`, in engineering units."""
 
     @property
+    @abstractmethod
+    def output_raises(self) -> bool:
+        """Whether more output raises what is controlled, as a heater's does."""
+
+    @property
     def guides(self) -> tuple[Guide, ...]:
         """What makes a reference of the set-point on a node, if anything does."""
         return ()
@@ -240,8 +245,9 @@ class Loop(ABC):
 
     @cached_property
     def node_config(self) -> NodeConfig:
+        raises = bool(self.node.stall_time) and self.output_raises
         return node_config(
-            self.node, self.ports, self.tick, self.time_unit, self.valid, self.guides
+            self.node, self.ports, self.tick, self.time_unit, self.valid, self.guides, raises
         )
 
     @property

@@ -49,7 +49,7 @@ class NodeLog:
         """In which it had a reason, and the output was in fact the safe one."""
         self.pushing = Periods()
         """The controller at its lower limit (1) or its upper (2), unless that is where the safe
-        output lies. Kept only if a stall may be due."""
+        output lies or a heater is off. Kept only if a stall may be due."""
         self.returns: dict[int, int] = {}
         """For each tick that ends a safe period, the output on it."""
         self.errors: dict[int, float] = {}
@@ -68,7 +68,8 @@ class NodeLog:
         self.safe.add(start, safe.astype(np.int32))
         if self._faulted and node.stall:
             low, high = node.output_limits
-            side = ((asked <= low) & (node.safe > low)) + 2 * ((asked >= high) & (node.safe < high))
+            low_counts = node.safe > low and not node.only_heats
+            side = ((asked <= low) & low_counts) + 2 * ((asked >= high) & (node.safe < high))
             self.pushing.add(start, (side * ~has_cause).astype(np.int32))
         for index in np.flatnonzero(np.append(self._was_safe, safe[:-1]) & ~safe).tolist():
             self.returns[start + index] = int(output[index])

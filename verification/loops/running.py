@@ -40,10 +40,16 @@ def spans(loop: Loop) -> Iterator[tuple[int, int]]:
 
 def loads_of(loop: Loop) -> Callable[[int, int], Floats | None]:
     """Gives this seed's load on so many ticks from a first, or None if the loop has no loads."""
-    if not loop.loads:
+    injected = [each for each in loop.faults if each.kind == "load"]
+    if not (loop.loads or injected):
         return lambda start, ticks: None
-    at = loop.loads.drawn(loop.seeded_noise.seed, loop.duration)
-    return lambda start, ticks: at((start + np.arange(ticks)) * loop.tick)
+    drawn = loop.loads.drawn(loop.seeded_noise.seed, loop.duration) if loop.loads else None
+
+    def load(start: int, ticks: int) -> Floats:
+        added = sum(each.value or 0 for each in injected if each.start <= start < each.stop)
+        return added + (drawn((start + np.arange(ticks)) * loop.tick) if drawn else np.zeros(ticks))
+
+    return load
 
 
 def blocks_of(loop: Loop, target: CTarget) -> Iterator[Block]:
@@ -69,7 +75,8 @@ def _watch(loop: Loop, run: Run, block: Block) -> Block:
     run.nodes.add(block.start, rows, outputs[0], asked, error)
     run.nodes.readings[block.start] = [int(block.inputs[i][0]) for i in loop.ports.measured]
     if loop.node.relay:
-        run.relay = run.relay or RelayLog(loop.node_config)
+        boots = [each.stop for each in loop.faults if each.kind == "actuator-reboot"]
+        run.relay = run.relay or RelayLog(loop.node_config, loop.relay_follows_frames, boots)
         run.relay.add(block.start, rows, outputs[0])
     if loop.node.min_move:
         run.smallest_move = run.smallest_move or SmallestMove(loop.node_config)

@@ -78,7 +78,7 @@ def _validate_faults(loop: Loop) -> None:
                 f"Move it, or {remedy}"
             )
         sensor = fault.converter
-        if fault.value is not None and not sensor.holds(fault.value):
+        if fault.of_probe and fault.value is not None and not sensor.holds(fault.value):
             raise InputError(
                 f"{said} has value = {fault.value:g}, but the converter reads only from "
                 f"{sensor.low:g} to {sensor.high:g}"

@@ -70,10 +70,7 @@ bool ql_actuator_take(ql_core_t *core, const ql_core_config_t *config,
     core->held.sequence = head->sequence;
     core->started = true;
     core->silence = 0U;
-    if (core->lost) {
-        core->lost = false;
-        ql_control_steer(core, config);
-    }
+    core->lost = false;
     return true;
 }
 
@@ -88,5 +85,4 @@ void ql_actuator_count_silence(ql_core_t *core, const ql_core_config_t *config)
     }
     core->lost = true;
     core->timeouts++;
-    ql_control_steer(core, config);
 }

@@ -15,10 +15,10 @@ uint8_t ql_core_faults(const ql_core_t *core, const ql_core_config_t *config)
     return (uint8_t)faults;
 }
 
-void ql_control_steer(const ql_core_t *core, const ql_core_config_t *config)
+void ql_control_steer(const ql_core_config_t *config)
 {
     const ql_stage_t *controller = ql_controller(config);
-    if (core->lost || ql_is_stalled(config)) {
+    if (ql_is_stalled(config)) {
         ql_stage_manual(controller, config->safe_output);
     } else if (ql_is_manual(config)) {
         ql_stage_manual(controller, config->control->manual_output);
@@ -62,26 +62,43 @@ bool ql_core_set_setpoint(ql_core_t *core, const ql_core_config_t *config, const
     return true;
 }
 
-/* Asking again for what already holds changes nothing, and costs no write. */
-static void set_mode(ql_core_t *core, const ql_core_config_t *config, bool manual, uint16_t output)
+/* Asking again for what already holds costs no write, even if it is for longer. */
+static void set_mode(ql_core_t *core, const ql_core_config_t *config, bool manual, uint16_t output,
+                     uint32_t ticks)
 {
     ql_control_t *control = config->control;
-    if (control->stalled || (control->manual != manual) || (control->manual_output != output)) {
+    const bool timed = ticks != 0U;
+    const bool changed = control->stalled || (control->manual != manual) ||
+                         (control->manual_output != output) || (control->timed != timed) ||
+                         (ticks < control->manual_left);
+    control->timed = timed;
+    control->manual_left = ticks;
+    if (changed) {
         control->stalled = false;
         control->manual = manual;
         control->manual_output = output;
         note_change(core, control);
-        ql_control_steer(core, config);
+        ql_control_steer(config);
     }
+}
+
+bool ql_core_set_manual_for(ql_core_t *core, const ql_core_config_t *config, uint16_t output,
+                            uint32_t ticks)
+{
+    const uint32_t longest = config->manual_time;
+    const uint32_t time =
+        ((longest != 0U) && ((ticks == 0U) || (ticks > longest))) ? longest : ticks;
+    if (config->control == NULL) {
+        return false;
+    }
+    set_mode(core, config, true, ql_range_limit(&config->limits, output),
+             (time < QL_MANUAL_TICKS_MAX) ? time : QL_MANUAL_TICKS_MAX);
+    return true;
 }
 
 bool ql_core_set_manual(ql_core_t *core, const ql_core_config_t *config, uint16_t output)
 {
-    if (config->control == NULL) {
-        return false;
-    }
-    set_mode(core, config, true, ql_range_limit(&config->limits, output));
-    return true;
+    return ql_core_set_manual_for(core, config, output, 0U);
 }
 
 bool ql_core_set_automatic(ql_core_t *core, const ql_core_config_t *config)
@@ -89,6 +106,21 @@ bool ql_core_set_automatic(ql_core_t *core, const ql_core_config_t *config)
     if (config->control == NULL) {
         return false;
     }
-    set_mode(core, config, false, config->control->manual_output);
+    set_mode(core, config, false, config->control->manual_output, 0U);
     return true;
+}
+
+/* It ends as a stall, which actuators and operators of every release know to be safe. */
+void ql_control_count_manual(ql_core_t *core, const ql_core_config_t *config)
+{
+    ql_control_t *control = config->control;
+    if (control->manual_left != 0U) {
+        control->manual_left--;
+    } else if (control->timed) {
+        control->timed = false;
+        control->stalled = true;
+        control->manual_output = ql_range_limit(&config->limits, config->safe_output);
+        note_change(core, control);
+        ql_control_steer(config);
+    }
 }

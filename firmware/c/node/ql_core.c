@@ -39,7 +39,7 @@ ql_status_t ql_core_init(ql_core_t *core, const ql_core_config_t *config)
         if (!ql_memory_load(config)) {
             return QL_ERR_CONFIG;
         }
-        ql_control_steer(core, config);
+        ql_control_steer(config);
     }
     return ((config->key == NULL) || ql_guard_start(core, config)) ? QL_OK : QL_ERR_DAMAGED;
 }
@@ -91,6 +91,9 @@ static uint16_t act(ql_core_t *core, const ql_core_config_t *config, const ql_in
         if ((config->guides != NULL) && !config->role->senses) {
             ql_guiding_tick(core, config, guided);
         }
+        if (core->lost) { /* it stands still, and so keeps its bias for when frames return */
+            return wanted;
+        }
         if ((config->guides != NULL) && core->fresh) {
             ql_guiding_note(config, inputs);
         }
@@ -117,6 +120,7 @@ uint8_t ql_core_tick(ql_core_t *core, const ql_core_config_t *config, const ql_i
     }
     if (config->control != NULL) {
         ql_control_use_setpoint(config, &own);
+        ql_control_count_manual(core, config);
     }
     if (config->role->senses) {
         event = sense(core, config, inputs, &own) || (faults_before != 0U);
@@ -143,7 +147,7 @@ uint8_t ql_core_tick(ql_core_t *core, const ql_core_config_t *config, const ql_i
         ql_guard_age_challenge(core, config);
     }
     if (ql_has_storage(config) && (config->control != NULL)) {
-        ql_memory_tick(core, config);
+        ql_memory_tick(config);
     }
     return size;
 }

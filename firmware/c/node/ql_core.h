@@ -19,6 +19,7 @@ extern "C" {
 #endif
 
 #define QL_REPEATS_MAX 8U
+#define QL_MANUAL_TICKS_MAX UINT32_C(0x3FFFFFFF)
 #define QL_RECORD_SIZE 32U /* of what a node stores, whatever its configuration */
 #define QL_STATUS_VALUES(values) (20U + (2U * (values)))
 #define QL_REPLY_SIZE_MAX QL_LINK2_SIZE(QL_STATUS_VALUES(QL_VALUES_MAX))
@@ -26,23 +27,41 @@ extern "C" {
 /* Each of these but the last makes the output safe. */
 #define QL_FAULT_RANGE 0x01U   /* a reading is outside its valid range */
 #define QL_FAULT_READ 0x02U    /* a read has failed */
-#define QL_FAULT_STALL 0x04U   /* latched until the mode is set */
+#define QL_FAULT_STALL 0x04U   /* or manual mode has run out; latched until the mode is set */
 #define QL_FAULT_LINK 0x08U    /* the link has timed out */
 #define QL_FAULT_WAITING 0x10U /* no frame has been taken since the reset */
 #define QL_FAULT_STORAGE 0x20U /* the last save did not read back */
 
-/* The node that holds the controller has one. The caller may read the first five fields. */
+/* The count toward a stall, which is kept in eighths of the stall time. The fields are private. */
+typedef struct {
+    uint32_t ticks;               /* at a limit with no progress */
+    uint16_t limit;               /* that limit */
+    uint16_t from[QL_VALUES_MAX]; /* the measurement when those ticks began */
+    uint16_t least;               /* how far it has been from progress, in this eighth */
+    uint16_t most;
+    uint16_t trough;  /* the highest `least` of the eighths before */
+    uint8_t eighths;  /* that have ended, up to 7 */
+    uint8_t setbacks; /* that have started the count afresh, since the output came to the limit */
+    uint8_t kept;     /* the eighths that a record is to hold */
+    bool outdated;    /* the last record holds a count that has ended */
+    bool has_kept;    /* a count has been saved since the reset */
+    bool waits;       /* for the output to be back at a limit, after a fault or a reset */
+    bool restored;    /* only from[0] is known */
+} ql_push_t;
+
+/* The node that holds the controller has one. The caller may read the first seven fields.
+ * When manual mode runs out of time, it is both manual and stalled. */
 typedef struct {
     uint16_t setpoint[QL_VALUES_MAX]; /* in force */
     uint16_t manual_output;
     bool manual;
     bool stalled;
-    uint32_t changed_at; /* the node's ticks when the set-point or the mode was last changed */
-    bool has_setpoint;   /* it has been set, and so replaces that of the inputs */
+    uint32_t changed_at;  /* the node's ticks when the set-point or the mode was last changed */
+    uint32_t manual_left; /* ticks of manual output, if it is timed */
+    bool timed;
+    bool has_setpoint; /* it has been set, and so replaces that of the inputs */
     bool unsaved;
-    uint32_t pushed;              /* ticks at a limit with no progress */
-    uint16_t pushed_at;           /* that limit */
-    uint16_t from[QL_VALUES_MAX]; /* the measurement when those ticks began */
+    ql_push_t push;
 } ql_control_t;
 
 /* A node that has storage has one. The fields are private. */
@@ -150,6 +169,9 @@ typedef struct {
     ql_guide_t *guides;
 
     uint16_t min_move; /* the least change of output, in counts; on the node with the controller */
+
+    bool only_heats;      /* the lower limit is off, or the least heat, and so is never a stall */
+    uint32_t manual_time; /* the longest that manual mode lasts with no new command */
 } ql_core_config_t;
 
 /* Starts as after a reset, from what the storage holds. Apply drive at once. */
@@ -187,6 +209,11 @@ bool ql_core_set_setpoint(ql_core_t *core, const ql_core_config_t *config,
                           const uint16_t *setpoint);
 bool ql_core_set_manual(ql_core_t *core, const ql_core_config_t *config, uint16_t output);
 bool ql_core_set_automatic(ql_core_t *core, const ql_core_config_t *config);
+
+/* As ql_core_set_manual, but the output goes safe after so many ticks, or after manual_time if that
+ * is sooner. With 0 ticks the two are the same. */
+bool ql_core_set_manual_for(ql_core_t *core, const ql_core_config_t *config, uint16_t output,
+                            uint32_t ticks);
 
 #ifdef __cplusplus
 }

@@ -23,10 +23,10 @@ static uint32_t owner_of(const ql_core_config_t *config)
     return ql_get32(tag);
 }
 
-static bool open_session(const ql_core_t *core, const ql_core_config_t *config)
+static bool open_session(const ql_core_config_t *config)
 {
     config->memory->session++;
-    ql_memory_save(core, config);
+    ql_memory_save(config);
     return ql_memory_settle(config);
 }
 
@@ -46,7 +46,7 @@ bool ql_guard_start(ql_core_t *core, const ql_core_config_t *config)
         core->epoch = memory->mark + EPOCHS_AHEAD + 1U;
         memory->mark = core->epoch + EPOCHS_AHEAD;
     }
-    return open_session(core, config);
+    return open_session(config);
 }
 
 /* Takes writes from the stock, unless it is empty. It is kept as the ticks until it is full. */
@@ -74,7 +74,7 @@ bool ql_guard_cover(const ql_core_t *core, const ql_core_config_t *config, uint3
         if (spend(core, config, leaps ? 2U : 1U)) {
             memory->mark = epoch + EPOCHS_AHEAD;
             memory->twice = memory->twice || leaps;
-            ql_memory_save(core, config);
+            ql_memory_save(config);
         }
     }
     if ((epoch > memory->settled) || memory->failed) {
@@ -87,7 +87,7 @@ bool ql_guard_cover(const ql_core_t *core, const ql_core_config_t *config, uint3
 static bool next_challenge(ql_core_t *core, const ql_core_config_t *config)
 {
     core->challenge_age = 0U;
-    if ((core->challenge == 0xFFFFU) && !open_session(core, config)) {
+    if ((core->challenge == 0xFFFFU) && !open_session(config)) {
         config->memory->session--;
         return false;
     }

@@ -8,7 +8,7 @@ static uint32_t least(uint32_t a, uint32_t b)
 
 static bool is_acting(const ql_core_t *core)
 {
-    return core->started && (core->sensed_faults == 0U);
+    return core->started && !core->lost && (core->sensed_faults == 0U);
 }
 
 /* Whether the last tick has dealt with all that has happened, and left nothing on the move. */
@@ -22,7 +22,7 @@ static bool is_settled(const ql_core_t *core, const ql_core_config_t *config)
         return core->safe && (core->returning || (faults == QL_FAULT_WAITING));
     }
     return !core->safe && !core->returning &&
-           ((config->control == NULL) || (config->control->pushed == 0U));
+           ((config->control == NULL) || (config->control->push.ticks == 0U));
 }
 
 /* With a least move, the controller may go anywhere that is neither that far away nor a limit. */
@@ -58,15 +58,18 @@ uint32_t ql_core_idle_ticks(const ql_core_t *core, const ql_core_config_t *confi
     if (core->started && !core->lost) {
         idle = least(idle, config->timeout - core->silence);
     }
+    if ((config->control != NULL) && config->control->timed) {
+        idle = least(idle, config->control->manual_left);
+    }
     if ((config->control != NULL) && (config->key != NULL)) {
         idle = least(idle, (uint32_t)config->epoch_ticks - 1U - core->challenge_age);
     }
     if ((config->control != NULL) && ql_has_storage(config)) {
         const ql_memory_t *memory = config->memory;
+        const bool waits_to_save = config->control->unsaved || config->control->push.outdated;
         idle = least(idle, config->save_every - 1U - memory->age);
         idle = least(idle, config->save_every - 1U - memory->earning);
-        idle =
-            (memory->unchecked || (config->control->unsaved && (memory->spare != 0U))) ? 0U : idle;
+        idle = (memory->unchecked || (waits_to_save && (memory->spare != 0U))) ? 0U : idle;
     }
     return idle;
 }
@@ -84,6 +87,9 @@ uint32_t ql_core_skip(ql_core_t *core, const ql_core_config_t *config, uint32_t 
     }
     if (core->started && !core->lost) {
         core->silence += skipped;
+    }
+    if ((config->control != NULL) && config->control->timed) {
+        config->control->manual_left -= skipped;
     }
     if ((config->control != NULL) && (config->key != NULL)) {
         core->challenge_age = (uint16_t)((core->challenge_age + skipped) & 0xFFFFU);

@@ -4,6 +4,7 @@
 
 #define VERSION 1U
 #define SPARE_WRITES 8U
+#define RESERVED_WRITES 4U /* of those, which the count toward a stall leaves alone */
 #define MOST_TRIES 8U    /* at one save: 1.1 s of an AVR's EEPROM, well inside the watchdog's 4 s */
 #define CHECK_AFTER 512U /* the share of save_every that a queue is given to empty: 1.2 s */
 
@@ -19,7 +20,41 @@ enum {
     AT_MARK = 24,
     AT_SESSION = 28
 };
-enum { HAS_CONTROL = 1, HAS_SETPOINT = 2, MANUAL = 4, STALLED = 8 };
+enum { HAS_CONTROL = 1, HAS_SETPOINT = 2, MANUAL = 4, STALLED = 8, TIMED = 16, PUSHING = 32 };
+
+/* The time left in manual mode, or the count toward a stall, takes 4 bytes that the controller has
+ * no use for: those of a third and fourth set-point, or else those of the integrals. */
+static uint8_t at_count(const ql_core_config_t *config)
+{
+    return (config->stages.values <= 2U) ? (AT_SETPOINT + 4) : AT_INTEGRALS;
+}
+
+static void read_count(const ql_core_config_t *config, const uint8_t *record)
+{
+    const uint8_t *count = &record[at_count(config)];
+    if ((record[AT_FLAGS] & TIMED) != 0) {
+        config->control->timed = true;
+        config->control->manual_left = ql_get32(count) & QL_MANUAL_TICKS_MAX;
+    } else if ((config->stall_time != 0U) && ((record[AT_FLAGS] & PUSHING) != 0)) {
+        ql_stall_restore(config, count[2], ql_get16(count));
+    }
+}
+
+/* Manual time is stored as it will be at the next save, so that a power cut never adds to it. */
+static void write_count(const ql_core_config_t *config, uint8_t *record)
+{
+    const ql_control_t *control = config->control;
+    uint8_t *count = &record[at_count(config)];
+    if (control->timed) {
+        const uint32_t left = control->manual_left;
+        record[AT_FLAGS] |= TIMED;
+        ql_put32(count, (left > config->save_every) ? (left - config->save_every) : 0U);
+    } else if ((config->stall_time != 0U) && (control->push.kept != 0U)) {
+        record[AT_FLAGS] |= PUSHING;
+        ql_put16(count, control->push.from[0]);
+        ql_put16(&count[2], control->push.kept);
+    }
+}
 
 /* Brings memory's copy of the integrals up to date, and returns whether they have moved. */
 static bool note_integrals(const ql_core_config_t *config)
@@ -42,13 +77,16 @@ static void read_control(const ql_core_config_t *config, const uint8_t *record)
     control->manual = (record[AT_FLAGS] & MANUAL) != 0;
     control->stalled = (record[AT_FLAGS] & STALLED) != 0;
     control->manual_output = ql_get16(&record[AT_MANUAL_OUTPUT]);
-    for (uint8_t i = 0U; i < QL_VALUES_MAX; i++) {
+    for (uint8_t i = 0U; i < config->stages.values; i++) {
         control->setpoint[i] = ql_get16(&record[AT_SETPOINT + (2 * i)]);
     }
     for (uint8_t i = 0U; i < QL_INTEGRALS; i++) {
         integrals[i] = ql_get16(&record[AT_INTEGRALS + (2 * i)]);
     }
-    ql_stage_preset(ql_controller(config), integrals);
+    if ((at_count(config) != AT_INTEGRALS) || ((record[AT_FLAGS] & (TIMED | PUSHING)) == 0)) {
+        ql_stage_preset(ql_controller(config), integrals);
+    }
+    read_count(config, record);
 }
 
 static void write_control(const ql_core_config_t *config, uint8_t *record)
@@ -63,6 +101,7 @@ static void write_control(const ql_core_config_t *config, uint8_t *record)
     for (uint8_t i = 0U; i < QL_INTEGRALS; i++) {
         ql_put16(&record[AT_INTEGRALS + (2 * i)], config->memory->integrals[i]);
     }
+    write_count(config, record);
 }
 
 static void flush(const ql_core_config_t *config)
@@ -121,7 +160,8 @@ bool ql_memory_settle(const ql_core_config_t *config)
 }
 
 /* Returns whether the record must be replaced. One that another configuration left would come back
- * to life with that configuration, and one that is flawed has no room for a second flaw. */
+ * to life with that configuration, and one that is flawed has no room for a second flaw. Manual
+ * time that is taken up must be taken off it. */
 static bool read_record(const ql_core_config_t *config, const uint8_t *record)
 {
     ql_memory_t *memory = config->memory;
@@ -138,7 +178,8 @@ static bool read_record(const ql_core_config_t *config, const uint8_t *record)
     if (memory->lost && config->control->manual) { /* what was lost may have cancelled it */
         config->control->manual_output = ql_range_limit(&config->limits, config->safe_output);
     }
-    return memory->lost || !ql_store_is_sound(&memory->store);
+    return memory->lost || (config->control->manual_left != 0U) ||
+           !ql_store_is_sound(&memory->store);
 }
 
 bool ql_memory_load(const ql_core_config_t *config)
@@ -169,14 +210,13 @@ bool ql_memory_load(const ql_core_config_t *config)
     return true;
 }
 
-void ql_memory_save(const ql_core_t *core, const ql_core_config_t *config)
+void ql_memory_save(const ql_core_config_t *config)
 {
     (void)ql_memory_settle(config); /* the save before, which has nearly always ended long since */
     if (config->control != NULL) {
-        if (!core->lost) { /* a timeout has put the safe output in their place */
-            (void)note_integrals(config);
-        }
+        (void)note_integrals(config);
         config->control->unsaved = false;
+        config->control->push.outdated = false;
     }
     write_record(config);
     config->memory->age = 0U;
@@ -185,15 +225,28 @@ void ql_memory_save(const ql_core_t *core, const ql_core_config_t *config)
     }
 }
 
-void ql_memory_save_change(const ql_core_t *core, const ql_core_config_t *config)
+void ql_memory_save_change(const ql_core_config_t *config)
 {
     if (config->control->unsaved && (config->memory->spare != 0U)) {
         config->memory->spare--;
-        ql_memory_save(core, config);
+        ql_memory_save(config);
     }
 }
 
-void ql_memory_tick(const ql_core_t *core, const ql_core_config_t *config)
+/* That a count has ended is not urgent, so it waits until the queue is empty. */
+static void save_push(const ql_core_config_t *config)
+{
+    ql_memory_t *memory = config->memory;
+    ql_push_t *push = &config->control->push;
+    const bool is_free =
+        (memory->spare != 0U) && (memory->age > (config->save_every / CHECK_AFTER));
+    if (((memory->spare > RESERVED_WRITES) && ql_stall_keep(push)) || (push->outdated && is_free)) {
+        memory->spare--;
+        ql_memory_save(config);
+    }
+}
+
+void ql_memory_tick(const ql_core_config_t *config)
 {
     ql_memory_t *memory = config->memory;
     memory->age++;
@@ -206,11 +259,14 @@ void ql_memory_tick(const ql_core_t *core, const ql_core_config_t *config)
     if (memory->age > (config->save_every / CHECK_AFTER)) {
         (void)ql_memory_settle(config);
     }
-    ql_memory_save_change(core, config);
+    ql_memory_save_change(config);
+    if (config->stall_time != 0U) {
+        save_push(config);
+    }
     if (memory->age >= config->save_every) {
         memory->age = 0U;
-        if ((!core->lost && note_integrals(config)) || memory->failed) {
-            ql_memory_save(core, config);
+        if (note_integrals(config) || memory->failed || config->control->timed) {
+            ql_memory_save(config);
         }
     }
 }

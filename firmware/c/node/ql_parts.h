@@ -90,8 +90,10 @@ void ql_actuator_count_silence(ql_core_t *core, const ql_core_config_t *config);
 void ql_output_start(ql_core_t *core, const ql_core_config_t *config);
 void ql_output_tick(ql_core_t *core, const ql_core_config_t *config, uint16_t wanted);
 
-/* ql_control.c. Steer puts the controller in the mode that the faults and the operator ask for. */
-void ql_control_steer(const ql_core_t *core, const ql_core_config_t *config);
+/* ql_control.c. Steer puts the controller in the mode that a stall or the operator asks for.
+ * Count_manual ends a manual mode whose time is up. Call it before the controller's step. */
+void ql_control_steer(const ql_core_config_t *config);
+void ql_control_count_manual(ql_core_t *core, const ql_core_config_t *config);
 void ql_control_use_setpoint(const ql_core_config_t *config, ql_inputs_t *inputs);
 
 /* ql_guiding.c, for a node with guides. Tick needs a measurement that can be trusted. Note is for
@@ -100,8 +102,12 @@ bool ql_guiding_start(const ql_core_config_t *config);
 void ql_guiding_tick(ql_core_t *core, const ql_core_config_t *config, ql_inputs_t *inputs);
 void ql_guiding_note(const ql_core_config_t *config, const ql_inputs_t *inputs);
 
-/* ql_stall.c. Call it after the controller's step, with what the controller wants. */
-void ql_stall_watch(ql_core_t *core, const ql_core_config_t *config, uint16_t wanted);
+/* ql_stall.c. Call watch after the controller's step, with what the controller wants.
+ * Keep returns whether the count has outgrown `kept`, which it then raises for a save to store.
+ * Restore takes up a count that was stored. */
+void ql_stall_watch(const ql_core_t *core, const ql_core_config_t *config, uint16_t wanted);
+bool ql_stall_keep(ql_push_t *push);
+void ql_stall_restore(const ql_core_config_t *config, uint8_t kept, uint16_t from);
 
 /* ql_memory.c. Save writes now, and save_change does so if the budget of writes allows.
  * Settle waits for the last save to end, steps over bad slots, and returns whether it holds.
@@ -110,9 +116,9 @@ void ql_stall_watch(ql_core_t *core, const ql_core_config_t *config, uint16_t wa
 #define QL_MARK_LEAP 32U
 bool ql_memory_load(const ql_core_config_t *config);
 bool ql_memory_settle(const ql_core_config_t *config);
-void ql_memory_save(const ql_core_t *core, const ql_core_config_t *config);
-void ql_memory_save_change(const ql_core_t *core, const ql_core_config_t *config);
-void ql_memory_tick(const ql_core_t *core, const ql_core_config_t *config);
+void ql_memory_save(const ql_core_config_t *config);
+void ql_memory_save_change(const ql_core_config_t *config);
+void ql_memory_tick(const ql_core_config_t *config);
 
 /* ql_guard.c, for a node with a key. Cover returns whether storage vouches for an epoch,
  * so that a frame of it may be sent or taken. */

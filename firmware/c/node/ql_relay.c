@@ -27,6 +27,7 @@ static void turn(ql_relay_t *relay, bool on)
     if (relay->on != on) {
         relay->on = on;
         relay->held = 0U;
+        relay->spent = relay->spent || !on;
     }
 }
 
@@ -38,7 +39,6 @@ bool ql_relay_step(ql_relay_t *relay, const ql_relay_config_t *config, uint16_t 
     if (relay->on) {
         if ((relay->held >= config->min_on) && !will_owe(relay, config, share, 1U)) {
             turn(relay, false);
-            relay->spent = true;
         }
     } else if (!relay->spent && (relay->held >= config->min_off) &&
                will_owe(relay, config, share, shortest)) {
@@ -79,9 +79,13 @@ void ql_relay_align(ql_relay_t *relay, const ql_relay_config_t *config, uint16_t
 
 void ql_relay_override(ql_relay_t *relay, const ql_relay_config_t *config, uint16_t safe_output)
 {
-    relay->owed = 0;
-    relay->rest = 0U;
-    if ((safe_output == 0U) || (safe_output >= config->full)) {
+    const bool between = (safe_output != 0U) && (safe_output < config->full);
+    /* If on-time given ahead were forgotten too, fault after fault would hold the relay closed. */
+    if (!between || (relay->owed >= 0)) {
+        relay->owed = 0;
+        relay->rest = 0U;
+    }
+    if (!between && ((safe_output == 0U) || !relay->spent)) {
         turn(relay, safe_output != 0U);
     }
 }

@@ -39,8 +39,9 @@ bool ql_relay_step(ql_relay_t *relay, const ql_relay_config_t *config, uint16_t 
  * nothing. */
 void ql_relay_align(ql_relay_t *relay, const ql_relay_config_t *config, uint16_t period);
 
-/* Call before the first step at the safe output. It forgets what is owed, and if that output is
- * fully off or fully on, it switches now, whatever the minimum time. */
+/* Call before the first step at the safe output. It forgets what is owed. If that output is
+ * fully off, it opens now, whatever the minimum time. If it is fully on, it closes now, unless it
+ * has opened in this window. */
 void ql_relay_override(ql_relay_t *relay, const ql_relay_config_t *config, uint16_t safe_output);
 
 #ifdef __cplusplus

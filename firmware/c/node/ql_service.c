@@ -2,7 +2,11 @@
 #include "ql_parts.h"
 
 enum { NONCE, ACTIONS = 2, MANUAL_OUTPUT, SETPOINT }; /* a command's values */
-enum { SET_SETPOINT = 1, SET_MANUAL = 2, SET_AUTOMATIC = 4 };
+enum {
+    TIME = SETPOINT,
+    TIMED_COUNT = TIME + 2
+}; /* a timed one has ticks in place of a set-point */
+enum { SET_SETPOINT = 1, SET_MANUAL = 2, SET_AUTOMATIC = 4, SET_MANUAL_FOR = 10 };
 enum { REQUESTED, OBEYED, STALE, UNTRUSTED, NO_CONTROLLER, BAD_VALUE };
 
 enum { /* a status's values, after the nonce */
@@ -24,10 +28,19 @@ enum { /* a status's values, after the nonce */
        MEASUREMENT
 };
 enum { CONTROLS = 1, IS_MANUAL = 2, RELAY_ON = 4, STORES = 8, UNSAVED = 16, RETURNING = 32 };
+enum { TIMED = 0x100, MANTISSA_BITS = 11 };
+
+static uint32_t time_of(const ql_link2_frame_t *command)
+{
+    return ((uint32_t)command->values[TIME + 1] << 16) | command->values[TIME];
+}
 
 static bool is_well_formed(const ql_core_config_t *config, const ql_link2_frame_t *command)
 {
     const unsigned actions = command->values[ACTIONS];
+    if (actions == SET_MANUAL_FOR) {
+        return (command->head.count == TIMED_COUNT) && (time_of(command) != 0U);
+    }
     return (command->head.count == (SETPOINT + config->stages.values)) &&
            (actions <= (SET_SETPOINT | SET_AUTOMATIC)) &&
            (((actions & SET_SETPOINT) == 0U) || ql_is_valid(config, &command->values[SETPOINT]));
@@ -54,13 +67,14 @@ static uint8_t obey(ql_core_t *core, const ql_core_config_t *config,
         (void)ql_core_set_setpoint(core, config, &command->values[SETPOINT]);
     }
     if ((actions & SET_MANUAL) != 0U) {
-        (void)ql_core_set_manual(core, config, command->values[MANUAL_OUTPUT]);
+        (void)ql_core_set_manual_for(core, config, command->values[MANUAL_OUTPUT],
+                                     (actions == SET_MANUAL_FOR) ? time_of(command) : 0U);
     }
     if ((actions & SET_AUTOMATIC) != 0U) {
         (void)ql_core_set_automatic(core, config);
     }
     if (ql_has_storage(config)) {
-        ql_memory_save_change(core, config);
+        ql_memory_save_change(config);
     }
     return OBEYED;
 }
@@ -71,6 +85,19 @@ static void put_pair(uint16_t *values, uint32_t both)
     values[1] = (uint16_t)(both >> 16);
 }
 
+/* As a shift above a mantissa, rounded down. A status of another length would be misread by the
+ * operators of earlier releases. */
+static uint16_t in_one_value(uint32_t ticks)
+{
+    uint32_t mantissa = ticks;
+    uint32_t shift = 0U;
+    while ((mantissa >> MANTISSA_BITS) != 0U) {
+        mantissa >>= 1;
+        shift++;
+    }
+    return (uint16_t)(((shift << MANTISSA_BITS) | mantissa) & 0xFFFFU);
+}
+
 static void describe_control(const ql_core_t *core, const ql_core_config_t *config,
                              uint16_t *status)
 {
@@ -79,6 +106,12 @@ static void describe_control(const ql_core_t *core, const ql_core_config_t *conf
     status[FLAGS] |=
         (uint16_t)(CONTROLS | (control->manual ? IS_MANUAL : 0) | (control->unsaved ? UNSAVED : 0));
     status[MANUAL] = control->manual_output;
+    if (control->timed) {
+        status[FLAGS] |= TIMED;
+        if (status[RESULT] == REQUESTED) {
+            status[RESULT] = in_one_value(control->manual_left);
+        }
+    }
     if (!config->role->acts) {
         const bool asks = (core->ticks != 0U) && (core->sensed_faults == 0U);
         status[OUTPUT] = asks ? ql_asked(core, config) : config->safe_output;

@@ -19,6 +19,8 @@ _RELEASED = """
     deep_sleep sensor_count disturbance_count disturbed_states their_pins power_down power_probe
 """.split()  # noqa: SIM905
 """The settings that `_as_released` covers, or that follow from those. This list never grows."""
+_MENDS = ("only_heats",)
+"""What a loop file gets without asking. In the hash, it would cost a released node its record."""
 
 
 def plan_of(wiring: Wiring) -> Plan:
@@ -82,7 +84,7 @@ def _hash(wiring: Wiring, board: BoardConfig) -> int:
         (each.name, value)
         for part in (wiring.loop.node_config, board)
         for each in part.settings()
-        if each.name not in _RELEASED and (value := getattr(part, each.name))
+        if each.name not in (*_RELEASED, *_MENDS) and (value := getattr(part, each.name))
     )
     return zlib.crc32(repr(_as_released(wiring) + later).encode())
 

@@ -202,8 +202,11 @@ class _Watch:
         if not self._stepped:
             return
         mode = Action.MANUAL if Flag.MANUAL in first.flags else Action.AUTOMATIC
+        ticks = 0
+        if first.manual_left is not None or first.has_expired:  # it must still end in time
+            ticks = max((first.manual_left or 0) - self.clock.ticks, 1)
         try:
-            change(self._session, Command(mode, first.manual, first.setpoint), self._latest)
+            change(self._session, Command(mode, first.manual, first.setpoint, ticks), self._latest)
         except (FirmwareError, InputError, TargetError) as error:
             raise type(error)(
                 f"the node may still hold a step's output: check it with `quietloop set`. {error}"

@@ -12,6 +12,7 @@ FAULTS = {
     "range": "the reading is outside signals.valid",
     "read": "the sensor cannot be read",
     "stall": "the output sat at a limit with no progress. Mend the cause, and set the mode again",
+    "expired": "manual mode has run out of time, so the output is safe. Set the mode again",
     "link": "the link has timed out",
     "waiting": "nothing has come from the sensor since the reset",
     "storage": "the node cannot save its state",
@@ -36,6 +37,8 @@ class Reading:
     faults: tuple[str, ...]
     counters: dict[str, int]
     """Since the node's reset, modulo 65536."""
+    manual_left: float | None = None
+    """The seconds until manual mode ends, if it has a limit."""
 
 
 def in_units(scale: Scale, counts: int) -> float:
@@ -51,6 +54,7 @@ def reading_of(node: BuiltNode, status: Status, time: float) -> Reading:
     # An actuator without the controller is sent the output, and never learns the measurement.
     measures = (controls or node.role == "sensor") and Fault.WAITING not in status.faults
     drives = controls or node.role == "actuator"
+    left = status.manual_left
     return Reading(
         time=round(time, 6),
         measurement=signals(status.measurement) if measures and status.ticks else None,
@@ -58,8 +62,12 @@ def reading_of(node: BuiltNode, status: Status, time: float) -> Reading:
         output=in_units(node.actuator, status.output) if drives else None,
         mode=("manual" if manual else "automatic") if controls else None,
         manual_output=in_units(node.actuator, status.manual) if manual else None,
-        faults=tuple(str(fault.name).lower() for fault in status.faults),
+        faults=tuple(
+            "expired" if fault is Fault.STALL and status.has_expired else str(fault.name).lower()
+            for fault in status.faults
+        ),
         counters=status.counters,
+        manual_left=None if left is None else round(left * node.tick_seconds, 6),
     )
 
 

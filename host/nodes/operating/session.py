@@ -89,13 +89,19 @@ class Session:
                 )
             if answer.outcome == Outcome.OBEYED:
                 return answer
+            if answer.outcome == Outcome.BAD_VALUE and what.ticks:
+                raise InputError(
+                    "--for: this node's firmware is too old to keep a time, so nothing has been "
+                    f"changed. Build {node.folder} again, and flash it"
+                )
             if answer.outcome != Outcome.STALE:
                 raise refusal(node, answer.outcome)
             latest = answer
 
     def _request(self, to: Address, seconds: float) -> Status | None:
         nonce = secrets.randbits(32)
-        return self._answer(frames.request(to, nonce, self.node.key), nonce, seconds)
+        answer = self._answer(frames.request(to, nonce, self.node.key), nonce, seconds)
+        return answer and answer.as_requested()
 
     def _answer(self, question: bytes, nonce: int, seconds: float) -> Status | None:
         def ours(heard: bytes) -> list[Status]:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from quietloop.bindings.errors import FirmwareError, InputError
-from quietloop.bindings.frames import Action, Command, Flag, Outcome, Status
+from quietloop.bindings.frames import MOST_MANUAL_TICKS, Action, Command, Flag, Outcome, Status
 from quietloop.bindings.scaling import Scale
 from quietloop.nodes.operating.built import BuiltNode, built_node
 from quietloop.nodes.operating.readings import FAULTS, Reading, in_units, reading_of
@@ -17,6 +17,7 @@ from quietloop.nodes.operating.session import PATIENCE, Session, refusal, sessio
 from quietloop.verification.analysis.result import Result
 
 _LONGEST_WAIT = 2.5  # seconds, for the tick that puts a change into effect
+_ROUNDED_DOWN = 0.99  # a status gives the time that is left to 0.1 %
 
 
 @dataclass(frozen=True)
@@ -37,17 +38,23 @@ def set_node(
     automatic: bool = False,
     key_file: str | Path | None = None,
     timeout: float = PATIENCE,
+    duration: float | None = None,
 ) -> NodeSet:
-    """`setpoint` has one value for each measurement. `manual` is an output to hold.
+    """`setpoint` has one value for each measurement. `manual` is an output to hold, for
+    `duration` seconds at most.
 
     Raises InputError if the node refuses, FirmwareError if it holds another configuration, and
     TargetError if it does not answer in `timeout` seconds.
     """
     node = built_node(Path(folder), key_file)
     command = command_for(node, setpoint, manual, automatic)
+    if duration is not None:
+        command = replace(command, ticks=_ticks(node, command, duration))
     with session_with(node, port, timeout) as session:
         before = session.first_status()
         after = _after_a_tick(session, change(session, command, before))
+        if Flag.TIMED in after.flags and after.manual_left is None:
+            after = session.status(timeout) or after
     readings = [reading_of(node, each, each.ticks * node.tick_seconds) for each in (before, after)]
     if Action.SETPOINT in command.actions:  # known even before the node's first tick
         held = tuple(map(in_units, node.sensors, after.setpoint))
@@ -77,6 +84,18 @@ def command_for(
     return Command(actions, output, goal)
 
 
+def _ticks(node: BuiltNode, command: Command, seconds: float) -> int:
+    """Rounded down, since the time is a limit."""
+    if Action.MANUAL not in command.actions:
+        raise InputError("--for says how long a manual output lasts. Give --manual too")
+    ticks, tick = round(seconds / node.tick_seconds, 9), node.tick_seconds
+    if not 1 <= ticks <= MOST_MANUAL_TICKS:
+        raise InputError(
+            f"--for must be from this node's tick of {tick:g} s to {MOST_MANUAL_TICKS * tick:.6g} s"
+        )
+    return math.floor(ticks)
+
+
 def _setpoint_counts(node: BuiltNode, values: list[float]) -> tuple[int, ...]:
     if len(values) != len(node.sensors):
         raise InputError(
@@ -103,14 +122,17 @@ def change(session: Session, command: Command, latest: Status) -> Status:
     """The status in which the node shows that it has made the change."""
     if Flag.CONTROLS not in latest.flags:
         raise refusal(session.node, Outcome.ELSEWHERE)
-    return _read_back(command, session.obey(command, latest))
+    status = session.obey(command, latest)
+    if command.ticks and Action.SETPOINT in command.actions:  # last, as the time may be refused
+        status = session.obey(Command(Action.SETPOINT, 0, command.setpoint), status)
+    return _read_back(command, status)
 
 
 def _read_back(command: Command, status: Status) -> Status:
     manual = Flag.MANUAL in status.flags
     shown = {
         Action.SETPOINT: status.setpoint == command.setpoint,
-        Action.MANUAL: manual and status.manual == command.manual,
+        Action.MANUAL: manual and (status.manual == command.manual or status.has_expired),
         Action.AUTOMATIC: not manual,
     }
     if not all(shown[action] for action in command.actions):
@@ -151,6 +173,10 @@ def _warnings(node: BuiltNode, command: Command, status: Status, after: Reading)
         found.append("the node is in manual mode, so the set-point waits for --automatic")
     if Action.SETPOINT in command.actions:
         found += _lost_level(node, command.setpoint[0])
+    if (left := status.manual_left) is not None and Action.MANUAL in command.actions:
+        spent = (status.ticks - status.changed_at) % 2**32
+        if not command.ticks or left + spent < _ROUNDED_DOWN * command.ticks:
+            found.append(f"node.manual_time ends manual mode in {after.manual_left:.10g} s")
     if Flag.STORES not in status.flags:
         found.append("the node has no storage, so a reset or a power cut undoes the change")
     elif Flag.UNSAVED in status.flags:

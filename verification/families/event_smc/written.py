@@ -36,6 +36,11 @@ class WrittenSmcLoop(Loop):
         return self.output_limits
 
     @property
+    def output_raises(self) -> bool:
+        surface = self.controller.surface
+        return bool((surface @ self.model.output) * (surface @ self.model.b) > 0)
+
+    @property
     def limits(self) -> Limits:
         return Limits.of(self.actuator, self.output_limits)
 

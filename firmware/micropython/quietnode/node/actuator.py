@@ -49,11 +49,10 @@ class Actuator(Acting):
             else:
                 self.lost = True
                 self.timeouts = (self.timeouts + 1) & COUNTER
-                self.steer()
         trusted = self.started and not self.sensed_faults
         if trusted and self.guides:
             inputs = self.guides.tick(self, self.control, inputs)
-        self._act(inputs, trusted)
+        self._act(inputs, trusted and not self.lost)  # standing still, it keeps its bias
 
     def hear_other_node(self, frame: link2.Parser) -> "bytearray | None":
         """A resync tells the sensor which epochs are refused. One that is past them ignores it."""
@@ -96,10 +95,7 @@ class Actuator(Acting):
         else:
             self._take_values(frame.values, frame.kind == link2.EVENT)
         self.epoch, self.sequence = epoch, frame.sequence
-        self.started, self.silence = True, 0
-        if self.lost:
-            self.lost = False
-            self.steer()
+        self.started, self.lost, self.silence = True, False, 0
         return True
 
     def _take_values(self, values: "list[int]", event: bool) -> None:

@@ -1,6 +1,6 @@
 """The set-point and the mode, on the node that holds the controller."""
 
-from quietnode.node.stage import Inputs
+from quietnode.node.stage import IDLE_MAX, Inputs
 from quietnode.node.state import State
 
 TYPE_CHECKING = False
@@ -9,10 +9,12 @@ if TYPE_CHECKING:
 
 
 class Control:
-    """Read `setpoint`, `manual`, `manual_output` and `stalled`. Change them through the node."""
+    """Read `setpoint`, `manual`, `manual_output`, `stalled`, `timed` and `manual_left`. Change them
+    through the node. When manual mode runs out of time, it is both manual and stalled."""
 
-    def __init__(self, stall: "Stall | None" = None) -> None:
-        self._stall = stall
+    def __init__(self, stall: "Stall | None" = None, manual_time: int = 0) -> None:
+        self.stall, self._manual_time = stall, manual_time
+        self.timed, self.manual_left = False, 0  # ticks of manual output
         self.setpoint = [0] * 4  # in force
         self.has_setpoint = False  # it has been set, and so replaces that of the inputs
         self.manual = self.stalled = self.unsaved = False
@@ -50,24 +52,45 @@ class Control:
         self.has_setpoint = True
         return True
 
-    def set_mode(self, manual: bool, output: int) -> bool:
-        """Returns whether that is a change. Asking again for what holds costs no write."""
+    def set_mode(self, manual: bool, output: int, ticks: int = 0) -> bool:
+        """Returns whether that is a change. Asking again for what holds costs no write, even if it
+        is for longer."""
+        if manual and self._manual_time and not 0 < ticks < self._manual_time:
+            ticks = self._manual_time
+        ticks = max(0, min(ticks, IDLE_MAX))
         changed = self.stalled or self.manual != manual or self.manual_output != output
+        changed = changed or self.timed != (ticks != 0) or ticks < self.manual_left
+        self.timed, self.manual_left = ticks != 0, ticks
         if changed:
             self.stalled = False
             self.manual, self.manual_output = manual, output
             self._note_change()
         return changed
 
+    def runs_out(self) -> bool:
+        """Count a tick of timed manual mode. It ends as a stall, which actuators and operators of
+        every release know to be safe."""
+        if self.manual_left:
+            self.manual_left -= 1
+            return False
+        self.timed, self.stalled = False, True
+        self.manual_output = self._node.settings.limit(self._node.safe_output)
+        self._note_change()
+        return True
+
     def is_pushing(self) -> bool:
         """Whether ticks are being counted toward a stall."""
-        return self._stall is not None and self._stall.pushed != 0
+        return self.stall is not None and self.stall.pushed != 0
 
     def stalls(self, wanted: int) -> bool:
         """Whether a stall begins now. Call it after the controller's step, with what that wants."""
-        stall = self._stall
-        if not stall or self.stalled:
+        stall = self.stall
+        if not stall:
             return False
-        self.stalled = stall.is_due(self._node, self.setpoint, self.manual, wanted)
-        self.unsaved = self.unsaved or self.stalled
-        return self.stalled
+        if self.stalled or self._node.own_faults():
+            stall.waits = True  # so that a probe or a link that also fails at times hides nothing
+            return False
+        if not stall.is_due(self._node, self.setpoint, self.manual, wanted):
+            return False
+        self.stalled = self.unsaved = True
+        return True

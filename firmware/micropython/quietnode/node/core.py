@@ -52,6 +52,8 @@ class Core(State):
         """Send the frame to the other node, and apply `drive`."""
         self.count_tick()
         control = self.control
+        if control and control.timed and control.runs_out():
+            self.steer()
         frame = self._step(control.with_setpoint(inputs) if control else inputs)
         if control and self.guard:
             self.guard.age_challenge()
@@ -74,9 +76,10 @@ class Core(State):
         for a set-point that is not a valid reading."""
         return self.control is not None and self.control.set_setpoint(setpoint, 0)
 
-    def set_manual(self, output: float) -> bool:
-        """The output is brought within the limits. Setting either mode clears a stall."""
-        if self.control and self.control.set_mode(True, self.settings.limit(round(output))):
+    def set_manual(self, output: float, ticks: int = 0) -> bool:
+        """The output is brought within the limits. Setting either mode clears a stall.
+        After `ticks`, unless that is 0, or after the node's `manual_time`, the output goes safe."""
+        if self.control and self.control.set_mode(True, self.settings.limit(round(output)), ticks):
             self.steer()
         return self.control is not None
 
@@ -86,9 +89,9 @@ class Core(State):
         return self.control is not None
 
     def steer(self) -> None:
-        """Put the controller in the mode that the faults and the operator ask for."""
+        """Put the controller in the mode that a stall or the operator asks for."""
         control = self.control
-        if self.lost or (control and control.stalled):
+        if control and control.stalled:
             self.controller.manual(self.safe_output)
         elif control and control.manual:
             self.controller.manual(control.manual_output)

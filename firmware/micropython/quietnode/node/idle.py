@@ -38,16 +38,16 @@ class IdlingActuator(Actuator):
         self._wake()
         return super().set_setpoint(setpoint)
 
-    def set_manual(self, output: float) -> bool:
+    def set_manual(self, output: float, ticks: int = 0) -> bool:
         self._wake()
-        return super().set_manual(output)
+        return super().set_manual(output, ticks)
 
     def set_automatic(self) -> bool:
         self._wake()
         return super().set_automatic()
 
     def _is_acting(self) -> bool:
-        return self.started and not self.sensed_faults
+        return self.started and not (self.lost or self.sensed_faults)
 
     def _is_settled(self) -> bool:
         """Whether the tick that has just ended left nothing on the move."""
@@ -71,6 +71,8 @@ class IdlingActuator(Actuator):
         idle = self._stage_idle_ticks() if self._is_acting() else IDLE_MAX
         if self.started and not self.lost:
             idle = min(idle, self._timeout - self.silence)
+        if self.control and self.control.timed:
+            idle = min(idle, self.control.manual_left)
         if self.control and self.guard:
             idle = min(idle, self.guard.idle_ticks())
         if self.control and self.memory:
@@ -87,6 +89,8 @@ class IdlingActuator(Actuator):
             self._acting.skip(ticks)
         if self.started and not self.lost:
             self.silence += ticks
+        if self.control and self.control.timed:
+            self.control.manual_left -= ticks
         if self.control and self.guard:
             self.guard.skip(ticks)
         if self.control and self.memory:

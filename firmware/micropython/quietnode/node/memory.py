@@ -1,6 +1,7 @@
 """What a node keeps through a power cut, and when it writes. docs/safety.md gives the record."""
 
 from quietnode.link2 import get, put
+from quietnode.node.stage import IDLE_MAX
 from quietnode.node.state import State
 from quietnode.store import EXACT, FLAWED, IGNORED, Storage, Store
 
@@ -11,11 +12,13 @@ if TYPE_CHECKING:
 RECORD_SIZE = 32
 _VERSION = 1
 _SPARE_WRITES = 8
+_RESERVED_WRITES = 4  # of those, which the count toward a stall leaves alone
+_REST = 512  # the share of save_every that follows a save before one that is not urgent
 _MOST_TRIES = 8  # at one save
 MARK, SESSION = 4, 8  # offsets in `link`, after 4 bytes for the key and the id
 MARK_LEAP = 32  # a mark that is moved by more epochs than this is written twice
 _FLAGS, _MANUAL_OUTPUT, _HASH, _SETPOINT, _INTEGRALS, _LINK = 1, 2, 4, 8, 16, 20  # offsets
-_HAS_CONTROL, _HAS_SETPOINT, _MANUAL, _STALLED = 1, 2, 4, 8
+_HAS_CONTROL, _HAS_SETPOINT, _MANUAL, _STALLED, _TIMED, _PUSHING = 1, 2, 4, 8, 16, 32
 
 
 def get_pair(saved: bytearray, at: int) -> int:
@@ -44,6 +47,8 @@ class Memory:
 
     def start(self, node: State, control: "Control | None", keyed: bool = False) -> None:
         self._node, self._control, link = node, control, self.link
+        # The time left in manual mode, or the count toward a stall, takes 4 unused bytes.
+        self._count_at = _SETPOINT + 4 if node.settings.values <= 2 else _INTEGRALS
         self.lost = self._store.has_lost()
         stale = self._store.load(self._record) and self._record[0] == _VERSION and self._read()
         if self.lost:  # as far as one record can be ahead of the one before
@@ -56,7 +61,8 @@ class Memory:
 
     def _read(self) -> bool:
         """Returns whether the record must be replaced. One that another configuration left would
-        come back to life with that, and one that is flawed has no room for a second flaw."""
+        come back to life with that, and one that is flawed has no room for a second flaw.
+        Manual time that is taken up must be taken off it."""
         settings, control, record = self._node.settings, self._control, self._record
         self.link[:] = record[_LINK:]
         if not record[_FLAGS] & _HAS_CONTROL:
@@ -66,7 +72,7 @@ class Memory:
         self._read_control(control)
         if self.lost and control.manual:  # what was lost may have cancelled it
             control.manual_output = settings.limit(settings.safe_output)
-        return self.lost or not self._store.is_sound()
+        return self.lost or control.manual_left != 0 or not self._store.is_sound()
 
     def _note_integrals(self) -> bool:
         """Bring the copy up to date, and return whether they have moved."""
@@ -82,9 +88,15 @@ class Memory:
         control.manual = bool(record[_FLAGS] & _MANUAL)
         control.stalled = bool(record[_FLAGS] & _STALLED)
         control.manual_output = get(record, _MANUAL_OUTPUT)
-        for i in range(4):
+        for i in range(self._node.settings.values):
             control.setpoint[i] = get(record, _SETPOINT + 2 * i)
-        self._node.controller.preset([get(record, _INTEGRALS), get(record, _INTEGRALS + 2)])
+        at = self._count_at
+        if at != _INTEGRALS or not record[_FLAGS] & (_TIMED | _PUSHING):
+            self._node.controller.preset([get(record, _INTEGRALS), get(record, _INTEGRALS + 2)])
+        if record[_FLAGS] & _TIMED:
+            control.timed, control.manual_left = True, get_pair(record, at) & IDLE_MAX
+        elif control.stall and record[_FLAGS] & _PUSHING:
+            control.stall.restore(record[at + 2], get(record, at))
 
     def _write_control(self, control: "Control") -> None:
         record = self._record
@@ -95,6 +107,13 @@ class Memory:
             put(record, _SETPOINT + 2 * i, control.setpoint[i])
         for i in range(2):
             put(record, _INTEGRALS + 2 * i, self._integrals[i])
+        if control.timed:  # as it will be at the next save, so that a power cut never adds to it
+            record[_FLAGS] |= _TIMED
+            put_pair(record, self._count_at, max(control.manual_left - self._save_every, 0))
+        elif control.stall and control.stall.kept:
+            record[_FLAGS] |= _PUSHING
+            put(record, self._count_at, control.stall.start[0])
+            put(record, self._count_at + 2, control.stall.kept)
 
     def save(self) -> None:
         node, control, record = self._node, self._control, self._record
@@ -102,10 +121,11 @@ class Memory:
             record[i] = 0 if i < _LINK else self.link[i - _LINK]
         record[0] = _VERSION
         if control:
-            if not node.lost:  # a timeout has put the safe output in their place
-                self._note_integrals()
+            self._note_integrals()
             self._write_control(control)
             control.unsaved = False
+            if control.stall:
+                control.stall.outdated = False
         put(record, _HASH, node.settings.hash[1])
         put(record, _HASH + 2, node.settings.hash[0])
         self.failed = not self._make_good()
@@ -132,7 +152,7 @@ class Memory:
 
     def idle_ticks(self, control: "Control") -> int:
         """On which `tick` would only count."""
-        if control.unsaved and self._spare:
+        if self._spare and (control.unsaved or (control.stall and control.stall.outdated)):
             return 0
         return self._save_every - 1 - max(self._age, self._earning)
 
@@ -147,7 +167,13 @@ class Memory:
             self._earning = 0
             self._spare = min(self._spare + 1, _SPARE_WRITES)
         self.save_change(control)
+        stall, is_free = control.stall, self._spare and self._age > self._save_every // _REST
+        if stall and (
+            (self._spare > _RESERVED_WRITES and stall.keep()) or (stall.outdated and is_free)
+        ):
+            self._spare -= 1
+            self.save()
         if self._age >= self._save_every:
             self._age = 0
-            if (not self._node.lost and self._note_integrals()) or self.failed:
+            if self._note_integrals() or self.failed or control.timed:
                 self.save()

@@ -26,12 +26,12 @@ class Relay:
     def _turn(self, on: bool) -> None:
         if self.on != on:
             self.on, self._held = on, 0
+            self._spent = self._spent or not on
 
     def _decide(self, share: int) -> None:
         if self.on:
             if self._held >= self._min_on and not self._will_owe(share, 1):
                 self._turn(False)
-                self._spent = True
         elif not self._spent and self._held >= self._min_off:
             self._turn(self._will_owe(share, self._min_on or 1))
 
@@ -57,7 +57,11 @@ class Relay:
             self._phase = 0
 
     def override(self, safe_output: int) -> None:
-        """Forget what is owed. If that output is fully off or fully on, switch now."""
-        self._owed = self._rest = 0
-        if not 0 < safe_output < self.full:
+        """Forget what is owed. Open now if that output is fully off, and close now if it is fully
+        on and the window allows."""
+        between = 0 < safe_output < self.full
+        # If on-time given ahead were forgotten too, fault after fault would hold the relay closed.
+        if not between or self._owed >= 0:
+            self._owed = self._rest = 0
+        if not between and not (safe_output and self._spent):
             self._turn(safe_output != 0)

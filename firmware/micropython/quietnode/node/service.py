@@ -2,19 +2,26 @@
 
 from quietnode import link, link2
 from quietnode.node.core import Core
+from quietnode.node.stage import IDLE_MAX
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from quietnode.node.control import Control
 
 _ACTIONS, _MANUAL_OUTPUT, _SETPOINT = 2, 3, 4  # a command's values, after the nonce
-_SET_SETPOINT, _SET_MANUAL, _SET_AUTOMATIC = 1, 2, 4
+_SET_SETPOINT, _SET_MANUAL, _SET_AUTOMATIC, _SET_MANUAL_FOR = 1, 2, 4, 10
+_TIME = _SETPOINT  # a timed command has ticks in place of a set-point
 _REQUESTED, _OBEYED, _STALE, _UNTRUSTED, _NO_CONTROLLER, _BAD_VALUE = range(6)
 
 _HASH, _TICKS, _CHANGED_AT = 2, 4, 6  # a status's values, after the nonce
 _RESULT, _FLAGS, _FAULTS, _OUTPUT, _MANUAL, _EVENTS, _HEARTBEATS = range(8, 15)
 _REPEATS, _TIMEOUTS, _DROPPED, _REFUSED, _OVERRUNS, _MEASUREMENT = range(15, 21)
 _CONTROLS, _IS_MANUAL, RELAY_ON, _STORES, _UNSAVED, RETURNING = 1, 2, 4, 8, 16, 32
+_TIMED, _MANTISSA_BITS = 0x100, 11
+
+
+def _time_of(values: "list[int]") -> int:
+    return IDLE_MAX if values[_TIME + 1] >> 14 else values[_TIME + 1] << 16 | values[_TIME]
 
 
 class Service:
@@ -52,6 +59,8 @@ class Service:
 
     def _is_well_formed(self, command: link2.Parser) -> bool:
         settings, actions = self._node.settings, command.values[_ACTIONS]
+        if actions == _SET_MANUAL_FOR:
+            return command.count == _TIME + 2 and _time_of(command.values) != 0
         if command.count != _SETPOINT + settings.values or actions > _SET_SETPOINT | _SET_AUTOMATIC:
             return False
         return not actions & _SET_SETPOINT or settings.is_valid(command.values, _SETPOINT)
@@ -74,7 +83,8 @@ class Service:
         if actions & _SET_SETPOINT:
             control.set_setpoint(values, _SETPOINT)
         if actions & _SET_MANUAL:
-            node.set_manual(values[_MANUAL_OUTPUT])
+            ticks = _time_of(values) if actions == _SET_MANUAL_FOR else 0
+            node.set_manual(values[_MANUAL_OUTPUT], ticks)
         if actions & _SET_AUTOMATIC:
             node.set_automatic()
         if node.memory:
@@ -108,5 +118,11 @@ class Service:
         status[_FLAGS] |= _CONTROLS | (_IS_MANUAL if control.manual else 0)
         status[_FLAGS] |= _UNSAVED if control.unsaved else 0
         status[_MANUAL] = control.manual_output
+        status[_FLAGS] |= _TIMED if control.timed else 0
+        if control.timed and status[_RESULT] == _REQUESTED:  # as a shift above a mantissa
+            shift = 0
+            while control.manual_left >> shift >> _MANTISSA_BITS:
+                shift += 1
+            status[_RESULT] = shift << _MANTISSA_BITS | control.manual_left >> shift
         for i in range(count):
             status[_MEASUREMENT + count + i] = control.setpoint[i]

@@ -9,7 +9,7 @@ import tty
 import pytest
 from typer.testing import CliRunner
 
-from quietloop import FirmwareError, InputError, TargetError, build, keygen, set_node
+from quietloop import FirmwareError, InputError, TargetError, build, keygen, monitor, set_node
 from quietloop.cli.app import app
 from quietloop.nodes.operating.built import built_node
 from support import ROOT, example_with
@@ -44,6 +44,41 @@ def test_the_command_finds_the_builds_own_address_and_a_change_outlives_a_restar
     done = CliRunner().invoke(app, [*words, "--manual", "7", "--json"], catch_exceptions=False)
     after = json.loads(done.stdout)["after"]
     assert (after["setpoint"], after["output"]) == ([60], 7)
+
+
+def test_manual_for_a_time_counts_down_and_ends_safe(node):
+    words = ["set", str(node.folder), "--key-file", str(node.key["key_file"]), "--manual", "100"]
+    done = CliRunner().invoke(app, [*words, "--for", "600", "--setpoint", "50"])
+    assert done.exit_code == 0 and "s left" in done.stdout
+    seen = monitor(node.folder, duration=0.3, steps=[(0, 5.0)], **node.key)
+    held = set_node(node.folder, manual=100, duration=0.5, **node.key)
+    assert seen.last.manual_output == 5 and held.before.setpoint == (50,)
+    assert held.before.manual_output == 100 and 590 < held.before.manual_left < 600
+    assert 0 <= held.after.manual_left <= 0.5 and not held.warnings
+    last = monitor(node.folder, duration=1, **node.key).last
+    assert (last.output, last.faults, last.manual_left) == (0, ("expired",), None)
+
+
+@pytest.mark.parametrize(
+    ("what", "message"),
+    [({"automatic": True, "duration": 5}, "Give --manual too")]
+    + [({"manual": 5, "duration": bad}, "--for must be") for bad in (0, -1, 1e12, float("nan"))],
+)
+def test_a_time_that_cannot_be_kept_is_refused(node, what, message):
+    with pytest.raises(InputError, match=message):
+        set_node(node.folder, **what, **node.key)
+
+
+def test_a_node_that_cannot_keep_a_time_says_so_and_changes_nothing(make_node):
+    """The release's firmware knows no action above 5."""
+    node = make_node()
+    service = node.folder / "quietnode/node/service.py"
+    service.write_text(service.read_text().replace("= 1, 2, 4, 10", "= 1, 2, 4, -1"))
+    node.start()
+    with pytest.raises(InputError, match="too old to keep a time"):
+        set_node(node.folder, setpoint=50, manual=100, duration=60, **node.key)
+    last = monitor(node.folder, duration=0.2, **node.key).last
+    assert (last.mode, last.setpoint) == ("automatic", (45,))
 
 
 def test_a_fault_is_reported_with_the_change(node):
