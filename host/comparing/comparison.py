@@ -64,7 +64,9 @@ def _compared(loop: Loop, progress: Progress) -> Comparison:
     tuning_runs, scoring_runs = affordable_runs(loop)
     tuning, scoring = tuning_cases(loop, tuning_runs), scoring_cases(loop, scoring_runs)
     measured = score(loop, scoring)
-    surveyor = Surveyor(measured.packet_rate, tuning, scoring, field.longest_silence, progress)
+    surveyor = Surveyor(
+        measured.packet_rate, tuning, scoring, field.longest_silence, progress, measured.error
+    )
     curves = _curves(_surveyed(field, surveyor, measured), field, measured, length)
     own = _contender("this loop", measured, length)
     best = _best(own, curves)

@@ -1,7 +1,8 @@
 """Who takes part in a comparison, and on what terms."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any
 
 from quietloop.bindings.errors import InputError
@@ -36,7 +37,10 @@ def field_for(loop: Loop) -> Field:
         return Field(left_out={RIVAL: why})
     base = replace(held_still(loop), require=Require())
     found = Field(longest_silence=max(longest_safe_silence(base), base.node_config.heartbeat))
-    for scheme in _every_scheme(base):
+    offered = {kind: [*each.schemes(base)] for kind, each in FAMILIES.items() if each.schemes}
+    for kind in (kind for kind, schemes in offered.items() if not schemes):
+        found.left_out[kind] = "its nodes cannot run a model that is near enough to this plant"
+    for scheme in chain(*offered.values()):
         if refusal := _refusal(Space(scheme, found.longest_silence), loop.tables or {}):
             found.left_out[scheme.name] = refusal
         else:
@@ -44,11 +48,6 @@ def field_for(loop: Loop) -> Field:
     return replace(
         found, left_out={k: v for k, v in found.left_out.items() if k not in found.schemes}
     )
-
-
-def _every_scheme(base: LinearLoop) -> Iterator[Scheme]:
-    for family in FAMILIES.values():
-        yield from family.schemes(base) if family.schemes else ()
 
 
 def _refusal(space: Space, tables: Mapping[str, Any]) -> str | None:

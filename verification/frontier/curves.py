@@ -1,7 +1,7 @@
 """Frontiers around one loop's own packets and error: tuned on some cases, and scored on others."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -19,6 +19,7 @@ _MOST_BELOW, _MOST_ABOVE = 4, 2  # budgets, either side of the loop's own
 _FAR_ABOVE = 4.0  # the factor once the periodic PI has gone past those
 _ROOM = 1.001  # so that a periodic loop's own period fits its budget
 _MOST_CUTS, _CUT = 2, 0.97
+_SOME_EVENTS = 1.15  # times the packets that heartbeats alone take
 _ROUGH = 2  # stages
 
 
@@ -71,6 +72,8 @@ class Surveyor:
     scoring: Sequence[Case]
     longest_silence: int
     progress: Progress = quiet
+    error: float = 0.0
+    """The loop's own. A curve that is below it at the lowest budget is followed further down."""
 
     def curve(self, schemes: Sequence[Scheme]) -> list[Scored]:
         """The first scheme is followed all the way, and another only if it leads at the start."""
@@ -87,6 +90,8 @@ class Surveyor:
             for index, rate in enumerate(others):
                 self.progress(f"tuning the {search.scheme.name}", index / len(others))
                 points += self._scored(search.best(Goal(rate), _ROUGH, valleys=1))
+            for rate in self._further_down(search, points):
+                points += self._scored(search.best(Goal(rate), _ROUGH, valleys=1))
         return undominated(points)
 
     def yardstick(self, schemes: Sequence[Scheme], errors: Sequence[float]) -> list[Scored]:
@@ -98,6 +103,8 @@ class Surveyor:
         for index, rate in enumerate(rates):
             self.progress(f"tuning the {search.scheme.name}", index / len(rates))
             points += self._afresh(schemes, rate)
+        for rate in self._further_down(search, points):
+            points += self._afresh(schemes, rate)
         rate = max(rates)
         while rate < highest and packets_for(undominated(points), min(errors)) is None:
             rate = min(rate * _FAR_ABOVE, highest)
@@ -105,6 +112,15 @@ class Surveyor:
         if crossing := packets_for(undominated(points), errors[0]):
             points += self._afresh(schemes, crossing)
         return undominated(points)
+
+    def _further_down(self, search: Search, points: list[Scored]) -> Iterator[float]:
+        """The caller adds to `points` at each rate."""
+        rate, lowest = min(self._budgets(search)), self._lowest(search)
+        while rate > lowest and points and undominated(points)[0].score.error < self.error:
+            yield (rate := max(rate / _APART, lowest))
+
+    def _lowest(self, search: Search) -> float:
+        return search.space.rates[0] * (1.0 if search.scheme.is_periodic else _SOME_EVENTS)
 
     def _within(self, search: Search, rate: float) -> list[Scored]:
         """A winner may send more on other cases, so the budget is cut until one keeps to it."""
@@ -126,8 +142,7 @@ class Surveyor:
 
     def _budgets(self, search: Search) -> list[float]:
         """The loop's own first, and then outward."""
-        lowest, highest = search.space.rates
-        lowest *= 1.0 if search.scheme.is_periodic else 1.15  # for some events
+        lowest, highest = self._lowest(search), search.space.rates[1]
         steps = [0, *range(-1, -_MOST_BELOW - 1, -1), *range(1, _MOST_ABOVE + 1)]
         rates = (min(max(self.packet_rate * _APART**step, lowest), highest) for step in steps)
         return list(dict.fromkeys(rates))
