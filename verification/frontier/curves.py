@@ -15,7 +15,6 @@ from quietloop.verification.frontier.search import Found, Search
 from quietloop.verification.loops.progress import Progress, quiet
 
 _APART = 2.0  # the factor from one budget to the next
-_MOST_BELOW, _MOST_ABOVE = 4, 2  # budgets, either side of the loop's own
 _FAR_ABOVE = 4.0  # the factor once the periodic PI has gone past those
 _ROOM = 1.001  # so that a periodic loop's own period fits its budget
 _MOST_CUTS, _CUT = 2, 0.97
@@ -74,6 +73,9 @@ class Surveyor:
     progress: Progress = quiet
     error: float = 0.0
     """The loop's own. A curve that is below it at the lowest budget is followed further down."""
+    below: int = 4
+    """How many budgets there are on that side of `packet_rate`, like `above`."""
+    above: int = 2
 
     def curve(self, schemes: Sequence[Scheme]) -> list[Scored]:
         """The first scheme is followed all the way, and another only if it leads at the start."""
@@ -143,7 +145,7 @@ class Surveyor:
     def _budgets(self, search: Search) -> list[float]:
         """The loop's own first, and then outward."""
         lowest, highest = self._lowest(search), search.space.rates[1]
-        steps = [0, *range(-1, -_MOST_BELOW - 1, -1), *range(1, _MOST_ABOVE + 1)]
+        steps = [0, *range(-1, -self.below - 1, -1), *range(1, self.above + 1)]
         rates = (min(max(self.packet_rate * _APART**step, lowest), highest) for step in steps)
         return list(dict.fromkeys(rates))
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from quietloop.verification.frontier.scoring import Score
 
 _PACKETS_FOR_ERROR = 0.5  # about what a frontier gains in log error for a unit of log packets
+_ERROR_FOR_PACKETS = 0.7  # the same, where a budget is short
 _TIE = 0.02  # the weight of a figure that only has to fit
 _TINY = 1e-300
 STRICT = 1e4
@@ -46,6 +47,10 @@ class Goal:
     def cost(self, score: Score, strictness: float) -> float:
         """In logarithms, so that 0.01 is about 1 % of the error. Less is better."""
         error, packets = math.log(score.error + _TINY), math.log(score.packet_rate + _TINY)
+        if self.packet_rate and self.is_only_a_budget and strictness < STRICT:
+            # A kink at the budget would be a ridge that no single knob can follow.
+            over = packets - math.log(self.packet_rate)
+            return error + _ERROR_FOR_PACKETS * over + strictness / 4 * over**2
         weight = 1.0 if self.error is None else _PACKETS_FOR_ERROR
         sought = weight * math.log(self.sought(score) + _TINY) + _TIE * (error + packets)
         return sought + strictness * sum(self._excesses(score))

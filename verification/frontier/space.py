@@ -65,7 +65,7 @@ class Space:
 
     def starts(self, packet_rate: float) -> Iterator[Point]:
         tick = self.scheme.base.tick
-        links: list[Point] = [{"heartbeat": self._longest, "repeats": 1, "repeat_gap": self._least}]
+        links: list[Point] = [{"heartbeat": self._longest, "repeats": 0, "repeat_gap": self._least}]
         gap = min(max(1 / packet_rate, self._least * tick), self._longest * tick)
         if self.scheme.is_periodic:
             whole = self.scheme.base.timeline.ticks
