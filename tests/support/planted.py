@@ -21,7 +21,7 @@ LOOPS = {
         "two-nodes",
         controller={"levels": "setpoint"},
         scenario={"duration": 60.0, "setpoint": [[0.0, 45.0], [30.0, 43.1]]},
-        node=_LINK,
+        node=_LINK | {"manual_time": 60.0, "stall_time": 70.0, "safe_output": 30.0},
         **_SHORT,
     ),
     "sliding mode": lambda: example_with(

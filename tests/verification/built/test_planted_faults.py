@@ -63,7 +63,7 @@ IN_MICROPYTHON = {
     "node/sod_follow.py": ("following", "sensor", "self._steered = True", "pass", BITS),
     "node/sod_pi.py": ("pi", "sensor", "= self._sampler.level", "= value", RUN),
     "node/stage.py": ("pi", "actuator", "], message[0])", "], message[1])", RUN),
-    "node/stall.py": ("pi", "combined", "return not self._pushed", "return False", DRILLS),
+    "node/stall.py": ("pi", "combined", "self.pushed += 1", "pass", DRILLS),
     "node/state.py": ("pi", "sensor", "[i][0] <= values", "[i][0] < values", DRILLS),
 }  # fmt: skip
 
@@ -90,6 +90,20 @@ def test_a_fault_in_a_module_is_caught(tmp_path, file):
     board, path = ("c", file) if file in IN_C else ("micropython", f"quietnode/{file}")
     found = failures(edited_build(tmp_path, loop_named(name), board, role, path, old, new))
     assert caught_by in found and BITS in found  # so it has not merely crashed
+
+
+@pytest.mark.parametrize(
+    ("name", "file", "old", "new", "said"),
+    [
+        ("pi", "ql_memory.c", "record[AT_FLAGS] |= PUSHING;", "", "each reset starts the count"),
+        ("pi", "ql_relay.c", "relay->spent || !on;", "false;", "more than once in a window"),
+        ("following", "ql_memory.c", "record[AT_FLAGS] |= TIMED;", "", "`stall`"),
+        ("following", "ql_stall.c", "!config->only_heats", "true", "a heater that is off stalls"),
+    ],
+)
+def test_a_drill_catches_a_node_that_mishandles_a_mishap(tmp_path, name, file, old, new, said):
+    found = failures(edited_build(tmp_path, loop_named(name), "c", "combined", file, old, new))
+    assert said in found[DRILLS]
 
 
 @pytest.mark.parametrize(
