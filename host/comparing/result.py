@@ -27,7 +27,7 @@ class Curve:
     periodic: bool
     points: tuple[Contender, ...]
     packets: float | None
-    """That it needs for the loop's own error. None if it never gets there."""
+    """That it needs for the loop's own error. None if no point of it gets there."""
     mean_error: float | None
     """That it has on the loop's own packets. None if it cannot do with so few."""
     advantage: float | None

@@ -34,7 +34,8 @@ def _times(ratio: float | None) -> str:
 
 
 def _row(curve: Curve) -> list[str]:
-    packets = "never reached" if curve.packets is None else count(curve.packets)
+    most_tried = f"over {count(curve.points[-1].packets)}"
+    packets = most_tried if curve.packets is None else count(curve.packets)
     error = "needs more" if curve.mean_error is None else number(curve.mean_error, 3)
     return [f"{curve.name}, tuned", packets, _times(curve.advantage), error]
 
