@@ -1,151 +1,99 @@
-"""Counts the mutants of the node and its frames that the two-language state machine catches.
+"""Counts the mutants of the node, its frames, its store and its tag that the tests catch.
 
-    python evidence/mutants/nodes.py [--all] [FILE...]
+    python evidence/mutants/nodes.py [--quarter N | --all] [--machine] [FILE...]
 
-The machine of tests/support runs once, and what each node is told and answers is recorded. A mutant
-is caught if it answers anything else, since it would then differ from its twin. Without --all, one
-mutant in four is run, and node_survivors.toml explains the survivors.
+The tests of node_runs.py run once, and what each program is told and answers is recorded. A mutant
+is caught if it answers anything else, since its test would then fail. One mutant in four is run,
+and node_survivors.toml explains the survivors of quarter 0.
 """
 
 import argparse
-import importlib
-import multiprocessing
-import os
 import sys
 import tempfile
-import types
 import zlib
-from contextlib import ExitStack
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
 
-import numpy as np
 from changes import Mutant, mutants_of
+from node_runs import MACHINE, SCRIPTED, record
+from replays import FIRMWARE, InC, InPython, Run
 from rich.progress import track
 from scores import report
 
-from quietloop.bindings.bench.script import RECORD, Records, Rows, Wires
-from quietloop.bindings.errors import FirmwareError
-
-ROOT = Path(__file__).resolve().parents[2]
-C, PYTHON = ROOT / "firmware/c", ROOT / "firmware/micropython/quietnode"
-SOURCES = [C / "ql_link2.c", *sorted(C.glob("node/*.[ch]"))]
-SOURCES += [PYTHON / "link2.py", *sorted(PYTHON.glob("node/*.py"))]
-ONE_IN = 4
-SECONDS = 20
-"""A mutant in Python that takes longer has hung. The C's bench has its own limit."""
+C, PYTHON = FIRMWARE / "c", FIRMWARE / "micropython/quietnode"
+PARTS = {
+    "Node": [*sorted(C.glob("node/*.[ch]")), *sorted(PYTHON.glob("node/*.py"))],
+    "Frames": [C / "ql_link2.c", PYTHON / "link2.py"],
+    "Store": [C / "ql_store.c", PYTHON / "store.py"],
+    "Tag": [C / "ql_cmac.c", C / "ql_aes.c", PYTHON / "cmac.py"],
+}
+SURVIVORS, LEAST = "node_survivors.toml", 0.8
 
 
-class Recording(NamedTuple):
-    """One node in both languages, as `support.benches` builds it, and its run."""
+class Judge:
+    """Starts with the run that last caught a mutant, and at first with the shortest."""
 
-    c: Any
-    python: Any
-    rows: Rows
-    records: Records
+    def __init__(self, runs: list[Run], folder: Path) -> None:
+        self._runs = sorted(runs, key=lambda run: len(run.given))
+        in_python = [run for run in runs if any(name.endswith(".py") for name in run.files)]
+        self._c, self._python = InC(folder), InPython(in_python)
+        differing = self._python.survey() or self._c.first_to_differ(
+            {}, [run for run in runs if run not in in_python]
+        )
+        if differing:
+            sys.exit(f"{differing.test} differs unchanged, so a count would mean nothing")
 
+    def catcher(self, source: Path, mutant: Mutant) -> Run | None:
+        """SyntaxError if it does not compile."""
+        in_python = source.suffix == ".py"
+        name = source.relative_to(PYTHON.parent).as_posix() if in_python else source.name
+        runs = [run for run in self._runs if name in run.files]
+        if in_python:
+            runs = [run for run in runs if self._python.reaches(run, name, mutant.line)]
+        language = self._python if in_python else self._c
+        if found := language.first_to_differ({name: mutant.text.encode()}, runs):
+            self._runs.remove(found)
+            self._runs.insert(0, found)
+        return found
 
-def record() -> list[Recording]:
-    sys.path.insert(0, str(ROOT / "tests"))
-    cases, machine, twins = (
-        importlib.import_module(f"support.{name}")
-        for name in ("node_cases", "node_machine", "twins")
-    )
-    recordings = []
-    for name, case in cases.CASES.items():
-        loop, nodes = case.loop(), {}
-        with ExitStack() as stack:
-            for role in case.roles:
-                built = twins.builds(loop, role, case.keyed)
-                nodes[role] = stack.enter_context(twins.Twins(loop, *built))
-            machine.explore(loop, nodes, case.keyed, seed=name, shrink=False)
-        for node in nodes.values():
-            c, python = node.builds
-            recordings.append(Recording(c, python, *node.history()))
-    return recordings
-
-
-def agrees_in_c(recording: Recording, changed: dict[str, bytes]) -> bool | None:
-    """None if it does not compile."""
-    try:
-        bench = recording.c._replace(files=recording.c.files | changed).bench(["-w"])
-    except FirmwareError:
-        return None
-    with bench:
-        try:
-            return bool(np.array_equal(bench.apply(recording.rows), recording.records))
-        except FirmwareError:
-            return False
+    def catchers(self, chosen: Iterable[tuple[Path, Mutant]]) -> dict[Mutant, Run | None]:
+        """Of those that compile."""
+        found = {}
+        for source, mutant in chosen:
+            try:
+                found[mutant] = self.catcher(source, mutant)
+            except SyntaxError:
+                continue
+        return found
 
 
-def _replay(recording: Recording, folder: str) -> None:
-    """On the desktop's board, in a process of its own. It ends with 1 at the first difference."""
-    heap = types.ModuleType("micropython")
-    vars(heap).update(heap_lock=int, heap_unlock=int, const=int)
-    sys.modules["micropython"], sys.dont_write_bytecode = heap, True
-    sys.path[:0] = [folder, str(ROOT / "firmware/boards/desktop")]
-    try:
-        board, wires = importlib.import_module("board"), Wires.of(recording.python.plan.board)
-        bench = board.Bench
-        bench.pins, bench.actuator_pin = wires.inputs, wires.actuator
-        bench.input_bits, bench.output_bits = wires.input_bits, wires.output_bits
-        sys.modules["machine"], sys.modules["time"] = board.Machine(), board.StillTime()
-        node = board.Node(importlib.import_module("node_config"))
-        for row, expected in zip(recording.rows, recording.records, strict=True):
-            bench.row, bench.record = bytearray(row.tobytes()), bytearray(RECORD.itemsize)
-            node.answer()
-            if bench.record != expected.tobytes():
-                os._exit(1)
-    except Exception:
-        os._exit(1)
-    os._exit(0)
+def choose(quarter: int | None, files: list[str]) -> list[tuple[Path, Mutant]]:
+    return [
+        (source, mutant)
+        for sources in PARTS.values()
+        for source in sources
+        if source.name in files or not files
+        for mutant in mutants_of(source)
+        if quarter in (None, zlib.crc32(mutant.label.encode()) % 4)
+    ]
 
 
-def agrees_in_python(recording: Recording, changed: dict[str, bytes]) -> bool:
-    """Under CPython, which is many times faster here than MicroPython as WebAssembly."""
-    with tempfile.TemporaryDirectory() as folder:
-        for name, content in (recording.python.files | changed).items():
-            (Path(folder) / name).parent.mkdir(parents=True, exist_ok=True)
-            (Path(folder) / name).write_bytes(content)
-        fork = multiprocessing.get_context("fork")
-        child = fork.Process(target=_replay, args=(recording, folder))
-        child.start()
-        child.join(SECONDS)
-        child.kill()
-        child.join()
-    return child.exitcode == 0
-
-
-def caught(source: Path, mutant: Mutant, recordings: list[Recording]) -> bool | None:
-    """By any node that has that file. None if it does not compile."""
-    in_python = source.suffix == ".py"
-    name = source.relative_to(PYTHON.parent).as_posix() if in_python else source.name
-    agrees = agrees_in_python if in_python else agrees_in_c
-    for recording in recordings:
-        if name in (recording.python if in_python else recording.c).files:
-            agreed = agrees(recording, {name: mutant.text.encode()})
-            if not agreed:
-                return None if agreed is None else True
-    return False
+def score(catchers: dict[Mutant, Run | None], least: float) -> int:
+    parts = {source.name: part for part, sources in PARTS.items() for source in sources}
+    return report({m: run is not None for m, run in catchers.items()}, SURVIVORS, least, parts)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--quarter", type=int, choices=range(4), default=0, help="which sample")
     parser.add_argument("--all", action="store_true", help="every mutant, and not a sample")
+    parser.add_argument("--machine", action="store_true", help="with no scripted tests")
     parser.add_argument("files", nargs="*", help="only these, such as ql_relay.c")
     options = parser.parse_args()
-    chosen = [
-        (source, mutant)
-        for source in SOURCES
-        if source.name in options.files or not options.files
-        for mutant in mutants_of(source)
-        if options.all or zlib.crc32(mutant.label.encode()) % ONE_IN == 0
-    ]
-    recordings = record()
-    if not all(agrees_in_c(each, {}) and agrees_in_python(each, {}) for each in recordings):
-        sys.exit("a node fails unchanged, so a count would mean nothing")
-    results = {m: caught(source, m, recordings) for source, m in track(chosen, "mutants")}
-    return report(results, "node_survivors.toml", least=0.8)
+    chosen = choose(None if options.all else options.quarter, options.files)
+    with tempfile.TemporaryDirectory() as folder:
+        judge = Judge(record([MACHINE] if options.machine else [MACHINE, *SCRIPTED]), Path(folder))
+        return score(judge.catchers(track(chosen, "mutants")), 0 if options.machine else LEAST)
 
 
 if __name__ == "__main__":

@@ -7,20 +7,28 @@ from pathlib import Path
 from changes import Mutant
 
 
-def report(results: dict[Mutant, bool | None], survivors: str, least: float) -> int:
+def report(
+    results: dict[Mutant, bool | None],
+    survivors: str,
+    least: float,
+    parts: dict[str, str] | None = None,
+) -> int:
     """Takes whether each was caught, or None if it did not compile. Returns an exit status.
 
     It fails below the `least` score. It names each difference from the list, and counts a survivor
-    that is not listed as missed.
+    that is not listed as missed. `parts` gives a further row to count each file in.
     """
     listed = tomllib.loads(Path(__file__).with_name(survivors).read_text("utf-8"))
     known = {label: kind for kind in listed for group in listed[kind] for label in group["mutants"]}
-    counts: dict[str, Counter[str]] = {"C": Counter(), "MicroPython": Counter()}
+    counts: dict[str, Counter[str]] = {
+        name: Counter() for name in (*(parts or {}).values(), "C", "MicroPython")
+    }
     for mutant, caught in results.items():
         if caught is None:
             continue
         language = "MicroPython" if mutant.file.endswith(".py") else "C"
-        counts[language]["caught" if caught else known.get(mutant.label, "missed")] += 1
+        for row in [language, parts[mutant.file]] if parts else [language]:
+            counts[row]["caught" if caught else known.get(mutant.label, "missed")] += 1
         if caught == (mutant.label in known):
             what = "listed, yet caught" if caught else "survives"
             print(f"{what}, line {mutant.line}: {mutant.label}")

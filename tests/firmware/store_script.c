@@ -5,7 +5,7 @@
 
 #include "ql_store.h"
 
-enum { OPEN, POKE, SAVE, CUT, ABANDON, EVERY_CUT, TEAR };
+enum { OPEN, POKE, SAVE, CUT, ABANDON, EVERY_CUT, TEAR, WEAR };
 
 static uint8_t memory[0x8000];
 static ql_storage_t storage;
@@ -149,13 +149,15 @@ int main(void)
     for (;;) {
         uint8_t loaded[QL_STORE_RECORD_MAX];
         const long command = number();
-        if (command == POKE) {
+        if ((command == POKE) || (command == WEAR)) {
             const long address = number();
             memory[address] ^= (uint8_t)number();
             printf("%d ", ql_store_is_sound(&store));
             printf("%d ", ql_store_confirm(&store));
-            reboot();
-            printf("%d ", ql_store_has_lost(&store));
+            if (command == POKE) {
+                reboot();
+                printf("%d ", ql_store_has_lost(&store));
+            }
         } else if (command != OPEN) {
             write_record(command);
         } else if (!open_fresh()) {

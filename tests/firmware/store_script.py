@@ -7,7 +7,7 @@ import micropython
 
 from quietnode.store import Memory, Store
 
-OPEN, POKE, SAVE, CUT, ABANDON, EVERY_CUT, TEAR = range(7)
+OPEN, POKE, SAVE, CUT, ABANDON, EVERY_CUT, TEAR, WEAR = range(8)
 
 
 class Cuttable(Memory):
@@ -99,11 +99,12 @@ def play(line):
             players[:] = [Player(*numbers)]
         except ValueError:
             return "refused"
-    elif command == POKE:
+    elif command in (POKE, WEAR):
         players[0].memory.data[numbers[0]] ^= numbers[1]
         said = [int(players[0].store.is_sound()), players[0].store.confirm()]
-        players[0].reboot()
-        said.append(int(players[0].store.has_lost()))
+        if command == POKE:
+            players[0].reboot()
+            said.append(int(players[0].store.has_lost()))
     else:
         said = players[0].write_record(command, numbers[0], numbers[1], bytes(numbers[2:]))
     for part in players[0].load(), players[0].memory.data:

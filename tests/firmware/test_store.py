@@ -5,6 +5,7 @@ and the whole storage. Storage refuses a write outside the region, or to flash t
 
     OPEN size page start length record_size     on erased storage
     POKE address bits                           flips them; is_sound, confirm, a reboot, has_lost
+    WEAR address bits                           as POKE, but with no reboot and no has_lost
     TEAR n torn record                          as CUT, but the store runs on
     SAVE 0 0 record                             each poll's address, or -1 less the bytes it changed
     ABANDON polls 0 record                      the same, but stops early
@@ -26,12 +27,12 @@ from typing import NamedTuple
 
 import pytest
 
-from support import FIRMWARE, run_micropython
+from support import FIRMWARE, players, run_micropython
 from support.mutants import edited
 
 HERE = Path(__file__).parent
-OPEN, POKE, SAVE, CUT, ABANDON, EVERY_CUT, TEAR = range(7)
-FLAWED = 1
+OPEN, POKE, SAVE, CUT, ABANDON, EVERY_CUT, TEAR, WEAR = range(8)
+EXACT, FLAWED = 0, 1
 
 
 class Place(NamedTuple):
@@ -248,6 +249,61 @@ def test_micropython_does_all_the_same_with_its_heap_locked(in_c, tmp_path):
     program = "import store_script; store_script.play_all(open('/input/script'))"
     answers = answers_of(run_micropython(program, tmp_path))
     assert answers == in_c(rows) and wrong_cuts(rows, answers) == 0
+
+
+def in_both(rows):
+    return answers_of("\n".join(players.in_both("store_script", rows)))
+
+
+def worn_life(place, length, draw):
+    """Bits flip, most of them at a slot's end, between saves that are whole, torn or cut."""
+    rows = [(OPEN, *place)]
+    page = place.page or place.length
+    pages = range(place.start, place.start + place.length, page)
+    slots = [first + n * place.slot for first in pages for n in range(page // place.slot)]
+    for command in draw.choices([SAVE, TEAR, CUT, WEAR, POKE], [5, 3, 1, 4, 1], k=length):
+        if command in (WEAR, POKE):
+            back = draw.choice([1, 2, 3, draw.randint(1, place.slot)])
+            bits = draw.choice([0, 0, 1, 3, 0x80, 0x3E, 1 << draw.randrange(8)])
+            rows.append((command, draw.choice(slots) + place.slot - back, bits))
+        else:
+            cut = draw.choice([0, 2, draw.randrange(place.slot + place.page)])
+            record = draw.randbytes(place.record_size)
+            rows.append((command, cut, draw.choice([0, 0xC1, 0xFF]), *record))
+    return rows
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("place", [EEPROM, EEPROM._replace(length=16), FLASH, UNEVEN], ids=str)
+def test_both_languages_wear_alike_and_load_only_what_was_saved(place):
+    draw = random.Random(2)
+    rows = [row for _ in range(12) for row in worn_life(place, 70, draw)]
+    saved = {bytes(row[3:]) for row in rows if row[0] in (SAVE, TEAR, CUT)}
+    assert {answer.loaded for answer in in_both(rows)} <= saved | {b""}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("place", [EEPROM, FLASH._replace(record_size=3)], ids=str)
+def test_both_languages_mend_or_report_the_same_damage(place):
+    """Each bit of a slot, alone and with the lowest bit of each of its bytes."""
+    flips = [[(n // 8, 1 << n % 8), *more] for n in range(64) for more in ([], [(n % 8, 1)])]
+    flips += [[(a, 2), (b, 4)] for a, b in itertools.combinations(range(8), 2)]
+    found, old, new = damaged(in_both, place, flips)
+    assert {(each.numbers[2], each.loaded) for each in found} == {(0, new), (1, old)}
+
+
+@pytest.mark.slow
+def test_both_languages_open_the_same_regions_and_count_laps_alike():
+    """A slot from up to 127 laps ahead is the later one, and one from 128 ahead the earlier."""
+    rows, ends = list(OPENINGS), []
+    for first, second in (0, 127), (0, 128), (200, 71), (200, 72):
+        ring = slot_of(b"one", first) + slot_of(b"two", second)
+        rows += [(OPEN, 16, 0, 0, 16, 3), *((POKE, at, n ^ 0xFF) for at, n in enumerate(ring))]
+        ends.append(len(rows) - 1)
+    rows += [(OPEN, 16, 0, 0, 16, 3), *saves(EEPROM, 510), (POKE, 0, 0), *saves(EEPROM, 1)]
+    answers = in_both([*rows, (POKE, 0, 3)])  # the first save of lap 256, which is stored as 0
+    assert [answers[end].loaded for end in ends] == [b"two", b"one"] * 2
+    assert (answers[-3].numbers, answers[-1].numbers[2]) == ([1, EXACT, 0], 1)
 
 
 def test_a_file_is_made_and_keeps_its_record(tmp_path, monkeypatch):

@@ -1,0 +1,281 @@
+"""Gives a recorded run to firmware with one file changed, and says whether it answers the same.
+
+A hang is told by processor time, so a busy computer does not make a mutant look caught.
+"""
+
+import importlib
+import io
+import os
+import resource
+import signal
+import struct
+import subprocess
+import sys
+import tempfile
+import types
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import redirect_stdout
+from dataclasses import dataclass, field
+from functools import cache, partial
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from pathlib import Path
+from typing import Any
+
+from quietloop.bindings.bench.script import RECORD, ROW, Wires
+from quietloop.bindings.remote import toolchains
+
+FIRMWARE = Path(__file__).resolve().parents[2] / "firmware"
+Files = Mapping[str, bytes]
+
+# As in the tests, but a trap needs no library and so starts sooner.
+_CC = [
+    "cc",
+    "-std=c99",
+    "-w",
+    "-fPIC",
+    "-fsanitize=undefined",
+    "-fsanitize-undefined-trap-on-error",
+]
+_C_SECONDS, _PYTHON_SECONDS = 1, 3
+_BATCH = 512
+
+
+@dataclass(eq=False)
+class Run:
+    """What a test gave to one program in one language, and what the program answered."""
+
+    test: str
+    files: Files
+    """All that the program is made of."""
+    given: bytes
+    answered: bytes
+    wires: Wires | None = None
+    """Those of a whole node. Any other program is one of support/players.py."""
+    tick_us: int = 0
+    stream: bytes = field(init=False)
+
+    def __post_init__(self) -> None:
+        """A node's C takes its rows in counted batches."""
+        size = _BATCH * ROW.itemsize
+        batches = (self.given[at : at + size] for at in range(0, len(self.given), size))
+        counted = (struct.pack("<H", len(each) // ROW.itemsize) + each for each in batches)
+        self.stream = b"".join(counted) if self.wires else self.given
+
+
+class InC:
+    """Each program is linked once, to a library of firmware/c. A mutant is another such library."""
+
+    def __init__(self, folder: Path) -> None:
+        sources = (path for part in ("c", "c/node") for path in (FIRMWARE / part).glob("*.[ch]"))
+        self._folder, self._sources = folder, {path.name: path.read_bytes() for path in sources}
+        self._objects = toolchains.compile_objects([*_CC, "-O1"], self._sources, folder)
+        self._programs: dict[Run, Path] = {}
+        self._changed: Files = {}
+        self._link_library(self._objects)
+
+    def _link_library(self, objects: list[str]) -> None:
+        toolchains.run_tool(["cc", "-shared", *objects, "-o", "libql.so"], self._folder)
+
+    def _readers(self, files: Files) -> list[str]:
+        """Those of the files that are compiled, and are or include one that is changed."""
+        compiled = (name for name in files if name.endswith(".c"))
+        return [n for n in compiled if toolchains.included(n, files) & self._changed.keys()]
+
+    def change(self, changed: Files) -> bool:
+        """False if it does not compile."""
+        self._changed = changed
+        readers = self._readers(self._sources)
+        with tempfile.TemporaryDirectory() as copy:
+            for name, content in {**self._sources, **changed}.items():
+                if name in readers or name.endswith(".h"):
+                    Path(copy, name).write_bytes(content)
+            kept = [name for name in self._objects if f"{name[:-1]}c" not in readers]
+            try:
+                self._link_library([*_CC[1:], *(f"{copy}/{name}" for name in readers), *kept])
+            except toolchains.ToolFailedError:
+                return False
+        return True
+
+    def _link(self, run: Run, changed: Files) -> Path:
+        own = {n: text for n, text in run.files.items() if n[-1] == "h" or n not in self._sources}
+        folder = Path(tempfile.mkdtemp(dir=self._folder))
+        objects = toolchains.compile_objects(_CC, {**own, **changed}, folder)
+        library = [f"-L{self._folder}", "-lql", f"-Wl,-rpath,{self._folder}"]
+        toolchains.run_tool(["cc", *objects, *library, "-o", "program"], folder)
+        return folder / "program"
+
+    def _program(self, run: Run) -> Path:
+        if any(name[-1] == "h" for name in self._changed) and (
+            set(self._readers(run.files)) - self._sources.keys()
+        ):
+            return self._link(run, self._changed)
+        if run not in self._programs:
+            self._programs[run] = self._link(run, {})
+        return self._programs[run]
+
+    def agrees(self, run: Run) -> bool:
+        pins, expected = (), run.answered
+        if wires := run.wires:
+            pins = (*wires.inputs, wires.actuator, wires.input_bits)
+            expected = struct.pack("<I", run.tick_us) + expected
+        try:
+            command = [self._program(run), *map(str, pins)]
+        except toolchains.ToolFailedError:  # its test would fail to build it
+            return False
+        with tempfile.TemporaryFile() as given:
+            given.write(run.stream)
+            given.seek(0)
+            with subprocess.Popen(command, stdin=given, stdout=subprocess.PIPE) as child:
+                assert child.stdout
+                resource.prlimit(child.pid, resource.RLIMIT_CPU, (_C_SECONDS, _C_SECONDS))
+                if child.stdout.read(len(expected) + 1) != expected:
+                    child.kill()
+        return child.returncode == 0
+
+    def first_to_differ(self, changed: Files, runs: list[Run]) -> Run | None:
+        """SyntaxError if the change does not compile."""
+        if not self.change(changed):
+            raise SyntaxError
+        return next((run for run in runs if not self.agrees(run)), None)
+
+
+@cache
+def _compiled(name: str, text: bytes) -> types.CodeType:
+    return compile(text, name, "exec")
+
+
+class _Importer(MetaPathFinder, Loader):
+    """Imports from a run's files, which are compiled only once."""
+
+    def __init__(self, files: Files) -> None:
+        self._files = {
+            name.removesuffix(".py").removesuffix("/__init__").replace("/", "."): (name, text)
+            for name, text in files.items()
+            if name.endswith(".py")
+        }
+
+    def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
+        return ModuleSpec(name, self, is_package=True) if name in self._files else None
+
+    def exec_module(self, module: types.ModuleType) -> None:
+        exec(_compiled(*self._files[module.__name__]), vars(module))
+
+    def __enter__(self) -> None:
+        sys.meta_path.insert(0, self)
+
+    def __exit__(self, *_: object) -> None:
+        sys.meta_path.remove(self)
+        for name in self._files:
+            sys.modules.pop(name, None)
+
+
+def _node_agrees(run: Run, wires: Wires) -> bool:
+    board: Any = importlib.import_module("board")
+    bench = board.Bench
+    bench.pins, bench.actuator_pin = wires.inputs, wires.actuator
+    bench.input_bits, bench.output_bits = wires.input_bits, wires.output_bits
+    sys.modules["machine"], sys.modules["time"] = board.Machine(), board.StillTime()
+    node = board.Node(importlib.import_module("node_config"))
+    row, record = ROW.itemsize, RECORD.itemsize
+    for n in range(len(run.given) // row):
+        bench.row, bench.record = run.given[n * row : (n + 1) * row], bytearray(record)
+        node.answer()
+        if bench.record != run.answered[n * record : (n + 1) * record]:
+            return False
+    return True
+
+
+def _player_agrees(run: Run) -> bool:
+    play = importlib.import_module("player").play
+    lines = zip(run.given.decode().splitlines(), run.answered.decode().splitlines(), strict=True)
+    return all(play(line) == answer for line, answer in lines)
+
+
+def _agrees_in_python(run: Run, changed: Files, seconds: int = _PYTHON_SECONDS) -> bool:
+    signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
+    with _Importer({**run.files, **changed}):
+        return _node_agrees(run, run.wires) if run.wires else _player_agrees(run)
+
+
+def _with_inner(code: types.CodeType) -> Iterator[types.CodeType]:
+    yield code
+    for each in code.co_consts:
+        if isinstance(each, types.CodeType):
+            yield from _with_inner(each)
+
+
+def _unreached_lines(run: Run, modules: list[types.CodeType]) -> Iterator[str]:
+    """One line of NAME:NUMBER words, if the run agrees. Code is traced until all of it has run."""
+    left = {
+        id(code): (code, {n for *_, n in code.co_lines() if n and n != code.co_firstlineno})
+        for module in modules
+        for code in _with_inner(module)
+    }
+
+    def trace(frame: types.FrameType, *_: object) -> Any:  # noqa: ANN401 - itself, or None
+        if (found := left.get(id(frame.f_code))) and found[1]:
+            found[1].discard(frame.f_lineno)
+            return trace
+        return None
+
+    sys.settrace(trace)
+    agrees = _agrees_in_python(run, {}, seconds=0)
+    sys.settrace(None)
+    if agrees:
+        yield " ".join(f"{code.co_filename}:{n}" for code, lines in left.values() for n in lines)
+
+
+def _forked(job: Callable[[], Iterator[str]]) -> list[str]:
+    """The lines that the job yields, until it ends, fails or hangs in a process of its own."""
+    reader, writer = os.pipe()
+    if not (child := os.fork()):
+        try:
+            resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+            sys.modules["micropython"] = heap = types.ModuleType("micropython")
+            vars(heap).update(heap_lock=int, heap_unlock=int, const=int)
+            with redirect_stdout(io.StringIO()):
+                for line in job():
+                    os.write(writer, f"{line}\n".encode())
+        finally:
+            os._exit(0)
+    os.close(writer)
+    with os.fdopen(reader) as said:
+        lines = said.read().splitlines()
+    os.waitpid(child, 0)
+    return lines
+
+
+class InPython:
+    """Under CPython, which is many times faster here than MicroPython as WebAssembly."""
+
+    def __init__(self, runs: list[Run]) -> None:
+        self._runs = runs
+        self._unreached: dict[Run, set[str]] = {}
+
+    def survey(self) -> Run | None:
+        """Notes the lines that each run leaves out. Returns any run that differs unchanged."""
+        for run in self._runs:
+            codes = [_compiled(n, text) for n, text in run.files.items() if n.endswith(".py")]
+            said = _forked(partial(_unreached_lines, run, codes))
+            if not said:
+                return run
+            self._unreached[run] = set(said[0].split())
+        return None
+
+    def reaches(self, run: Run, name: str, line: int) -> bool:
+        return f"{name}:{line}" not in self._unreached[run]
+
+    def first_to_differ(self, changed: Files, runs: list[Run]) -> Run | None:
+        """SyntaxError if the change does not compile."""
+        for name, text in changed.items():
+            compile(text, name, "exec")
+
+        def agreeing() -> Iterator[str]:
+            for run in runs:
+                if not _agrees_in_python(run, changed):
+                    return
+                yield "agrees"
+
+        agreed = len(_forked(agreeing))
+        return runs[agreed] if agreed < len(runs) else None
