@@ -24,6 +24,12 @@ LOOPS = {
         node=_LINK | {"manual_time": 60.0, "stall_time": 70.0, "safe_output": 30.0},
         **_SHORT,
     ),
+    "quick relay": lambda: example_with(
+        "two-nodes",
+        scenario={"duration": 60.0},
+        node=_LINK | {"return_time": 0.5, "relay": {"window": 10.0}},
+        **_SHORT,
+    ),
     "sliding mode": lambda: example_with(
         "servo",
         controller={"fires_on": ["reference"]},

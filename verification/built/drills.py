@@ -316,17 +316,18 @@ class Drills:
         nodes, given = self._nodes, self._keys.relay
         assert given
         window = round(given.window / self._loop.tick)
-        self._need(nodes.sensing.can(Op.FAILED_READ) and 3 * window <= nodes.most_ticks)
-        parts = [nodes.hold(self._calm, 1)]
-        self._need(
-            nodes.tell(Action.MANUAL, max(self._limits(), key=lambda at: abs(at - self._safe())))
-        )
-        for _ in range(2 * _WINDOWS):
-            parts.append(nodes.hold(self._calm, max(window // _WINDOWS, 1)))
-            parts.append(nodes.run([self._calm], op=Op.FAILED_READ))
-        on = np.concatenate(parts)["drive"] != 0
-        windows = math.ceil(len(on) / window) * (2 if self._loop.relay_follows_frames else 1)
-        expect((on[1:] & ~on[:-1]).sum() <= windows, "it closes more than once in a window")
+        self._need(nodes.sensing.can(Op.FAILED_READ) and 2 * _WINDOWS * window <= nodes.most_ticks)
+        furthest = max(self._limits(), key=lambda limit: abs(limit - self._safe()))
+        for faults_a_window in (2, 4):
+            parts = [nodes.hold(self._calm, 1)]
+            self._need(nodes.tell(Action.MANUAL, furthest))
+            for _ in range(faults_a_window * _WINDOWS // 2):
+                parts.append(nodes.hold(self._calm, max(window // faults_a_window - 1, 1)))
+                parts.append(nodes.run([self._calm], op=Op.FAILED_READ))
+            on = np.concatenate(parts)["drive"] != 0
+            shortest = window / 2 if self._loop.relay_follows_frames else window
+            touched = math.ceil((len(on) - 2) / shortest) + 1
+            expect((on[1:] & ~on[:-1]).sum() <= touched, "it closes more than once in a window")
 
     def relay(self) -> None:
         """Near each end of the scale and jumping between them, where the least times bind."""

@@ -96,7 +96,7 @@ def test_a_fault_in_a_module_is_caught(tmp_path, file):
     ("name", "file", "old", "new", "said"),
     [
         ("pi", "ql_memory.c", "record[AT_FLAGS] |= PUSHING;", "", "each reset starts the count"),
-        ("pi", "ql_relay.c", "relay->spent || !on;", "false;", "more than once in a window"),
+        ("quick relay", "ql_relay.c", "relay->spent || !on;", "false;", "loose probe"),
         ("following", "ql_memory.c", "record[AT_FLAGS] |= TIMED;", "", "`stall`"),
         ("following", "ql_stall.c", "!config->only_heats", "true", "a heater that is off stalls"),
     ],
