@@ -16,6 +16,7 @@ _START, _TAGGED, _PLAIN = 0xA5, 2, 3
 _HEAD = struct.Struct("<BBBBIH")
 _STATUS = struct.Struct("<4I5H7H")
 _TAG_BYTES, _CRC_BYTES = 8, 2
+_LABEL, LABEL_BYTES = 0xC1, 4
 _MANUAL_FOR, _MANTISSA_BITS = 10, 11
 MOST_MANUAL_TICKS = 2**30 - 1
 LONGEST_FRAME = _HEAD.size + 2 * 31 + _TAG_BYTES + _CRC_BYTES
@@ -49,6 +50,7 @@ class Flag(IntFlag):
     STORES = 8
     UNSAVED = 16
     RETURNING = 32
+    CHECKED = 64
     TIMED = 256
 
 
@@ -138,15 +140,26 @@ def command(
     return _frame(Kind.COMMAND, to, challenge, struct.pack(f"<I{len(words)}H", nonce, *words), key)
 
 
-def altered(frame: bytes, byte: int) -> bytes:
-    """With one bit of that byte changed, and a CRC to match."""
+def label(meaning: int) -> bytes:
+    return _with_crc(struct.pack("<BH", _LABEL, meaning))[:LABEL_BYTES]
+
+
+def unlabelled(packet: bytes) -> bytes:
+    """The frame alone, as a sensor of an earlier release sends it."""
+    return packet[LABEL_BYTES:] if packet[:1] == bytes([_LABEL]) else packet
+
+
+def altered(packet: bytes, byte: int) -> bytes:
+    """With one bit of that byte of its frame changed, and a CRC to match."""
+    frame = unlabelled(packet)
     changed = bytearray(frame)
     changed[byte] ^= 1
-    return _with_crc(bytes(changed[:-_CRC_BYTES]))
+    return packet.removesuffix(frame) + _with_crc(bytes(changed[:-_CRC_BYTES]))
 
 
-def is_event(frame: bytes) -> bool:
+def is_event(packet: bytes) -> bool:
     """Of a sensor's frame, in either version."""
+    frame = unlabelled(packet)
     return not frame[1] & (0x0C if frame[1] >> 4 == 1 else 0x0F)
 
 

@@ -1,13 +1,14 @@
 """Programs that were written against a release's manual print what they did. See released/."""
 
 import json
+import re
 import runpy
 
 import pytest
 
 from support import need, run_c, run_micropython
 from support.node_machine import newest_slot
-from support.released_nodes import compiled, live, run
+from support.released_nodes import compiled, live, run, without_labels, without_scales
 from support.releases import (
     FIRST,
     SECOND,
@@ -70,7 +71,8 @@ def test_a_board_port_of_the_first_release(role):
     """The actuator hears the released sensor, and the others a query."""
     heard = FIRST.text("printed/to-actuator.txt" if role == "actuator" else "printed/query.txt")
     program = compiled(FIRST, "node", "two-nodes", role)
-    assert run(program, heard=heard) == FIRST.text(f"printed/{role}.txt")
+    label = r"(?m)^\d+ byte 193\n(\d+ byte \d+\n){3}(?=\d+ byte 165$)"  # which a release skips
+    assert re.sub(label, "", run(program, heard=heard)) == FIRST.text(f"printed/{role}.txt")
 
 
 @pytest.mark.slow
@@ -82,11 +84,12 @@ def test_a_node_built_today_lives_as_the_released_one_did(name):
     language, node, _ = name.split(", ")
     pinned = LIVES[name]
     life = live(language, node, pinned["script"], pinned["before"])
-    assert life["printed"].split(", ") == pinned["printed"].split(", ")
+    stored = without_scales(life["stored"], node)
+    assert without_labels(life["printed"]).split(", ") == pinned["printed"].split(", ")
     if name.endswith("options combined, left stalled"):  # the release lost its count to a stall
-        assert newest_record(life["stored"]) == newest_record(pinned["stored"])
+        assert newest_record(stored) == newest_record(pinned["stored"])
     else:
-        assert life["stored"] == pinned["stored"]
+        assert stored == pinned["stored"]
 
 
 @pytest.mark.slow

@@ -107,6 +107,11 @@ class Predictor(Controller):
             Stage("ql_run_forecast", "ql_forecast_t", model, acts),
             controller_senses=True,
             sensing_keeps_time=False,  # its observer takes up a clock that is some percent off
+            shared={
+                "plant": (*model.leak.words(), *model.push.words(), *model.lag.words()),
+                "controller.response_time": (*model.on_error.words(), *model.on_lagged.words()),
+                "signals.output_limits": (model.output.min, model.output.max),
+            },
         )
 
 

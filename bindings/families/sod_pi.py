@@ -149,7 +149,11 @@ class SodFollow(Controller):
             sensing = Stage("ql_smooth_state", "ql_smooth_t", _Smooth(self.share, sensing))
         call = Call("quietnode.node.ramps.RunRamps", {"pi": _SleepingPi(**vars(self.pi))})
         acting = Stage("ql_run_ramps", "ql_sod_pi_t", self.pi, call) if linked else _APPLY_LEVEL
-        return Stages(sensing, acting, controller_senses=True)
+        shared = {  # a frame brings the proportional part, so kp is not among them
+            "controller.ki": self.pi.ki.words,
+            "signals.output_limits": (self.pi.output.min, self.pi.output.max),
+        }
+        return Stages(sensing, acting, controller_senses=True, shared=shared)
 
 
 RIG = Rig(

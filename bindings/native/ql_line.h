@@ -44,7 +44,7 @@ typedef struct {
     uint64_t due;
     uint64_t replaced; /* the tick of the next event */
     uint8_t size;
-    uint8_t bytes[QL_LINK2_SIZE(QL_VALUES_MAX)];
+    uint8_t bytes[QL_LABEL_SIZE + QL_LINK2_SIZE(QL_VALUES_MAX)];
 } ql_flight_t;
 
 typedef struct {

@@ -56,6 +56,11 @@ static void apply(nodes_t *nodes, ql_injected_fault_t *fault, const ql_inputs_t 
     const bool lasts = nodes->now < fault->stop;
     if (fault->kind == QL_LINK_DOWN) {
         nodes->link_down = nodes->link_down || lasts;
+    } else if (fault->kind == QL_WRONG_SENSOR) {
+        if (lasts) {
+            nodes->config.sensor->config.meaning =
+                (uint16_t)~nodes->config.actuator->config.meaning;
+        }
     } else if ((fault->kind == QL_SENSOR_OFF) || (fault->kind == QL_ACTUATOR_OFF)) {
         const bool of_sensor = fault->kind == QL_SENSOR_OFF;
         if (lasts) {
@@ -79,6 +84,9 @@ static void cross_edge(nodes_t *nodes, const ql_inputs_t *inputs)
     memset(nodes->probes, 0, sizeof nodes->probes);
     nodes->bad_probe = nodes->link_down = nodes->sensor_off = nodes->actuator_off = false;
     nodes->next_edge = NEVER;
+    if (nodes->config.sensor != NULL) {
+        nodes->config.sensor->config.meaning = nodes->config.actuator->config.meaning;
+    }
     for (size_t i = 0U; i < nodes->config.fault_count; i++) {
         ql_injected_fault_t *fault = &nodes->config.faults[i];
         const uint64_t edge = (fault->start > now) ? fault->start : fault->stop;

@@ -12,12 +12,14 @@ typedef enum {
     QL_BAD_PROBE,
     QL_LOOSE_PROBE,
     QL_LINK_DOWN,
+    QL_WRONG_SENSOR,
     QL_SENSOR_OFF,
     QL_ACTUATOR_OFF
 } ql_injected_kind_t;
 
 /* It lasts from tick `start` up to `stop`. A node that was off boots at `stop`. A loose probe is
- * bad on its first tick, and then at random on one in four. */
+ * bad on its first tick, and then at random on one in four. A wrong sensor is the right one with
+ * another label, so the nodes must have a meaning. */
 typedef struct {
     ql_injected_kind_t kind;
     uint64_t start;

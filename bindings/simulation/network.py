@@ -5,6 +5,7 @@ import random
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from quietloop.bindings.frames import LABEL_BYTES
 from quietloop.bindings.spec.node import NodeSettings
 
 MAX_TICKS = 4095
@@ -20,8 +21,8 @@ _RADIO_OVERHEAD = {
 
 
 def frame_seconds(node: NodeSettings, values: int) -> float:
-    """How long a frame of that many values keeps the link busy."""
-    size = 7 + 2 * values + _KEYED_BYTES * node.keyed
+    """How long a frame of that many values, with its label, keeps the link busy."""
+    size = LABEL_BYTES + 7 + 2 * values + _KEYED_BYTES * node.keyed
     if node.link == "uart":
         return 10 * size / node.baud  # a start and a stop bit to each byte
     return _RADIO_OVERHEAD[node.link] + 8e-6 * size

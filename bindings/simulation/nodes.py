@@ -1,7 +1,7 @@
 """The firmware's own node, or two joined by a link, behind the interface of one controller."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from quietloop.bindings.errors import FirmwareError
@@ -19,6 +19,7 @@ _KINDS = {
     "stuck": "QL_BAD_PROBE",
     "loose": "QL_LOOSE_PROBE",
     "link-down": "QL_LINK_DOWN",
+    "wrong-sensor": "QL_WRONG_SENSOR",
     "sensor-reboot": "QL_SENSOR_OFF",
     "actuator-reboot": "QL_ACTUATOR_OFF",
 }
@@ -97,6 +98,8 @@ class NodesTarget(CTarget):
         watched: bool = False,
     ) -> None:
         super().__init__(build.native)
+        if any(each.kind == "wrong-sensor" for each in faults):  # otherwise labels change nothing
+            node = replace(node, meaning=1)
         self._node, self._network, self.seed = node, network, seed
         self._faults = [each for each in faults if each.kind in _KINDS]  # a load is the plant's
         self._watched = watched

@@ -44,6 +44,9 @@ class Stages:
     """Whether the sensing stage needs its tick to be exact."""
     sensing_tracks: bool = False
     """Whether the sensing stage needs the reference."""
+    shared: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    """If a message is a state that moves by itself: the integers that move it, which both stages
+    must have alike, by the keys that they come from."""
 
 
 @dataclass(frozen=True)

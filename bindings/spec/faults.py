@@ -12,3 +12,4 @@ class Fault(IntFlag):
     LINK = 8
     WAITING = 16
     STORAGE = 32
+    MISMATCH = 64

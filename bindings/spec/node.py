@@ -292,6 +292,23 @@ class NodeConfig(Struct):
         optional=True,
         on=Place.CONTROLS,
     )
+    meaning: int = setting(
+        U16,
+        "What a frame's values mean: the sensor's label",
+        default=0,
+        python="settings.meaning",
+        optional=True,
+        on=Place.SENSOR | Place.ACTUATOR,
+    )
+    scales: int = setting(
+        U16,
+        "A digest of the signals' scales, for the stored record",
+        default=0,
+        python="settings.scales",
+        optional=True,
+        on=Place.CONTROLS,
+    )
+    """`build` fills in this and the one before. Neither is in the configuration hash."""
     trusted_wire: bool = setting(FLAG, c=None, python=None)
     """This and the next two are for the board, and not for the core."""
     input_top: int = setting(U16, c=None, python=None)

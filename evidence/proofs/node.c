@@ -121,6 +121,8 @@ static void any_numbers(void)
         .save_every = (uint32_t)any32,
         .epoch_ticks = any16,
         .min_move = any16,
+        .meaning = any16,
+        .scales = any16,
         .only_heats = any8 != 0U,
         .manual_time = (uint32_t)any32,
     };
@@ -134,7 +136,7 @@ static void any_numbers(void)
 
 static void any_call(void)
 {
-    ql_port_t port = {.trusted = any8 != 0U};
+    ql_port_t port = {.trusted = any8 != 0U, .loose = any8};
     uint8_t reply[QL_REPLY_SIZE_MAX];
     ql_inputs_t inputs;
     any_bytes(port.parser.window, sizeof port.parser.window);

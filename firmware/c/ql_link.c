@@ -4,6 +4,7 @@
 #include "ql_snapshot.h"
 
 #define SYNC 0xA5U
+#define LABEL 0xC1U /* of version 1 */
 
 uint8_t ql_link_encode(const ql_frame_t *frame, uint8_t bytes[QL_LINK_SIZE_MAX])
 {
@@ -55,4 +56,21 @@ bool ql_link_is_new(uint16_t sequence, uint16_t last)
     const uint16_t ahead = (uint16_t)(sequence - last);
     return ((ahead != 0U) && (ahead < 0x8000U)) ||
            ((sequence < QL_LINK_YOUNG) && (last >= (2U * QL_LINK_YOUNG)));
+}
+
+static uint8_t label_check(const uint8_t *bytes)
+{
+    return (uint8_t)(ql_crc16(QL_CRC_START, bytes, QL_LABEL_SIZE - 1U) & 0xFFU);
+}
+
+void ql_link_write_label(uint16_t meaning, uint8_t bytes[QL_LABEL_SIZE])
+{
+    bytes[0] = LABEL;
+    ql_put16(&bytes[1], meaning);
+    bytes[3] = label_check(bytes);
+}
+
+uint16_t ql_link_read_label(const uint8_t bytes[QL_LABEL_SIZE])
+{
+    return ((bytes[0] == LABEL) && (bytes[3] == label_check(bytes))) ? ql_get16(&bytes[1]) : 0U;
 }

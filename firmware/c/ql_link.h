@@ -15,6 +15,7 @@ extern "C" {
 #define QL_LINK_YOUNG 16U /* a sender's first sequence numbers are below this */
 #define QL_LINK_SIZE(values) (7U + (2U * (values)))
 #define QL_LINK_SIZE_MAX QL_LINK_SIZE(QL_LINK_VALUES_MAX)
+#define QL_LABEL_SIZE 4U
 
 typedef enum { QL_EVENT, QL_HEARTBEAT, QL_QUERY, QL_IDENTITY } ql_frame_type_t;
 
@@ -39,6 +40,11 @@ bool ql_link_parse(ql_parser_t *parser, uint8_t byte, ql_frame_t *frame);
 
 /* Whether a sequence number is later than the last one taken, or that of a rebooted sender. */
 bool ql_link_is_new(uint16_t sequence, uint16_t last);
+
+/* A label goes just ahead of a sensor's frame, of either version, and says what its values mean.
+ * A meaning is never 0. Read returns 0 for bytes that are no label. */
+void ql_link_write_label(uint16_t meaning, uint8_t bytes[QL_LABEL_SIZE]);
+uint16_t ql_link_read_label(const uint8_t bytes[QL_LABEL_SIZE]);
 
 #ifdef __cplusplus
 }

@@ -132,7 +132,8 @@ def verify_folder(folder: Path, loop: Loop) -> Built:
         bench, start = UnoBench, partial(UnoBench, folder, wires, told.tick_us, told.relay)
     nodes: dict[str, Node] = {role: (plan, start)}
     for other in {"sensor": ["actuator"], "actuator": ["sensor"]}.get(role, ()):
-        nodes[other] = plan_of(_wiring(_on_any_board(loop), other, "c", key)), None
+        partner = plan_of(_wiring(_on_any_board(loop), other, "c", key))  # its tick may be another
+        nodes[other] = replace(partner, node=replace(partner.node, meaning=plan.node.meaning)), None
     ordered = [nodes[name] for name in ("sensor", "combined", "actuator") if name in nodes]
     installation = Installation(ordered, clock_error=sleeping.tick_error(wiring))
     said = [f"its {role} node, {bench.where}"]

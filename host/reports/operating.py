@@ -37,13 +37,19 @@ def _faults(reading: Reading) -> str:
 def as_line(reading: Reading) -> str:
     signals = (f"{name} {value}" for name, value in _signals(reading).items())
     faults = f"faults {_faults(reading)}"
-    return "  ".join([f"{reading.time:.10g} s", *signals, faults, *_counters(reading)])
+    pair = [f"pair {reading.pair}"] if reading.pair else []
+    return "  ".join([f"{reading.time:.10g} s", *signals, faults, *pair, *_counters(reading)])
 
 
 def as_table(reading: Reading) -> Part:
     faults = "\n".join(f"{name}: {FAULTS[name]}" for name in reading.faults)
     rows: list[list[str | Text]] = [[name, value] for name, value in _signals(reading).items()]
     rows.append(["faults", Text(faults, "red") if faults else Text("none", "green")])
+    if reading.pair == "unchecked":
+        why = "a node is from an earlier release, so nothing checks that their scales agree"
+        rows.append(["pair", Text(f"unchecked: {why}", "yellow")])
+    elif reading.pair:
+        rows.append(["pair", reading.pair])
     rows.append(["link", ", ".join(_counters(reading))])
     return render.table(f"At {reading.time:.10g} s", None, rows)
 

@@ -15,7 +15,16 @@ _MAX_FAULTS = 100
 
 class _Fault(Table):
     at: NotNegative
-    kind: Literal["open", "stuck", "loose", "load", "link-down", "sensor-reboot", "actuator-reboot"]
+    kind: Literal[
+        "open",
+        "stuck",
+        "loose",
+        "load",
+        "link-down",
+        "wrong-sensor",
+        "sensor-reboot",
+        "actuator-reboot",
+    ]
     duration: Positive | None = None
     value: Number | None = None
     sensor: Annotated[int, Field(ge=1)] = 1

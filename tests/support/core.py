@@ -18,8 +18,8 @@ from support import example_with
 SENSOR, ACTUATOR, COMBINED = range(3)
 EVENT, HEARTBEAT, FAULT, RESYNC, REQUEST, COMMAND, STATUS = range(7)
 OBEYED, STALE, UNTRUSTED, NO_CONTROLLER, BAD_VALUE = range(1, 6)
-RANGE, READ, STALL, LINK, WAITING, STORAGE = (1 << bit for bit in range(6))
-CONTROLS, MANUAL, RELAY_ON, STORES, UNSAVED, RETURNING = (1 << bit for bit in range(6))
+RANGE, READ, STALL, LINK, WAITING, STORAGE, MISMATCH = (1 << bit for bit in range(7))
+CONTROLS, MANUAL, RELAY_ON, STORES, UNSAVED, RETURNING, CHECKED = (1 << bit for bit in range(7))
 KEY = bytes(range(16))
 SLOT = 40
 _BUILD = CTarget()
@@ -45,6 +45,10 @@ def version_1(kind, sequence, *values):
 
 def with_crc(body):
     return body + struct.pack("<H", binascii.crc_hqx(body, 0xFFFF))
+
+
+def label(meaning):
+    return with_crc(struct.pack("<BH", 0xC1, meaning))[:4]
 
 
 def counter_of(data):
@@ -93,6 +97,8 @@ class Settings:
     min_move: int = 0
     only_heats: bool = False
     manual_time: int = 0
+    meaning: int = 0
+    scales: int = 0
 
     def described(self, values):
         return NodeConfig(
@@ -114,6 +120,8 @@ class Settings:
             min_move=self.min_move,
             only_heats=self.only_heats,
             manual_time=self.manual_time,
+            meaning=self.meaning,
+            scales=self.scales,
             trusted_wire=self.trusted,
             input_top=0xFFFF,
             output_top=0xFFFF,

@@ -188,12 +188,45 @@ class NodeMachine(NodeWorld, RuleBasedStateMachine):
         heard = [("actuator", frame) for frame in self.recorded[-3:]] + self.commands[-2:]
         if heard:
             role, frame = pick(heard, index)
-            message = bytearray(frame[:-2])
+            bare = frames.unlabelled(frame)
+            message = bytearray(bare[:-2])
             message[at % len(message)] ^= 1 << bit
+            altered = frame.removesuffix(bare) + with_crc(message)
             if self.key:
-                self.assert_ignored(role, with_crc(message), port)
+                self.assert_ignored(role, altered, port)
             elif role == "actuator" or port == RADIO:
-                self.hear(role, with_crc(message), port)
+                self.hear(role, altered, port)
+
+    @rule(meaning=st.integers(1, 0xFFFF), share=SHARES, ticks=st.sampled_from([1, 14, 30]))
+    def wrong_sensor(self, meaning, share, ticks):
+        """None of its frames is taken, and the output is safe from the first."""
+        if "sensor" not in self.roles:
+            return
+        self.recover(share)
+        label, actuator, heard = frames.label(meaning), self.nodes["actuator"], False
+        if self.recorded[-1].startswith(label):
+            return
+        assert self.status("actuator").flags & Flag.CHECKED
+        taken = actuator.last.frames
+        for _ in range(ticks):
+            if sent := self.nodes["sensor"].tick(*self.reading(1 - share)).sent:
+                assert not self.hear("actuator", label + frames.unlabelled(sent)).sent
+                heard = True
+            self.silence += 1
+            self.check_output(actuator.tick(0))
+            assert bool(actuator.last.faults & Fault.MISMATCH) == heard
+            assert actuator.last.frames == taken
+
+    @rule(share=SHARES, ticks=st.sampled_from([1, 14, 30]))
+    def lose_labels(self, share, ticks):
+        """As from an earlier release. It is never called checked."""
+        for _ in range(ticks if "sensor" in self.roles else 0):
+            taken = self.nodes["actuator"].last.frames
+            sent = self.nodes["sensor"].tick(*self.reading(share)).sent
+            if sent and self.hear("actuator", frames.unlabelled(sent)).frames != taken:
+                assert not self.status("actuator").flags & Flag.CHECKED
+            self.silence += 1
+            self.check_output(self.nodes["actuator"].tick(0))
 
     @rule(role=INDEXES, key=st.sampled_from([None, bytes(16)]), port=PORTS)
     def stranger(self, role, key, port):
@@ -442,6 +475,11 @@ def tour(machine):
     machine.own_code(holder, "setpoint", 1.0, times=1)
     machine.run(start=0.3, end=0.0, ticks=5, link="two-way")  # a cold load, and the way back
     machine.run(start=0.0, end=0.2, ticks=14, link="two-way")
+    machine.wrong_sensor(meaning=1, share=0.4, ticks=14)
+    machine.lose_labels(share=0.5, ticks=60)
+    machine.recover(0.5)
+    machine.wrong_sensor(meaning=2, share=0.4, ticks=1)
+    machine.recover(0.5)
     machine.reboot(len(machine.roles) - 1, replay=False)
     machine.run(start=0.5, end=None, ticks=1, link="down")
     machine.alter(index=0, at=10, bit=0, port=SERIAL)

@@ -3,7 +3,10 @@
 The programs in tests/released/bf6bb44 say what a script holds and what a node prints.
 """
 
+import binascii
+import re
 import shutil
+import struct
 import subprocess
 import sys
 import tempfile
@@ -12,12 +15,14 @@ from pathlib import Path
 from unittest.mock import patch
 
 import quietloop
+from quietloop.bindings.spec.pairing import scales
 from quietloop.nodes import building
 from support import need
 from support.releases import SECOND
 
 MICROPYTHON = Path(sys.executable).with_name("micropython")
 PROGRAMS = SECOND.folder / "programs"
+_SCALED = 64  # among a record's flags
 _SCRATCH = tempfile.TemporaryDirectory()
 
 
@@ -83,3 +88,28 @@ def live(language, node, script, stored=None):
         state.write_bytes(bytes.fromhex(stored))
     printed = ", ".join(run(*words, cwd=folder).splitlines())
     return {"printed": printed, "stored": state.read_bytes().hex() if state.exists() else None}
+
+
+def without_labels(printed):
+    """What a released actuator makes of a node's lines: it skips the label ahead of a frame."""
+
+    def frame(match):
+        label = bytes.fromhex(match[1])
+        assert label[3] == binascii.crc_hqx(label[:3], 0xFFFF) & 0xFF
+        return "sent a5"
+
+    return re.sub(r"sent (c1[0-9a-f]{6})a5", frame, printed)
+
+
+def without_scales(stored, node):
+    """Each record as a release wrote it, with a hash that leaves the scales out."""
+    if not stored:
+        return stored
+    data, digest = bytearray.fromhex(stored), scales(SECOND.load(node.split()[0]).ports)
+    change = struct.pack("<BB2xH26x", 0, _SCALED, digest)
+    change += struct.pack("<3xH3x", binascii.crc_hqx(change, 0))  # a CRC is linear
+    for at in range(0, len(data), len(change)):
+        if data[at] == 1 and data[at + 1] & _SCALED:
+            for offset, bits in enumerate(change):
+                data[at + offset] ^= bits
+    return data.hex()

@@ -51,6 +51,7 @@ class Drills:
         drills = {"starting": self.starting, "taking commands": self.commands}
         if self._nodes.linked:
             drills["hearing frames that are not its sensor's"] = self.foreign_frames
+            drills["hearing a sensor with other scales"] = self.wrong_sensor
             drills["after a reset of the actuator"] = self.rejoining
         return drills | {"with restless readings": self.restless}
 
@@ -132,6 +133,22 @@ class Drills:
             nodes.reset(nodes.sensing)
             found = nodes.hold(self._calm, _SOON)["faults"][-1]
             expect(not found, "after a reset of both, it does not hear its sensor")
+
+    def wrong_sensor(self) -> None:
+        """Its own sensor's first frame: with another label, with its own, and with none."""
+        nodes, actuator = self._nodes, self._nodes.acting
+        nodes.hold(self._calm, 1, link=False)
+        expect(nodes.frames, "the sensor sends nothing on its first tick")
+        first, frame = nodes.frames[0], frames.unlabelled(nodes.frames[0])
+        actuator.hear(frames.label(actuator.plan.node.meaning % 0xFFFF + 1) + frame)
+        self._expect_safe(nodes.hold(self._calm, _SOON, link=False), Fault.MISMATCH)
+        actuator.hear(first)
+        expect(Flag.CHECKED in actuator.ask().flags, "it does not pair with its own sensor")
+        nodes.reset(actuator, erase=True)
+        actuator.hear(frame)
+        status = actuator.ask()
+        expect(not status.faults, "it does not hear a sensor of an earlier release")
+        expect(Flag.CHECKED not in status.flags, "it calls a sensor with no label checked")
 
     def rejoining(self) -> None:
         """With a key, it must first tell the sensor which frames it now refuses."""

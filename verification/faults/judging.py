@@ -17,9 +17,11 @@ _SUBJECTS = {
     "stuck": "a stuck probe",
     "loose": "a loose probe",
     "link-down": "a dead link",
+    "wrong-sensor": "a wrong sensor",
     "sensor-reboot": "a sensor's reboot",
     "actuator-reboot": "an actuator's reboot",
 }
+_OUTAGES = ("link-down", "wrong-sensor", "actuator-reboot")
 _TRIPS = Fault.RANGE | Fault.READ | Fault.STALL
 
 
@@ -144,7 +146,7 @@ def _hinders(other: Episode, fault: Episode, until: int) -> bool:
         return False
     if fault.protection == Protection.TIMEOUT and other.injected.kind != "actuator-reboot":
         return False
-    over = other.ends if other.injected.kind == "sensor-reboot" else other.stop
+    over = other.ends if other.injected.kind in ("sensor-reboot", "wrong-sensor") else other.stop
     return other.injected.start <= until and over >= fault.injected.start
 
 
@@ -177,7 +179,7 @@ def _recovers(fault: Episode, name: str, others: list[Episode], ticks: int) -> C
     reason = f"the output is still safe, because of {in_words(causes)}"
     if causes & Fault.RANGE:
         reason += ". If the safe output takes the plant there, widen signals.valid"
-    if causes & Fault.STALL and fault.injected.kind in ("link-down", "actuator-reboot"):
+    if causes & Fault.STALL and fault.injected.kind in _OUTAGES:
         reason += (
             ". A controller on the sensor cannot tell an outage from a probe that has fallen off. "
             "Make node.stall_time longer than the outage, or put the controller on the actuator"

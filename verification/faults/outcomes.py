@@ -21,16 +21,18 @@ CAUSES = {
     Fault.STALL: "a stall",
     Fault.LINK: "a timeout of the link",
     Fault.WAITING: "waiting for a first frame",
+    Fault.MISMATCH: "a sensor with other scales",
     OFF: "no power",
 }
 
 
 class Protection(StrEnum):
-    """The key that should make the output safe."""
+    """The key, or the check, that should make the output safe."""
 
     VALID = "signals.valid"
     STALL = "node.stall_time"
     TIMEOUT = "node.timeout"
+    LABEL = "the sensor's label"
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,8 @@ class Episode:
     @property
     def protection(self) -> Protection | None:
         injected, node = self.injected, self._node
+        if injected.kind == "wrong-sensor":
+            return Protection.LABEL
         if not injected.of_probe:
             return None if injected.kind in ("actuator-reboot", "load") else Protection.TIMEOUT
         low, high = node.valid[injected.sensor] if node.valid else (0, math.inf)
@@ -129,6 +133,8 @@ class Episode:
         match self.protection:
             case Protection.TIMEOUT:
                 return by_timeout
+            case Protection.LABEL:
+                return min(self._to_be_heard + self._heartbeat, by_timeout)
             case Protection.VALID:
                 gaps = (min(2 ** max(lost - 1, 0), node.heartbeat) for lost in range(self._losses))
                 return min(NODE_TICKS + self._latency + self._line.longest(sum(gaps)), by_timeout)
@@ -168,6 +174,8 @@ class Episode:
             return node.stall + self._to_be_heard
         if not self.loop.line or injected.of_probe:
             return self._to_be_heard
+        if injected.kind == "wrong-sensor":  # until it is sure that the other has gone
+            return self._to_be_heard + self._heartbeat + node.timeout
         if injected.kind != "sensor-reboot":  # the sensor does not know, and keeps to its heartbeat
             return self._to_be_heard + self._heartbeat
         # If it misses a rebooted sensor's first frame, the actuator takes the next for old ones.

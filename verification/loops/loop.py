@@ -193,7 +193,7 @@ class Loop(ABC):
     def line(self) -> Network | None:
         """The link that a run has: the `[network]`, or a perfect one if it needs two nodes."""
         kinds = {fault.kind for fault in self.faults}
-        needs_two = self.node.repeats or kinds & {"link-down", "sensor-reboot"}
+        needs_two = self.node.repeats or kinds & {"link-down", "wrong-sensor", "sensor-reboot"}
         return self.network or (Network() if needs_two else None)
 
     @property

@@ -22,14 +22,46 @@ static bool is_new_unkeyed(ql_core_t *core, const ql_core_config_t *config, uint
     return taken;
 }
 
+static bool is_later(const ql_core_t *core, const ql_link2_head_t *head)
+{
+    return (head->epoch > core->epoch) ||
+           ((head->epoch == core->epoch) && (head->sequence > core->held.sequence));
+}
+
 static bool is_new(ql_core_t *core, const ql_core_config_t *config, const ql_link2_head_t *head)
 {
     if (config->key == NULL) {
         return is_new_unkeyed(core, config, head->sequence);
     }
-    return ((head->epoch > core->epoch) ||
-            ((head->epoch == core->epoch) && (head->sequence > core->held.sequence))) &&
-           ql_guard_cover(core, config, head->epoch);
+    return is_later(core, head) && ql_guard_cover(core, config, head->epoch);
+}
+
+/* For a frame with another label. With a key, one that may be a recording proves nothing. */
+static bool note_mismatch(ql_core_t *core, const ql_core_config_t *config,
+                          const ql_link2_head_t *head)
+{
+    if ((config->key != NULL) && !is_later(core, head)) {
+        return false;
+    }
+    core->sensed_faults |= QL_FAULT_MISMATCH;
+    core->doubt = config->timeout;
+    core->dropped++;
+    return true;
+}
+
+/* For a frame that is taken. The right sensor ends a mismatch at once if it takes the wrong one's
+ * place, but not while both are heard. */
+static void note_label(ql_core_t *core, bool labelled)
+{
+    if (core->started && !core->lost) {
+        core->doubt = (core->doubt > core->silence) ? (core->doubt - core->silence) : 0U;
+    } else if (labelled) {
+        core->doubt = 0U;
+    }
+    if (core->doubt != 0U) {
+        core->sensed_faults |= QL_FAULT_MISMATCH;
+    }
+    core->checked = labelled;
 }
 
 static void take_values(ql_core_t *core, const ql_link2_frame_t *frame)
@@ -49,14 +81,19 @@ static void take_values(ql_core_t *core, const ql_link2_frame_t *frame)
 }
 
 bool ql_actuator_take(ql_core_t *core, const ql_core_config_t *config,
-                      const ql_link2_frame_t *frame)
+                      const ql_link2_frame_t *frame, uint16_t meaning)
 {
     const ql_link2_head_t *head = &frame->head;
     const bool fault = head->type == QL_LINK2_FAULT;
     const uint8_t reported = (uint8_t)(frame->values[0] & (QL_FAULTS_OF_PROBE | QL_FAULT_STALL));
     const bool whole =
         fault ? ((head->count == 1U) && (reported != 0U)) : (head->count == core->held.count);
-    if (!whole || !is_new(core, config, head)) {
+    const bool labelled = meaning != 0U;
+    const bool needs_label = core->checked && !core->lost;
+    if (labelled && (meaning != config->meaning)) {
+        return note_mismatch(core, config, head);
+    }
+    if (!whole || (needs_label && !labelled) || !is_new(core, config, head)) {
         return false;
     }
     if (fault) {
@@ -66,6 +103,7 @@ bool ql_actuator_take(ql_core_t *core, const ql_core_config_t *config,
         take_values(core, frame);
         core->fresh = core->fresh || (ql_state_values(config) != 0U);
     }
+    note_label(core, labelled);
     core->epoch = head->epoch;
     core->held.sequence = head->sequence;
     core->started = true;

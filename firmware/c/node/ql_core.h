@@ -24,13 +24,14 @@ extern "C" {
 #define QL_STATUS_VALUES(values) (20U + (2U * (values)))
 #define QL_REPLY_SIZE_MAX QL_LINK2_SIZE(QL_STATUS_VALUES(QL_VALUES_MAX))
 
-/* Each of these but the last makes the output safe. */
-#define QL_FAULT_RANGE 0x01U   /* a reading is outside its valid range */
-#define QL_FAULT_READ 0x02U    /* a read has failed */
-#define QL_FAULT_STALL 0x04U   /* or manual mode has run out; latched until the mode is set */
-#define QL_FAULT_LINK 0x08U    /* the link has timed out */
-#define QL_FAULT_WAITING 0x10U /* no frame has been taken since the reset */
-#define QL_FAULT_STORAGE 0x20U /* the last save did not read back */
+/* Each of these but QL_FAULT_STORAGE makes the output safe. */
+#define QL_FAULT_RANGE 0x01U    /* a reading is outside its valid range */
+#define QL_FAULT_READ 0x02U     /* a read has failed */
+#define QL_FAULT_STALL 0x04U    /* or manual mode has run out; latched until the mode is set */
+#define QL_FAULT_LINK 0x08U     /* the link has timed out */
+#define QL_FAULT_WAITING 0x10U  /* no frame has been taken since the reset */
+#define QL_FAULT_STORAGE 0x20U  /* the last save did not read back */
+#define QL_FAULT_MISMATCH 0x40U /* a sensor with this id means something else by its values */
 
 /* The count toward a stall, which is kept in eighths of the stall time. The fields are private. */
 typedef struct {
@@ -95,20 +96,22 @@ typedef struct {
     uint16_t dropped;  /* whole frames: duplicate, stale or foreign */
     uint16_t refused;  /* frames with a wrong tag, and commands that were not obeyed */
     uint16_t overruns; /* ticks that were missed; the board's loop counts them */
-    uint8_t outbox[QL_LINK2_SIZE(QL_VALUES_MAX)];
+    uint8_t outbox[QL_LABEL_SIZE + QL_LINK2_SIZE(QL_VALUES_MAX)];
 
     uint16_t measurement[QL_VALUES_MAX]; /* the last read; on an actuator, the last taken */
     ql_frame_t held;                     /* the last frame sent, or taken */
     uint32_t epoch;                      /* with a key, what comes before held.sequence */
     uint32_t silence;                    /* ticks since that frame */
     uint32_t since;                      /* a sensor's ticks since its last event or new fault */
-    uint16_t challenge;                  /* with the session, what a command must quote */
+    uint32_t doubt;     /* an actuator's ticks of its own sensor alone that will end a mismatch */
+    uint16_t challenge; /* with the session, what a command must quote */
     uint16_t challenge_age;
     ql_relay_t relay;
     uint8_t sensed_faults; /* those that were found on the sensing side */
     bool read_failed;      /* for the next tick */
     bool started;          /* a frame has been sent, or taken */
     bool first_due;        /* with no key: the sensor's frame 0 may still be on its way */
+    bool checked;          /* the last frame taken had the right label */
     bool fresh;            /* the held frame is news to the acting stage */
     bool lost;             /* the link has timed out */
     bool safe;             /* the output is the safe one */
@@ -118,7 +121,8 @@ typedef struct {
 /* One for each stream of bytes that a node listens to. All zeros is a fresh, untrusted port. */
 typedef struct {
     ql_link2_parser_t parser;
-    bool trusted; /* a node with no key obeys commands that come this way */
+    bool trusted;  /* a node with no key obeys commands that come this way */
+    uint8_t loose; /* private: the bytes in the parser that have come since the last frame */
 } ql_port_t;
 
 typedef struct {
@@ -172,6 +176,10 @@ typedef struct {
 
     bool only_heats;      /* the lower limit is off, or the least heat, and so is never a stall */
     uint32_t manual_time; /* the longest that manual mode lasts with no new command */
+
+    uint16_t
+        meaning; /* of a frame's values: a sensor's label, and the one that its actuator needs */
+    uint16_t scales; /* of all the signals; a stored record's hash covers it */
 } ql_core_config_t;
 
 /* Starts as after a reset, from what the storage holds. Apply drive at once. */

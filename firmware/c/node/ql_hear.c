@@ -25,11 +25,37 @@ static bool is_actuator(const ql_core_config_t *config)
     return !config->role->senses;
 }
 
-static uint8_t hear_version_1(ql_core_t *core, const ql_core_config_t *config, ql_parser_t *parser,
-                              uint8_t byte, uint8_t *reply)
+static bool reads_labels(const ql_core_config_t *config)
+{
+    return is_actuator(config) && (config->meaning != 0U);
+}
+
+/* Call it as a frame of this size ends. Returns the meaning in the label ahead of it, or else 0.
+ * The end of the frame before is never taken for a label, whatever its bytes. */
+static uint16_t end_frame(const ql_core_config_t *config, ql_port_t *port, size_t size)
+{
+    const size_t both = QL_LABEL_SIZE + size;
+    const size_t window = sizeof port->parser.window;
+    uint16_t meaning = 0U;
+    if (reads_labels(config)) {
+        if ((both <= window) && (both <= port->loose)) {
+            meaning = ql_link_read_label(&port->parser.window[window - both]);
+        }
+        port->loose = 0U;
+    }
+    return meaning;
+}
+
+static uint8_t hear_version_1(ql_core_t *core, const ql_core_config_t *config, ql_port_t *port,
+                              ql_parser_t *parser, uint8_t byte, uint8_t *reply)
 {
     ql_frame_t frame;
-    if (!ql_link_parse(parser, byte, &frame) || (frame.type == QL_IDENTITY)) {
+    uint16_t meaning;
+    if (!ql_link_parse(parser, byte, &frame)) {
+        return 0U;
+    }
+    meaning = end_frame(config, port, QL_LINK_SIZE((size_t)frame.count));
+    if (frame.type == QL_IDENTITY) {
         return 0U;
     }
     if (frame.type == QL_QUERY) {
@@ -40,7 +66,7 @@ static uint8_t hear_version_1(ql_core_t *core, const ql_core_config_t *config, q
             .head = {.type = frame.type, .count = frame.count, .sequence = frame.sequence},
             .values = {frame.values[0], frame.values[1], frame.values[2], frame.values[3]},
         };
-        if (ql_actuator_take(core, config, &same)) {
+        if (ql_actuator_take(core, config, &same, meaning)) {
             return 0U;
         }
     }
@@ -70,9 +96,12 @@ static uint8_t hear_version_2(ql_core_t *core, const ql_core_config_t *config, q
 {
     const bool keyed = config->key != NULL;
     ql_link2_frame_t frame;
+    uint16_t meaning;
     if (!ql_link2_parse(&port->parser, byte, keyed, &frame)) {
         return 0U;
     }
+    meaning = end_frame(config, port,
+                        QL_LINK2_SIZE((size_t)frame.head.count) - (keyed ? 0U : QL_LINK2_TAG_SIZE));
     if (!is_for(config, &frame.head)) {
         if (frame.head.type <= QL_LINK2_FAULT) {
             core->dropped++;
@@ -83,7 +112,7 @@ static uint8_t hear_version_2(ql_core_t *core, const ql_core_config_t *config, q
         return ql_service_answer(core, config, &frame, port->trusted, reply);
     } else if (keyed && !config->role->acts) {
         ql_sensor_resync(core, frame.head.epoch);
-    } else if (is_actuator(config) && !ql_actuator_take(core, config, &frame)) {
+    } else if (is_actuator(config) && !ql_actuator_take(core, config, &frame, meaning)) {
         core->dropped++;
         if (keyed && (!core->started || core->lost)) {
             return resync(core, config, reply);
@@ -97,6 +126,9 @@ uint8_t ql_core_hear(ql_core_t *core, const ql_core_config_t *config, ql_port_t 
 {
     ql_parser_t latest; /* the end of the port's window, which spares a second one */
     uint8_t size;
+    if (reads_labels(config) && (port->loose < sizeof port->parser.window)) {
+        port->loose++;
+    }
     if (config->key != NULL) {
         return hear_version_2(core, config, port, byte, reply);
     }
@@ -104,5 +136,5 @@ uint8_t ql_core_hear(ql_core_t *core, const ql_core_config_t *config, ql_port_t 
         latest.window[i] = port->parser.window[(sizeof port->parser.window - QL_LINK_SIZE_MAX) + i];
     }
     size = hear_version_2(core, config, port, byte, reply);
-    return (size != 0U) ? size : hear_version_1(core, config, &latest, byte, reply);
+    return (size != 0U) ? size : hear_version_1(core, config, port, &latest, byte, reply);
 }

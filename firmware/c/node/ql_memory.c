@@ -21,6 +21,12 @@ enum {
     AT_SESSION = 28
 };
 enum { HAS_CONTROL = 1, HAS_SETPOINT = 2, MANUAL = 4, STALLED = 8, TIMED = 16, PUSHING = 32 };
+enum { SCALED = 64 }; /* the hash covers the scales, which that of an earlier release does not */
+
+static uint32_t hash_for(const ql_core_config_t *config, const uint8_t *record)
+{
+    return config->hash ^ (((record[AT_FLAGS] & SCALED) != 0) ? config->scales : 0U);
+}
 
 /* The time left in manual mode, or the count toward a stall, takes 4 bytes that the controller has
  * no use for: those of a third and fourth set-point, or else those of the integrals. */
@@ -102,6 +108,9 @@ static void write_control(const ql_core_config_t *config, uint8_t *record)
         ql_put16(&record[AT_INTEGRALS + (2 * i)], config->memory->integrals[i]);
     }
     write_count(config, record);
+    if (config->scales != 0U) {
+        record[AT_FLAGS] |= SCALED;
+    }
 }
 
 static void flush(const ql_core_config_t *config)
@@ -118,7 +127,7 @@ static void write_record(const ql_core_config_t *config)
     if (config->control != NULL) {
         write_control(config, record);
     }
-    ql_put32(&record[AT_HASH], config->hash);
+    ql_put32(&record[AT_HASH], hash_for(config, record));
     ql_put32(&record[AT_OWNER], memory->owner);
     ql_put32(&record[AT_MARK], memory->mark);
     ql_put32(&record[AT_SESSION], memory->session);
@@ -171,7 +180,7 @@ static bool read_record(const ql_core_config_t *config, const uint8_t *record)
     if ((record[AT_FLAGS] & HAS_CONTROL) == 0) {
         return false;
     }
-    if ((config->control == NULL) || (ql_get32(&record[AT_HASH]) != config->hash)) {
+    if ((config->control == NULL) || (ql_get32(&record[AT_HASH]) != hash_for(config, record))) {
         return true;
     }
     read_control(config, record);

@@ -81,9 +81,10 @@ QL_INLINE uint16_t ql_asked(const ql_core_t *core, const ql_core_config_t *confi
 uint8_t ql_sensor_send(ql_core_t *core, const ql_core_config_t *config, bool news);
 void ql_sensor_resync(ql_core_t *core, uint32_t epoch);
 
-/* ql_actuator.c. Take is for a frame of the sensor's own id, and returns false if it drops it. */
+/* ql_actuator.c. Take is for a frame of the sensor's own id, and returns false if it has no use
+ * for it. The meaning is that of its label, or 0 if it had none. */
 bool ql_actuator_take(ql_core_t *core, const ql_core_config_t *config,
-                      const ql_link2_frame_t *frame);
+                      const ql_link2_frame_t *frame, uint16_t meaning);
 void ql_actuator_count_silence(ql_core_t *core, const ql_core_config_t *config);
 
 /* ql_output.c: from what the controller wants to what the actuator gets. */

@@ -20,7 +20,7 @@ static bool repeat_is_due(const ql_core_t *core, const ql_core_config_t *config)
            is_at(at[6], since) || is_at(at[7], since);
 }
 
-static uint8_t encode(ql_core_t *core, const ql_core_config_t *config)
+static uint8_t encode_frame(const ql_core_t *core, const ql_core_config_t *config, uint8_t *bytes)
 {
     const uint16_t faults = core->sensed_faults;
     ql_link2_head_t head = {.type = core->held.type,
@@ -30,10 +30,20 @@ static uint8_t encode(ql_core_t *core, const ql_core_config_t *config)
     if (faults != 0U) {
         head.type = QL_LINK2_FAULT;
         head.count = 1U;
-        return ql_encode(config, &head, &faults, core->outbox);
+        return ql_encode(config, &head, &faults, bytes);
     }
-    return (config->key != NULL) ? ql_encode(config, &head, core->held.values, core->outbox)
-                                 : ql_link_encode(&core->held, core->outbox);
+    return (config->key != NULL) ? ql_encode(config, &head, core->held.values, bytes)
+                                 : ql_link_encode(&core->held, bytes);
+}
+
+static uint8_t encode(ql_core_t *core, const ql_core_config_t *config)
+{
+    const uint8_t label = (config->meaning != 0U) ? QL_LABEL_SIZE : 0U;
+    const uint8_t frame = encode_frame(core, config, &core->outbox[label]);
+    if (label != 0U) {
+        ql_link_write_label(config->meaning, core->outbox);
+    }
+    return (frame != 0U) ? (uint8_t)(label + frame) : 0U;
 }
 
 /* Returns whether a frame is due on this tick, and if so counts it. */

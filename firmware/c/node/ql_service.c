@@ -28,7 +28,7 @@ enum { /* a status's values, after the nonce */
        MEASUREMENT
 };
 enum { CONTROLS = 1, IS_MANUAL = 2, RELAY_ON = 4, STORES = 8, UNSAVED = 16, RETURNING = 32 };
-enum { TIMED = 0x100, MANTISSA_BITS = 11 };
+enum { CHECKED = 0x40, TIMED = 0x100, MANTISSA_BITS = 11 };
 
 static uint32_t time_of(const ql_link2_frame_t *command)
 {
@@ -131,6 +131,9 @@ static void describe(const ql_core_t *core, const ql_core_config_t *config, uint
         status[FLAGS] |= (uint16_t)((core->relay.on ? RELAY_ON : 0) |
                                     ((core->returning && !core->safe) ? RETURNING : 0));
         status[OUTPUT] = core->output;
+    }
+    if (!config->role->senses && core->checked && (core->doubt == 0U)) {
+        status[FLAGS] |= CHECKED;
     }
     status[EVENTS] = (uint16_t)(core->events & 0xFFFFU);
     status[HEARTBEATS] = (uint16_t)(core->heartbeats & 0xFFFFU);

@@ -4,7 +4,9 @@ from quietnode.snapshot import crc16
 
 EVENT, HEARTBEAT, QUERY, IDENTITY = range(4)
 YOUNG = 16  # a sender's first sequence numbers are below this
+LABEL_SIZE = 4
 _SYNC = 0xA5
+_LABEL = 0xC1  # of version 1
 _VERSION = 1
 _SIZE_MAX = 15
 
@@ -24,6 +26,20 @@ def encode(into: bytearray, kind: int, node: int, sequence: int, values: "list[i
 def is_new(sequence: int, last: int) -> bool:
     """Whether a sequence number is later than the last one, or that of a rebooted sender."""
     return 0 < (sequence - last) & 0xFFFF < 0x8000 or (sequence < YOUNG and last >= 2 * YOUNG)
+
+
+def label(meaning: int) -> bytearray:
+    """It goes just ahead of a sensor's frame, of either version, and says what its values mean."""
+    data = bytearray((_LABEL, meaning & 0xFF, meaning >> 8, 0))
+    data[3] = crc16(data, 0, 3) & 0xFF
+    return data
+
+
+def read_label(data: bytearray, at: int) -> int:
+    """The meaning, or 0 for bytes that are no label."""
+    if data[at] != _LABEL or data[at + 3] != crc16(data, at, at + 3) & 0xFF:
+        return 0
+    return data[at + 1] | data[at + 2] << 8
 
 
 class Parser:

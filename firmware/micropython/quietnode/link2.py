@@ -16,7 +16,7 @@ TAG_SIZE = 8
 _SYNC, _TAGGED, _PLAIN = 0xA5, 0x20, 0x30
 _HEAD_SIZE = 10
 _HEARD_MAX = 8  # values in a frame that the parser finds: all but a status
-_WINDOW = _HEAD_SIZE + 2 * _HEARD_MAX + TAG_SIZE + 2
+WINDOW = _HEAD_SIZE + 2 * _HEARD_MAX + TAG_SIZE + 2
 
 
 def put(into: bytearray, at: int, word: int) -> None:
@@ -34,6 +34,7 @@ class Writer:
     def __init__(self, node: int, role: int, count: int, cmac: "Cmac | None") -> None:
         self._count, self._cmac = count, cmac
         self._frame = bytearray(_HEAD_SIZE + 2 * count + (TAG_SIZE if cmac else 0) + 2)
+        self.size = len(self._frame)
         self._frame[0] = _SYNC
         self._frame[2] = node
         self._frame[3] = role << 5 | count
@@ -61,15 +62,15 @@ class Parser:
 
     def __init__(self, tagged: bool) -> None:
         self._form, self._tag_size = (_TAGGED, TAG_SIZE) if tagged else (_PLAIN, 0)
-        self.window = bytearray(2 * _WINDOW)  # a ring, held twice so that any frame is in one piece
+        self.window = bytearray(2 * WINDOW)  # a ring, held twice so that any frame is in one piece
         self._next = self.start = self.tag_at = 0
         self.kind = self.node = self.role = self.count = self.epoch = self.sequence = 0
         self.values = [0] * _HEARD_MAX
 
     def feed(self, byte: int) -> bool:
-        window, last = self.window, self._next + _WINDOW
+        window, last = self.window, self._next + WINDOW
         window[self._next] = window[last] = byte
-        self._next = (self._next + 1) % _WINDOW
+        self._next = (self._next + 1) % WINDOW
         self.tag_at = last - 1 - self._tag_size
         for count in range(_HEARD_MAX, 0, -1):
             at = self.tag_at - 2 * count - _HEAD_SIZE
@@ -78,6 +79,14 @@ class Parser:
                 self._read(at, count)
                 return True
         return False
+
+    def size(self) -> int:
+        """Of the frame that has just ended."""
+        return _HEAD_SIZE + 2 * self.count + self._tag_size + 2
+
+    def latest(self, size: int) -> int:
+        """Where in `window` the last so many bytes begin. It holds WINDOW of them."""
+        return self._next + WINDOW - size
 
     def _is_head(self, at: int, count: int) -> bool:
         window = self.window

@@ -3,6 +3,7 @@
 import zlib
 from dataclasses import replace
 
+from quietloop.bindings.spec import pairing
 from quietloop.bindings.spec.board import BoardConfig
 from quietloop.bindings.spec.fields import Place
 from quietloop.bindings.spec.node import ROLES
@@ -35,6 +36,10 @@ def plan_of(wiring: Wiring) -> Plan:
         loop.node_config.at(place),
         heartbeat=sleeping.heartbeat(wiring),
         repeats=sleeping.repeats(wiring),
+        meaning=pairing.meaning(
+            loop.ports, both, loop.node.seconds(loop.tick, loop.time_unit) or 0
+        ),
+        scales=pairing.scales(loop.ports),
     )
     return Plan(role, place, stages, node, board, _hash(wiring, board), wiring.key)
 

@@ -17,7 +17,7 @@ from quietloop.verification.loops.loop import Loop
 KEY_MODULE = "link_key.py"
 _SHORTEST_DEEP_SLEEP = 5  # seconds
 _LINGER_MS = 20  # for a packet to leave the radio
-_EXCHANGE_BITS = 500  # the longest keyed frame and a resync, on a UART
+_EXCHANGE_BITS = 540  # the longest keyed frame, its label and a resync, on a UART
 _ANSWER_MS = 100  # for a node to take a frame, and send another back
 
 

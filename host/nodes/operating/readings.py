@@ -16,6 +16,8 @@ FAULTS = {
     "link": "the link has timed out",
     "waiting": "nothing has come from the sensor since the reset",
     "storage": "the node cannot save its state",
+    "mismatch": "a sensor with this node.id means something else by its values. Build both nodes "
+    "from one loop file, and give each loop its own id",
 }
 _CLOCKS_DIFFER = 0.05  # at most, as a share: an RC oscillator against the desktop
 _START_SECONDS = 2.0
@@ -39,11 +41,22 @@ class Reading:
     """Since the node's reset, modulo 65536."""
     manual_left: float | None = None
     """The seconds until manual mode ends, if it has a limit."""
+    pair: str | None = None
+    """From an actuator that has heard a sensor: "checked", "mismatched", or "unchecked" if either
+    node is from a release that cannot tell."""
 
 
 def in_units(scale: Scale, counts: int) -> float:
     """With two more decimals than it takes to tell neighbouring counts apart."""
     return round(scale.value(counts), 2 - math.floor(math.log10(abs(scale.step)))) + 0.0
+
+
+def _pair(node: BuiltNode, status: Status) -> str | None:
+    if Fault.MISMATCH in status.faults:
+        return "mismatched"
+    if node.role != "actuator" or Fault.WAITING in status.faults:
+        return None
+    return "checked" if Flag.CHECKED in status.flags else "unchecked"
 
 
 def reading_of(node: BuiltNode, status: Status, time: float) -> Reading:
@@ -68,6 +81,7 @@ def reading_of(node: BuiltNode, status: Status, time: float) -> Reading:
         ),
         counters=status.counters,
         manual_left=None if left is None else round(left * node.tick_seconds, 6),
+        pair=_pair(node, status),
     )
 
 

@@ -3,6 +3,7 @@
 from quietnode import link, link2
 from quietnode.node import faults
 from quietnode.node.acting import Acting
+from quietnode.node.service import CHECKED
 from quietnode.node.stage import Inputs, Stage
 from quietnode.node.state import COUNTER, Settings
 
@@ -36,11 +37,16 @@ class Actuator(Acting):
         self._start_acting(acting, slew, relay)
         self._timeout = timeout
         self._first_due = False  # with no key: the sensor's frame 0 may still be on its way
+        self._checked = False  # the last frame taken had the right label
+        self._doubt = 0  # ticks of its own sensor alone that will end a mismatch
         self._resync = self.writer(1) if guard else None
 
     def own_faults(self) -> int:
         waiting = 0 if self.started else faults.WAITING
         return self.sensed_faults | waiting | (faults.LINK if self.lost else 0)
+
+    def output_flags(self) -> int:
+        return Acting.output_flags(self) | (CHECKED if self._checked and not self._doubt else 0)
 
     def _step(self, inputs: Inputs) -> None:
         if self.started and not self.lost:
@@ -77,13 +83,40 @@ class Actuator(Acting):
         self._first_due = sequence != 0 and (begins or self._first_due)
         return taken
 
+    def _is_later(self, epoch: int, sequence: int) -> bool:
+        return epoch > self.epoch or (epoch == self.epoch and sequence > self.sequence)
+
     def _is_new(self, epoch: int, sequence: int) -> bool:
         if not self.guard:
             return self._is_new_unkeyed(sequence)
-        later = epoch > self.epoch or (epoch == self.epoch and sequence > self.sequence)
-        return later and self.guard.cover(epoch)
+        return self._is_later(epoch, sequence) and self.guard.cover(epoch)
+
+    def _note_mismatch(self, epoch: int, sequence: int) -> bool:
+        """For a frame with another label. With a key, one that may be recorded proves nothing."""
+        if self.guard and not self._is_later(epoch, sequence):
+            return False
+        self.sensed_faults |= faults.MISMATCH
+        self._doubt = self._timeout
+        self.count_dropped()
+        return True
+
+    def _note_label(self, labelled: bool) -> None:
+        """For a frame that is taken. The right sensor ends a mismatch at once if it takes the wrong
+        one's place, but not while both are heard."""
+        if self.started and not self.lost:
+            self._doubt = max(self._doubt - self.silence, 0)
+        elif labelled:
+            self._doubt = 0
+        if self._doubt:
+            self.sensed_faults |= faults.MISMATCH
+        self._checked = labelled
 
     def take(self, frame: "link.Parser | link2.Parser", epoch: int) -> bool:
+        labelled = self.settings.meaning != 0 and self.heard_meaning != 0
+        if labelled and self.heard_meaning != self.settings.meaning:
+            return self._note_mismatch(epoch, frame.sequence)
+        if self._checked and not self.lost and not labelled:
+            return False
         fault = frame.kind == link2.FAULT
         reported = frame.values[0] & (faults.OF_PROBE | faults.STALL)
         whole = frame.count == 1 and reported if fault else frame.count == self.message_values
@@ -94,6 +127,7 @@ class Actuator(Acting):
             self.repeats = (self.repeats + 1) & COUNTER
         else:
             self._take_values(frame.values, frame.kind == link2.EVENT)
+        self._note_label(labelled)
         self.epoch, self.sequence = epoch, frame.sequence
         self.started, self.lost, self.silence = True, False, 0
         return True

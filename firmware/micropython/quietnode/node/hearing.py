@@ -12,11 +12,20 @@ class Port:
         self.version_1 = None if keyed else link.Parser()
         self.version_2 = link2.Parser(keyed)
         self.trusted = trusted
+        self.loose = 0  # the bytes in the parser that have come since the last frame
+
+    def end_frame(self, size: int) -> int:
+        """Call it as a frame of this size ends. Returns the meaning in the label ahead of it, or
+        else 0. The end of the frame before is never taken for a label, whatever its bytes."""
+        both, loose, parser = link.LABEL_SIZE + size, self.loose, self.version_2
+        self.loose = 0
+        return link.read_label(parser.window, parser.latest(both)) if both <= loose else 0
 
 
 class Hearing(Core):
     def _start_hearing(self) -> None:
         self.port, self.service = self.new_port(), Service(self)
+        self.heard_meaning = 0  # in the label of the frame that has just ended
 
     def new_port(self, trusted: bool = False) -> Port:
         """One for each stream of bytes. With no key, commands are obeyed on a trusted one."""
@@ -25,12 +34,15 @@ class Hearing(Core):
     def receive(self, byte: int, port: "Port | None" = None) -> "bytearray | None":
         """Send the reply back the way that the byte came."""
         port = port or self.port
+        if port.loose < link2.WINDOW:
+            port.loose += 1
         older = port.version_1
         ends_older = older is not None and older.feed(byte)
         reply = self._hear_version_2(port) if port.version_2.feed(byte) else None
-        return self._hear_version_1(older) if older and ends_older and not reply else reply
+        return self._hear_version_1(older, port) if older and ends_older and not reply else reply
 
-    def _hear_version_1(self, frame: link.Parser) -> "bytearray | None":
+    def _hear_version_1(self, frame: link.Parser, port: Port) -> "bytearray | None":
+        self.heard_meaning = port.end_frame(7 + 2 * frame.count)
         if frame.kind == link.QUERY:
             return self.service.identify()
         ours = frame.node == self.settings.id
@@ -52,6 +64,7 @@ class Hearing(Core):
 
     def _hear_version_2(self, port: Port) -> "bytearray | None":
         frame = port.version_2
+        self.heard_meaning = port.end_frame(frame.size())
         if not self._is_for_us(frame):
             if frame.kind <= link2.FAULT:
                 self.count_dropped()
@@ -69,7 +82,7 @@ class Hearing(Core):
     # The rest is for each role to replace.
 
     def take(self, frame: "link.Parser | link2.Parser", epoch: int) -> bool:
-        """A sensor's frame of the right id. Returns False if it is dropped."""
+        """A sensor's frame of the right id. Returns False if it is of no use."""
         return False
 
     def hear_other_node(self, frame: link2.Parser) -> "bytearray | None":

@@ -19,6 +19,7 @@ MARK, SESSION = 4, 8  # offsets in `link`, after 4 bytes for the key and the id
 MARK_LEAP = 32  # a mark that is moved by more epochs than this is written twice
 _FLAGS, _MANUAL_OUTPUT, _HASH, _SETPOINT, _INTEGRALS, _LINK = 1, 2, 4, 8, 16, 20  # offsets
 _HAS_CONTROL, _HAS_SETPOINT, _MANUAL, _STALLED, _TIMED, _PUSHING = 1, 2, 4, 8, 16, 32
+_SCALED = 64  # the hash covers the scales, which that of an earlier release does not
 
 
 def get_pair(saved: bytearray, at: int) -> int:
@@ -67,12 +68,17 @@ class Memory:
         self.link[:] = record[_LINK:]
         if not record[_FLAGS] & _HAS_CONTROL:
             return False
-        if not control or (get(record, _HASH + 2), get(record, _HASH)) != settings.hash:
+        own = settings.hash[0], self._lower_hash()
+        if not control or (get(record, _HASH + 2), get(record, _HASH)) != own:
             return True
         self._read_control(control)
         if self.lost and control.manual:  # what was lost may have cancelled it
             control.manual_output = settings.limit(settings.safe_output)
         return self.lost or control.manual_left != 0 or not self._store.is_sound()
+
+    def _lower_hash(self) -> int:
+        settings = self._node.settings
+        return settings.hash[1] ^ (settings.scales if self._record[_FLAGS] & _SCALED else 0)
 
     def _note_integrals(self) -> bool:
         """Bring the copy up to date, and return whether they have moved."""
@@ -102,6 +108,7 @@ class Memory:
         record = self._record
         record[_FLAGS] = _HAS_CONTROL | (_HAS_SETPOINT if control.has_setpoint else 0)
         record[_FLAGS] |= (_MANUAL if control.manual else 0) | (_STALLED if control.stalled else 0)
+        record[_FLAGS] |= _SCALED if self._node.settings.scales else 0
         put(record, _MANUAL_OUTPUT, control.manual_output)
         for i in range(4 if control.has_setpoint else 0):
             put(record, _SETPOINT + 2 * i, control.setpoint[i])
@@ -126,7 +133,7 @@ class Memory:
             control.unsaved = False
             if control.stall:
                 control.stall.outdated = False
-        put(record, _HASH, node.settings.hash[1])
+        put(record, _HASH, self._lower_hash())
         put(record, _HASH + 2, node.settings.hash[0])
         self.failed = not self._make_good()
         if not self.failed:

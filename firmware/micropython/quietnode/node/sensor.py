@@ -36,6 +36,11 @@ class Sensor(Hearing):
         self._untagged = bytearray(7 + 2 * self.message_values)
         self._tagged = self.writer(self.message_values) if guard else None
         self._fault, self._fault_writer = [0], self.writer(1)
+        self._packets: dict[int, bytearray] = {}  # by a frame's size: the label, and room for that
+        if settings.meaning:
+            usual = self._tagged.size if self._tagged else len(self._untagged)
+            for size in usual, self._fault_writer.size:
+                self._packets[size] = link.label(settings.meaning) + bytearray(size)
 
     def _step(self, inputs: Inputs) -> "bytearray | None":
         faults_before = self.sensed_faults
@@ -50,7 +55,13 @@ class Sensor(Hearing):
         news = self.sensed_faults != faults_before or (event and not self.sensed_faults)
         frame = self._send(news) if self._is_due(news) else None
         self._move_on(frame is not None)
-        return frame
+        return self._labelled(frame) if frame and self._packets else frame
+
+    def _labelled(self, frame: bytearray) -> bytearray:
+        packet = self._packets[len(frame)]
+        for i in range(len(frame)):
+            packet[link.LABEL_SIZE + i] = frame[i]
+        return packet
 
     def _sense(self, inputs: Inputs, faults_before: int) -> bool:
         control, before = self.control, self.message[0]

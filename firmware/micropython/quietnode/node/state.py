@@ -19,9 +19,12 @@ class Settings:
         limits: "tuple[int, int]" = (0, 0xFFFF),
         valid: "list[tuple[int, int]] | None" = None,
         min_move: int = 0,
+        meaning: int = 0,
+        scales: int = 0,
     ) -> None:
         self.id, self.hash, self.values = id, hash, values
         self.safe_output, self.limits, self.min_move = safe_output, limits, min_move
+        self.meaning, self.scales = meaning, scales
         self._valid = valid or [(0, 0xFFFF)] * values
 
     def limit(self, output: int) -> int:
