@@ -11,6 +11,7 @@ from quietloop.files import Kind, check_outputs, replacing
 from quietloop.loopfile.reading import LoopOrPath, as_loop
 from quietloop.nodes import verifying
 from quietloop.nodes.folder import built_files
+from quietloop.nodes.pairs import pair_checks
 from quietloop.reports.html_report import html_report
 from quietloop.reports.junit import junit as as_junit
 from quietloop.verification import own, verifier
@@ -62,6 +63,7 @@ def verify(
             for each in loaded:
                 (progress or quiet)(f"{each.name}: built nodes", 0.0)
                 result = _with_built_nodes(result, each, folders.get(each.name))
+            result = replace(result, checks=(*result.checks, *pair_checks(folders.values())))
         else:
             result = replace(
                 own.verify(loaded, firmware, seed, runs, progress), firmware=str(firmware)

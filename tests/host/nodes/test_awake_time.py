@@ -50,7 +50,7 @@ def estimated_cycles(loop, sends):
     power, values = loop.power, len(loop.ports.sensors)
     wakes = max(round(loop.tick / power.longest_sleep), 1)
     seconds = wakes * power.wake_seconds + values * power.read_seconds + power.step_seconds
-    frame = (7 + 2 * loop.frame_values + 13 * power.keyed) * 10 / loop.node.baud
+    frame = (4 + 7 + 2 * loop.frame_values + 13 * power.keyed) * 10 / loop.node.baud
     return (seconds + sends * (power.encode_seconds + frame)) * CLOCK_HZ - wakes * CRYSTAL_CYCLES
 
 

@@ -287,3 +287,13 @@ def test_a_key_can_crowd_a_line_that_had_room():
 def test_bad_faults(fault, message):
     with pytest.raises(InputError, match=message):
         heater(fault)
+
+
+def test_a_wrong_sensor_is_refused_by_its_next_frame(mistell):
+    loop = heater({"at": 1000.0, "kind": "wrong-sensor", "duration": 400.0})
+    found = judged(loop, runs=5)
+    for name in ("time to safe", "time to recover"):
+        assert found[f"{name}, wrong-sensor"].status == "pass"
+    assert not failed(found)
+    mistell(timeout=4000)
+    assert "time to recover, wrong-sensor" in failed(judged(loop))
