@@ -144,8 +144,10 @@ static void tick(uint8_t due)
 ql_status_t ql_node_start(void)
 {
     ql_status_t status;
-    slept = 0U; /* a program may start the node again */
-    wake_core();
+    if (is_actuator()) { /* a program may start the node again */
+        slept = 0U;
+        idle = 0U;
+    }
     ql_serial_init(config->baud);
     ql_board_init(&config->board);
     if (ql_hardware.write == NULL) {

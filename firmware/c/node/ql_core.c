@@ -130,7 +130,9 @@ uint8_t ql_core_tick(ql_core_t *core, const ql_core_config_t *config, const ql_i
     } else {
         ql_actuator_count_silence(core, config);
     }
-    core->fresh = core->fresh || event;
+    if (config->role->acts) {
+        core->fresh = core->fresh || event;
+    }
     wanted = config->role->acts ? act(core, config, inputs, &own) : ql_asked(core, config);
     if (config->stall_time != 0U) {
         ql_stall_watch(core, config, wanted);

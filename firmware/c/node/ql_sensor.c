@@ -25,7 +25,7 @@ static uint8_t encode_frame(const ql_core_t *core, const ql_core_config_t *confi
     const uint16_t faults = core->sensed_faults;
     ql_link2_head_t head = {.type = core->held.type,
                             .count = core->held.count,
-                            .epoch = core->epoch,
+                            .epoch = (config->key != NULL) ? core->epoch : 0U,
                             .sequence = core->held.sequence};
     if (faults != 0U) {
         head.type = QL_LINK2_FAULT;
@@ -39,10 +39,11 @@ static uint8_t encode_frame(const ql_core_t *core, const ql_core_config_t *confi
 static uint8_t encode(ql_core_t *core, const ql_core_config_t *config)
 {
     const uint8_t label = (config->meaning != 0U) ? QL_LABEL_SIZE : 0U;
-    const uint8_t frame = encode_frame(core, config, &core->outbox[label]);
+    uint8_t frame;
     if (label != 0U) {
         ql_link_write_label(config->meaning, core->outbox);
     }
+    frame = encode_frame(core, config, &core->outbox[label]);
     return (frame != 0U) ? (uint8_t)(label + frame) : 0U;
 }
 
