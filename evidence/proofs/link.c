@@ -8,7 +8,11 @@ static void encode_with(uint8_t count)
 {
     const ql_frame_t frame = {any8, any8, any16, count, {any16, any16, any16, any16}};
     uint8_t bytes[QL_LINK_SIZE_MAX];
+    uint8_t label[QL_LABEL_SIZE];
     (void)ql_link_encode(&frame, bytes);
+    ql_link_write_label(any16, label);
+    label[any8 % QL_LABEL_SIZE] = any8;
+    (void)ql_link_read_label(label);
 }
 
 void prove_link(void)

@@ -115,7 +115,7 @@ def test_the_rules_catch_a_build_that_checks_no_pins(tmp_path, chip, node, compl
 def test_a_voltage_means_what_the_wiring_table_says(tmp_path, chip, full_scale):
     folder = built(tmp_path, chip, controller={"sends": "reading"})
     frame = entries(run(folder, chip, setup=f"p.volts = lambda: 0.6 * {full_scale}"), "sent")[0][1]
-    assert int.from_bytes(bytes.fromhex(frame)[5:7], "little") == round(0.6 * 1023)
+    assert int.from_bytes(bytes.fromhex(frame)[9:11], "little") == round(0.6 * 1023)
 
 
 def test_an_esp8266_can_send_on_its_second_uart_but_not_act_on_it(tmp_path):

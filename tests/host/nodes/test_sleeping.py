@@ -43,7 +43,7 @@ def test_an_uno_listens_for_10_s_and_is_then_powered_down_999_in_1000(tmp_path, 
     cycles, _, down, wakes, left_on = (a - b for a, b in zip(uno.meter(), before, strict=True))
     print(f"powered down {down / cycles:.4%}, {wakes / cycles * CLOCK_HZ:.2f} wakes a second")
     assert down / cycles >= 0.999 and wakes <= 2 * cycles / CLOCK_HZ and not left_on
-    assert len(sent) % (22 if keyed else 9) == 0 and len(sent) >= 60 * (22 if keyed else 9)
+    assert len(sent) % (26 if keyed else 13) == 0 and len(sent) >= 60 * (26 if keyed else 13)
 
 
 @pytest.mark.slow
@@ -89,7 +89,7 @@ def test_the_probe_warms_up_in_power_down_and_a_hang_after_a_nap_is_still_caught
         sent += uno.run(0.01)
         levels.append(uno.pin(4))
     after = uno.meter()
-    assert len(sent) == pytest.approx(20 * 9, abs=9) and sent[1] >> 4 == 1  # no fault frames
+    assert len(sent) == pytest.approx(20 * 13, abs=13) and sent[5] >> 4 == 1  # no fault frames
     assert sum(levels) / 2000 == pytest.approx(0.256, rel=0.05)  # the warm-up is within the tick
     assert after.powered_down - before.powered_down > 0.995 * (after.cycles - before.cycles)
     uno.a0 = 0

@@ -271,10 +271,10 @@ def test_repeats_heal_a_loss_sooner():
 
 
 def test_a_key_can_crowd_a_line_that_had_room():
-    """At 1200 baud, 9 bytes take 75 ms and 22 take 183 ms. The PID reads every 125 ms."""
+    """At 1200 baud, 13 bytes take 108 ms and 26 take 217 ms. The PID reads every 125 ms."""
     loop = example_with("multirate", node={"baud": 1200})
     assert simulator.crowding(loop) is None
-    assert "183 ms" in simulator.crowding(replace(loop, node=replace(loop.node, keyed=True)))
+    assert "217 ms" in simulator.crowding(replace(loop, node=replace(loop.node, keyed=True)))
 
 
 @pytest.mark.parametrize(
