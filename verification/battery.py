@@ -83,7 +83,7 @@ def _life(loop: Loop, power: Power, share: float) -> Life:
     powered = values * power.read_seconds + node.probe_time
     wakes = max(math.ceil(tick / power.longest_sleep - 1e-9), 1) + int(naps).bit_count()
     computing = wakes * power.wake_seconds + power.step_seconds + share * power.encode_seconds
-    frame = frame_seconds(replace(node, keyed=power.keyed), loop.frame_values)
+    frame = frame_seconds(replace(node, keyed=power.keyed), loop.frame_values, tick)
     sending = share * (frame + power.radio_seconds)
     awake = sensing + computing + sending
     period = max(tick, awake)  # a node that cannot keep up never sleeps

@@ -20,9 +20,19 @@ _RADIO_OVERHEAD = {
 """Seconds that a radio spends on each frame besides its bytes, all at 1 Mbit/s."""
 
 
-def frame_seconds(node: NodeSettings, values: int) -> float:
-    """How long a frame of that many values, with its label, keeps the link busy."""
-    size = LABEL_BYTES + 7 + 2 * values + _KEYED_BYTES * node.keyed
+def is_labelled(node: NodeSettings, values: int, tick_seconds: float | None) -> bool:
+    """A sensor leaves out its label if only that would keep a frame from fitting in a tick."""
+    bare, labelled = (_seconds(node, values, extra) for extra in (0, LABEL_BYTES))
+    return not (tick_seconds and bare <= tick_seconds < labelled)
+
+
+def frame_seconds(node: NodeSettings, values: int, tick_seconds: float | None) -> float:
+    """How long a frame of that many values, with any label, keeps the link busy."""
+    return _seconds(node, values, LABEL_BYTES * is_labelled(node, values, tick_seconds))
+
+
+def _seconds(node: NodeSettings, values: int, extra: int) -> float:
+    size = extra + 7 + 2 * values + _KEYED_BYTES * node.keyed
     if node.link == "uart":
         return 10 * size / node.baud  # a start and a stop bit to each byte
     return _RADIO_OVERHEAD[node.link] + 8e-6 * size

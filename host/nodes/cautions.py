@@ -22,7 +22,16 @@ def cautions(wiring: Wiring) -> list[str]:
         *_sleeping_controller(wiring),
         *_safety(wiring),
         *_link(wiring),
+        *_label(wiring),
     ]
+
+
+def _label(wiring: Wiring) -> Iterator[str]:
+    if wiring.role == "sensor" and not wiring.loop.is_labelled:
+        yield (
+            "a frame fits in a tick only without its label, so the actuator cannot check that "
+            "this sensor has its scales. Raise node.baud, or lengthen the tick"
+        )
 
 
 def _guesses(wiring: Wiring) -> Iterator[str]:

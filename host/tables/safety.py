@@ -105,6 +105,11 @@ def faults_of(loop: Loop, scenario: Mapping[str, Any]) -> tuple[InjectedFault, .
             raise InputError(
                 f"{name}: value and sensor are for a probe that is open or stuck, or loose"
             )
+        if fault.kind == "wrong-sensor" and not loop.is_labelled:
+            raise InputError(
+                f"{name}: nothing would catch it, since a frame fits in a tick only without its "
+                "label. Raise node.baud, or lengthen the tick"
+            )
         if fault.sensor > len(loop.ports.sensors):
             raise InputError(f"{name}.sensor: the loop measures {len(loop.ports.sensors)} signals")
         found.extend(

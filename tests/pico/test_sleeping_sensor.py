@@ -16,7 +16,7 @@ def test_a_sensor_that_has_slept_sends_its_readings_on_time_and_at_its_baud_rate
         for tick, counts in enumerate((440, 460, 480, 500), 1):  # it sleeps from 10 s on
             pico.reads(counts)
             done = pico.run(5.0)
-            assert struct.unpack_from("<HH", done.link, 3) == (tick, counts)
+            assert struct.unpack_from("<HH", done.link, 7) == (tick, counts)
             assert done.sent[0].time == pytest.approx(first + 5.0 * tick, abs=0.005)
-            assert [each.baud for each in done.sent] == pytest.approx([9600] * 9, rel=0.01)
+            assert [each.baud for each in done.sent] == pytest.approx([9600] * 13, rel=0.01)
             assert not done.resets and not done.printed

@@ -23,7 +23,7 @@ ROUND |= {"step_seconds": 0.001, "encode_seconds": 0.004, "radio_seconds": 0.022
 
 
 def at_rest(power=ROUND, **node):
-    """It has no events, and sends a heartbeat on one tick in ten. A frame takes 75 ms."""
+    """It has no events, and sends a heartbeat on one tick in ten. A frame takes 130 bits."""
     node = {"heartbeat": 100.0, "timeout": 1000.0, "baud": 1200, "sleep": "deep"} | node
     return example_with(
         "two-nodes",
@@ -39,8 +39,8 @@ def test_the_charge_of_ten_ticks_added_up_by_hand():
     found = simulate(at_rest(probe_pin=3, probe_time=0.008)).battery
     sensing = 10 * (0.002 + 0.008) * (10 + 2)  # in mA s
     computing = (10 * (0.003 + 0.001) + 0.004) * 10
-    radio = (0.075 + 0.0225) * 100
-    sleep = (100 - 0.1 - 0.044 - 0.0975) * 0.01
+    radio = (130 / 1200 + 0.0225) * 100
+    sleep = (100 - 0.1 - 0.044 - 130 / 1200 - 0.0225) * 0.01
     split = {"sleep": sleep, "sensing": sensing, "computing": computing, "radio": radio}
     assert vars(found.split_ma) == pytest.approx({part: mas / 100 for part, mas in split.items()})
     assert found.days == pytest.approx(2400 * 3600 / sum(split.values()) * 100 / 86400)

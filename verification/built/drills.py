@@ -51,7 +51,8 @@ class Drills:
         drills = {"starting": self.starting, "taking commands": self.commands}
         if self._nodes.linked:
             drills["hearing frames that are not its sensor's"] = self.foreign_frames
-            drills["hearing a sensor with other scales"] = self.wrong_sensor
+            if self._nodes.sensing.plan.node.meaning:
+                drills["hearing a sensor with other scales"] = self.wrong_sensor
             drills["after a reset of the actuator"] = self.rejoining
         return drills | {"with restless readings": self.restless}
 

@@ -47,7 +47,8 @@ def caveat(loop: Loop) -> str | None:
 
 def overflow(loop: Loop, traffic: Traffic) -> str:
     """Why frames overflowed, and what to do about it."""
-    frame, frames = frame_seconds(loop.node, loop.frame_values), traffic.packets
+    tick = loop.node.seconds(loop.tick, loop.time_unit)
+    frame, frames = frame_seconds(loop.node, loop.frame_values, tick), traffic.packets
     remedy = "Raise node.baud, or send" if loop.node.link == "uart" else "Send"
     return (
         f"the link cannot carry this loop: a frame takes {frame * 1e3:.3g} ms, which is "

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from quietloop.bindings.rig import Firmware, Words
 from quietloop.bindings.scaling import Ports, first_tick
 from quietloop.bindings.simulation.closed_loop import Noise
-from quietloop.bindings.simulation.network import Network, frame_seconds
+from quietloop.bindings.simulation.network import Network, frame_seconds, is_labelled
 from quietloop.bindings.simulation.nodes import FOR_EVER, InjectedFault
 from quietloop.bindings.spec.node import Guide, NodeConfig, NodeSettings, node_config
 from quietloop.bindings.targets.c import CTarget
@@ -259,7 +259,13 @@ class Loop(ABC):
     def frame_ticks(self) -> float:
         """For which a frame keeps the link busy. 0 if the tick is not known in seconds."""
         seconds = self.node.seconds(self.tick, self.time_unit)
-        return frame_seconds(self.node, self.frame_values) / seconds if seconds else 0.0
+        return frame_seconds(self.node, self.frame_values, seconds) / seconds if seconds else 0.0
+
+    @property
+    def is_labelled(self) -> bool:
+        """Whether its sensor's frames say what they mean."""
+        seconds = self.node.seconds(self.tick, self.time_unit)
+        return is_labelled(self.node, self.frame_values, seconds)
 
     @cached_property
     def duration(self) -> float:

@@ -41,6 +41,8 @@ def plan_of(wiring: Wiring) -> Plan:
         ),
         scales=pairing.scales(loop.ports),
     )
+    if role == "sensor" and not loop.is_labelled:
+        node = replace(node, meaning=0)
     return Plan(role, place, stages, node, board, _hash(wiring, board), wiring.key)
 
 

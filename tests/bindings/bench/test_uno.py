@@ -129,7 +129,7 @@ def test_a_sleeping_sensors_frames_steer_an_actuator(tmp_path, tick, count):
     expected, outputs = on_the_desktop(loop, setpoint, readings), []
     said = sensor.apply(ticks(readings[:, None]))
     assert all(said["size"][expected["event"] > 0] > 0) and not said["drive"].any()
-    assert set(said["size"]) <= {0, 22 if key_file else 9}
+    assert set(said["size"]) <= {0, 26 if key_file else 13}
     actuator.apply(ticks([0]))
     for at in range(count):
         rows = np.concatenate([with_bytes(Op.HEAR, sent(said[at : at + 1])), ticks([0])])

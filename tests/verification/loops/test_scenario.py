@@ -149,10 +149,10 @@ def every_tick(baud, seconds):
 
 
 def test_a_link_too_slow_for_its_frames_fails_and_build_says_so(tmp_path):
-    loop = every_tick(9600, 0.002)  # 90 bits take 9.375 ms
+    loop = every_tick(9600, 0.002)  # 130 bits take 13.54 ms
     traffic = simulate(loop).traffic
-    assert loop.network.delay == 5
-    assert 1 - traffic.overflowed / traffic.events == pytest.approx(2 / 9.375, abs=0.01)
+    assert loop.network.delay == 7
+    assert 1 - traffic.overflowed / traffic.events == pytest.approx(2 / 13.54, abs=0.01)
     assert "link capacity" in failed(checks_of(loop))
     assert any("cannot carry" in text for text in build(loop, "c", tmp_path, "sensor").warnings)
 
@@ -160,7 +160,9 @@ def test_a_link_too_slow_for_its_frames_fails_and_build_says_so(tmp_path):
 def test_a_link_that_just_keeps_up_passes_with_a_tick_of_latency(tmp_path):
     loop = every_tick(9600, 0.01)
     assert loop.network.delay == 1 and checks_of(loop)["link capacity"].status == "pass"
-    assert not any("carry" in text for text in build(loop, "c", tmp_path, "sensor").warnings)
+    warnings = " ".join(build(loop, "c", tmp_path, "sensor").warnings)
+    assert "carry" not in warnings and "only without its label" in warnings
+    assert ".meaning" not in (tmp_path / "ql_config.c").read_text()
 
 
 @pytest.mark.slow
