@@ -37,7 +37,7 @@ class Judge:
         self._runs = sorted(runs, key=lambda run: len(run.given))
         in_python = [run for run in runs if any(name.endswith(".py") for name in run.files)]
         self._c, self._python = InC(folder), InPython(in_python)
-        differing = self._python.survey() or self._c.first_to_differ(
+        differing = self._python.first_to_differ({}, in_python) or self._c.first_to_differ(
             {}, [run for run in runs if run not in in_python]
         )
         if differing:
@@ -48,8 +48,6 @@ class Judge:
         in_python = source.suffix == ".py"
         name = source.relative_to(PYTHON.parent).as_posix() if in_python else source.name
         runs = [run for run in self._runs if name in run.files]
-        if in_python:
-            runs = [run for run in runs if self._python.reaches(run, name, mutant.line)]
         language = self._python if in_python else self._c
         if found := language.first_to_differ({name: mutant.text.encode()}, runs):
             self._runs.remove(found)

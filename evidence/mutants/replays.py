@@ -16,7 +16,7 @@ import types
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import redirect_stdout
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import cache
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from pathlib import Path
@@ -131,6 +131,7 @@ class InC:
                 resource.prlimit(child.pid, resource.RLIMIT_CPU, (_C_SECONDS, _C_SECONDS))
                 if child.stdout.read(len(expected) + 1) != expected:
                     child.kill()
+                    return False
         return child.returncode == 0
 
     def first_to_differ(self, changed: Files, runs: list[Run]) -> Run | None:
@@ -192,38 +193,10 @@ def _player_agrees(run: Run) -> bool:
     return all(play(line) == answer for line, answer in lines)
 
 
-def _agrees_in_python(run: Run, changed: Files, seconds: int = _PYTHON_SECONDS) -> bool:
-    signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
+def _agrees_in_python(run: Run, changed: Files) -> bool:
+    signal.setitimer(signal.ITIMER_VIRTUAL, _PYTHON_SECONDS)
     with _Importer({**run.files, **changed}):
         return _node_agrees(run, run.wires) if run.wires else _player_agrees(run)
-
-
-def _with_inner(code: types.CodeType) -> Iterator[types.CodeType]:
-    yield code
-    for each in code.co_consts:
-        if isinstance(each, types.CodeType):
-            yield from _with_inner(each)
-
-
-def _unreached_lines(run: Run, modules: list[types.CodeType]) -> Iterator[str]:
-    """One line of NAME:NUMBER words, if the run agrees. Code is traced until all of it has run."""
-    left = {
-        id(code): (code, {n for *_, n in code.co_lines() if n and n != code.co_firstlineno})
-        for module in modules
-        for code in _with_inner(module)
-    }
-
-    def trace(frame: types.FrameType, *_: object) -> Any:  # noqa: ANN401 - itself, or None
-        if (found := left.get(id(frame.f_code))) and found[1]:
-            found[1].discard(frame.f_lineno)
-            return trace
-        return None
-
-    sys.settrace(trace)
-    agrees = _agrees_in_python(run, {}, seconds=0)
-    sys.settrace(None)
-    if agrees:
-        yield " ".join(f"{code.co_filename}:{n}" for code, lines in left.values() for n in lines)
 
 
 def _forked(job: Callable[[], Iterator[str]]) -> list[str]:
@@ -250,21 +223,9 @@ class InPython:
     """Under CPython, which is many times faster here than MicroPython as WebAssembly."""
 
     def __init__(self, runs: list[Run]) -> None:
-        self._runs = runs
-        self._unreached: dict[Run, set[str]] = {}
-
-    def survey(self) -> Run | None:
-        """Notes the lines that each run leaves out. Returns any run that differs unchanged."""
-        for run in self._runs:
-            codes = [_compiled(n, text) for n, text in run.files.items() if n.endswith(".py")]
-            said = _forked(partial(_unreached_lines, run, codes))
-            if not said:
-                return run
-            self._unreached[run] = set(said[0].split())
-        return None
-
-    def reaches(self, run: Run, name: str, line: int) -> bool:
-        return f"{name}:{line}" not in self._unreached[run]
+        for run in runs:  # once, before any fork
+            for name in (name for name in run.files if name.endswith(".py")):
+                _compiled(name, run.files[name])
 
     def first_to_differ(self, changed: Files, runs: list[Run]) -> Run | None:
         """SyntaxError if the change does not compile."""
