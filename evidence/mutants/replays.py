@@ -33,6 +33,7 @@ _CC = [
     "cc",
     "-std=c99",
     "-w",
+    "-pipe",
     "-fPIC",
     "-fsanitize=undefined",
     "-fsanitize-undefined-trap-on-error",
@@ -64,38 +65,38 @@ class Run:
 
 
 class InC:
-    """Each program is linked once, to a library of firmware/c. A mutant is another such library."""
+    """Each program is linked once, to a library of firmware/c. A mutant is a smaller library that
+    is loaded ahead of that one, and so takes the place of its functions."""
 
     def __init__(self, folder: Path) -> None:
         sources = (path for part in ("c", "c/node") for path in (FIRMWARE / part).glob("*.[ch]"))
         self._folder, self._sources = folder, {path.name: path.read_bytes() for path in sources}
-        self._objects = toolchains.compile_objects([*_CC, "-O1"], self._sources, folder)
         self._programs: dict[Run, Path] = {}
         self._changed: Files = {}
-        self._link_library(self._objects)
-
-    def _link_library(self, objects: list[str]) -> None:
-        toolchains.run_tool(["cc", "-shared", *objects, "-o", "libql.so"], self._folder)
+        objects = toolchains.compile_objects([*_CC, "-O1"], self._sources, folder)
+        toolchains.run_tool(["cc", "-shared", *objects, "-o", "libql.so"], folder)
 
     def _readers(self, files: Files) -> list[str]:
         """Those of the files that are compiled, and are or include one that is changed."""
+        if not any(name.endswith(".h") for name in self._changed):
+            return list(self._changed)
         compiled = (name for name in files if name.endswith(".c"))
         return [n for n in compiled if toolchains.included(n, files) & self._changed.keys()]
 
-    def change(self, changed: Files) -> bool:
-        """False if it does not compile."""
+    def _change(self, changed: Files) -> None:
         self._changed = changed
-        readers = self._readers(self._sources)
-        with tempfile.TemporaryDirectory() as copy:
-            for name, content in {**self._sources, **changed}.items():
-                if name in readers or name.endswith(".h"):
-                    Path(copy, name).write_bytes(content)
-            kept = [name for name in self._objects if f"{name[:-1]}c" not in readers]
-            try:
-                self._link_library([*_CC[1:], *(f"{copy}/{name}" for name in readers), *kept])
-            except toolchains.ToolFailedError:
-                return False
-        return True
+        if not changed:
+            return
+        for name, content in changed.items():
+            (self._folder / name).write_bytes(content)
+        try:
+            readers = self._readers(self._sources)
+            toolchains.run_tool([*_CC, "-shared", *readers, "-o", "mutant.so"], self._folder)
+        except toolchains.ToolFailedError as error:
+            raise SyntaxError(str(error)) from None
+        finally:
+            for name in changed:
+                (self._folder / name).write_bytes(self._sources[name])
 
     def _link(self, run: Run, changed: Files) -> Path:
         own = {n: text for n, text in run.files.items() if n[-1] == "h" or n not in self._sources}
@@ -106,15 +107,13 @@ class InC:
         return folder / "program"
 
     def _program(self, run: Run) -> Path:
-        if any(name[-1] == "h" for name in self._changed) and (
-            set(self._readers(run.files)) - self._sources.keys()
-        ):
+        if self._readers(run.files) - self._sources.keys():
             return self._link(run, self._changed)
         if run not in self._programs:
             self._programs[run] = self._link(run, {})
         return self._programs[run]
 
-    def agrees(self, run: Run) -> bool:
+    def _agrees(self, run: Run) -> bool:
         pins, expected = (), run.answered
         if wires := run.wires:
             pins = (*wires.inputs, wires.actuator, wires.input_bits)
@@ -123,10 +122,11 @@ class InC:
             command = [self._program(run), *map(str, pins)]
         except toolchains.ToolFailedError:  # its test would fail to build it
             return False
+        ahead = {"LD_PRELOAD": str(self._folder / "mutant.so")} if self._changed else {}
         with tempfile.TemporaryFile() as given:
             given.write(run.stream)
             given.seek(0)
-            with subprocess.Popen(command, stdin=given, stdout=subprocess.PIPE) as child:
+            with subprocess.Popen(command, stdin=given, stdout=subprocess.PIPE, env=ahead) as child:
                 assert child.stdout
                 resource.prlimit(child.pid, resource.RLIMIT_CPU, (_C_SECONDS, _C_SECONDS))
                 if child.stdout.read(len(expected) + 1) != expected:
@@ -136,9 +136,8 @@ class InC:
 
     def first_to_differ(self, changed: Files, runs: list[Run]) -> Run | None:
         """SyntaxError if the change does not compile."""
-        if not self.change(changed):
-            raise SyntaxError
-        return next((run for run in runs if not self.agrees(run)), None)
+        self._change(changed)
+        return next((run for run in runs if not self._agrees(run)), None)
 
 
 @cache

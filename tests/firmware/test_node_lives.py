@@ -3,13 +3,13 @@
 import pytest
 
 from support import example_with
-from support.node_cases import EQUATIONS, FOUR_STATES, GUIDED, HEATER, LAGGING, SERVO, SIGNED
+from support.node_cases import EQUATIONS, FOUR_STATES, GUIDED, HEATER, LAGGING, SERVO, SIGNED, SOLAR
 from support.node_life import Life
 from support.twins import Twins, builds
 
 pytestmark = pytest.mark.slow
 
-TICKS = {"two-nodes": 0.5, "multirate": 0.025, "servo": 0.001}
+TICKS = {"two-nodes": 0.5, "multirate": 0.025, "servo": 0.001, "solar-collector": 0.5}
 PI, ON_CONTROL = {"ki": 0.1}, {"ki": 0.1, "sampler": "control", "delta": 9.0}
 OPEN = {"valid": None, "output_limits": None}
 
@@ -47,6 +47,7 @@ LIVES = {
         lambda: loop_of("two-nodes", PI, HEATER, seconds=0.5, relay=RELAY, safe_output=100.0),
     ),
     "pid": ("actuator", False, lambda: loop_of("multirate", {"ki": 2.0}, SIGNED)),
+    "filtered pid": ("combined", False, lambda: loop_of("solar-collector", {"ki": -1e-6}, SOLAR)),
     "guided": ("combined", False, lambda: loop_of("servo", GUIDED, SERVO, LAGGING)),
     "four equations": (
         "actuator",

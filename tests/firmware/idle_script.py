@@ -1,0 +1,54 @@
+"""Plays the rows of test_idle_ticks.py in MicroPython. idle_script.c is its twin."""
+
+import gc
+
+from quietnode import store
+from quietnode.node.control import Control
+from quietnode.node.guard import Guard
+from quietnode.node.idle import IdlingActuator
+from quietnode.node.memory import Memory
+from quietnode.node.stage import Inputs, Stage
+from quietnode.node.state import Settings
+
+
+class Steady(Stage):
+    def __init__(self, output, holds, stays):
+        self.output, self.holds, self.stays, self.asked = output, holds, stays, (0, 0)
+
+    def act(self, inputs, message, fresh):
+        return self.output
+
+    def idle(self):
+        return self.holds
+
+    def idle_within(self, low, high):
+        self.asked = low, high
+        return self.stays
+
+
+def play(line):
+    numbers = [int(word) for word in line.split()]
+    low, high, min_move, timeout, controls, save_every, epoch_ticks = numbers[3:10]
+    stage = Steady(*numbers[:3])
+    node = IdlingActuator(
+        stage,
+        Settings(7, (0, 0), limits=(low, high or 0xFFFF), min_move=min_move),
+        slew=1,
+        timeout=timeout,
+        control=Control() if controls else None,
+        memory=Memory(store.Memory(128), save_every) if save_every else None,
+        guard=Guard(bytes(range(16)), epoch_ticks) if epoch_ticks else None,
+    )
+    for step in numbers[11:]:
+        if step > 0xFF:
+            node.tick(Inputs([0]))
+        else:
+            node.receive(step)
+    return " ".join(map(str, (node._idle, stage.asked[0], stage.asked[1])))
+
+
+def play_all(script):
+    gc.disable()  # and collect only under this small frame: see quietnode/rig/pipe.py
+    for line in script:
+        print(play(line))
+        gc.collect()
