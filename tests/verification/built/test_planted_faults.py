@@ -106,6 +106,12 @@ def test_a_drill_catches_a_node_that_mishandles_a_mishap(tmp_path, name, file, o
     assert said in found[DRILLS]
 
 
+def test_a_drill_catches_an_actuator_that_takes_any_label(tmp_path):
+    edit = "ql_actuator.c", "meaning != config->meaning", "false"
+    found = failures(edited_build(tmp_path, loop_named("pi"), "c", "actuator", *edit))
+    assert "`mismatch`" in found[DRILLS]
+
+
 @pytest.mark.parametrize(
     ("language", "writer"), [("c", c_file._C), ("micropython", python_file._Python)]
 )
