@@ -222,7 +222,7 @@ def test_a_sensor_that_wakes_from_deep_sleep_reaches_its_actuator_over_udp(tmp_p
         link = {"link": "udp", "host": "127.0.0.1", "port": actuator.getsockname()[1]}
         folder = built(tmp_path, "esp32", sleep="deep", tick_seconds=60.0, repeats=None, **link)
         run(folder, "esp32", 150, "p.volts = lambda: 1 + m.now_us / 600e6", wifi=True)
-        assert [actuator.recv(64)[3] for _ in range(3)] == [0, 1, 2]  # the sequence numbers
+        assert [actuator.recv(64)[7] for _ in range(3)] == [0, 1, 2]  # the sequence numbers
 
 
 def test_espnow_keeps_its_channel_through_a_sleep(tmp_path):
