@@ -1,10 +1,10 @@
 """Counts the mutants of the node, its frames, its store and its tag that the tests catch.
 
-    python evidence/mutants/nodes.py [--quarter N | --all] [--machine] [FILE...]
+    python evidence/mutants/nodes.py [--all | --one-in N] [--remainder R] [--machine] [FILE...]
 
 The tests of node_runs.py run once, and what each program is told and answers is recorded. A mutant
-is caught if it answers anything else, since its test would then fail. One mutant in four is run,
-and node_survivors.toml explains the survivors of quarter 0.
+is caught if it answers anything else, since its test would then fail. A mutant is run if the CRC
+of its label leaves that remainder, which is 0 in 4 unless told. For those, node_survivors.toml explains the survivors.
 """
 
 import argparse
@@ -65,14 +65,14 @@ class Judge:
         return found
 
 
-def choose(quarter: int | None, files: list[str]) -> list[tuple[Path, Mutant]]:
+def choose(one_in: int, remainder: int, files: list[str]) -> list[tuple[Path, Mutant]]:
     return [
         (source, mutant)
         for sources in PARTS.values()
         for source in sources
         if source.name in files or not files
         for mutant in mutants_of(source)
-        if quarter in (None, zlib.crc32(mutant.label.encode()) % 4)
+        if zlib.crc32(mutant.label.encode()) % one_in == remainder
     ]
 
 
@@ -83,12 +83,13 @@ def score(catchers: dict[Mutant, Run | None], least: float) -> int:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--quarter", type=int, choices=range(4), default=0, help="which sample")
+    parser.add_argument("--one-in", type=int, default=4, help="how sparse the sample is")
+    parser.add_argument("--remainder", type=int, default=0, help="which sample")
     parser.add_argument("--all", action="store_true", help="every mutant, and not a sample")
     parser.add_argument("--machine", action="store_true", help="with no scripted tests")
     parser.add_argument("files", nargs="*", help="only these, such as ql_relay.c")
     options = parser.parse_args()
-    chosen = choose(None if options.all else options.quarter, options.files)
+    chosen = choose(1 if options.all else options.one_in, options.remainder, options.files)
     with tempfile.TemporaryDirectory() as folder:
         judge = Judge(record([MACHINE] if options.machine else [MACHINE, *SCRIPTED]), Path(folder))
         return score(judge.catchers(track(chosen, "mutants")), 0 if options.machine else LEAST)

@@ -25,10 +25,11 @@ class Life:
     def __init__(self, loop, node, role, keyed, seed):
         self.config, self.node, self.role = loop.node_config, node, role
         self.key, self.draw, self.seen = KEY if keyed else None, random.Random(seed), Counter()
-        self.valid = self.config.readings
+        self.valid, self.meaning = self.config.readings, node.builds[0].plan.node.meaning
         self.goal = self.anywhere()
         self.reading, self.told = list(self.goal), None
         self.epoch = self.sequence = 0  # of the last frame that was made up for an actuator
+        self.label = b""  # and what went ahead of it
         node.new()
 
     def live(self, episodes):
@@ -36,6 +37,7 @@ class Life:
         weights = {self.creep: 8, self.push: 4, self.settle: 3, self.rest: 3, self.lose_probe: 2}
         weights |= {self.reset: 3, self.command: 5, self.own_code: 4, self.fidget: 1}
         weights |= {self.odd_frames: 3, self.odd_numbers: 3, self.odd_record: 2, self.wear: 2}
+        weights |= {self.set_back: 1, self.wear_out: 1, self.odd_labels: 2}
         for episode in self.draw.choices(list(weights), list(weights.values()), k=episodes):
             episode()
             self.status()
@@ -70,7 +72,7 @@ class Life:
         else:
             head = 0xA5, 0x10 | kind << 2 | len(values) - 1, self.config.id, self.sequence
             data = with_crc(struct.pack(f"<3B{1 + len(values)}H", *head, *values))
-        if resync := self.node.hear(Op.HEAR, data).sent:
+        if resync := self.node.hear(Op.HEAR, self.label + data).sent:
             self.epoch, self.sequence = struct.unpack_from("<I", resync, 4)[0] + 1, 0
 
     def tick(self, reading, heard=True):
@@ -102,12 +104,24 @@ class Life:
             self.reading = self.within(self.reading)
             self.tick(list(self.reading))
 
-    def push(self):
+    def go_far(self):
         """So far from the set-point that the output goes to a limit."""
         shares = self.draw.choice([(0.2, 0.9), (0.2, 0.9), (0.8, 0.1)])
         self.reading, self.goal = ([round(a + s * (b - a)) for a, b in self.valid] for s in shares)
         self.node.call(Op.SETPOINT, *self.goal)
         self.node.call(Op.AUTOMATIC)
+
+    def set_back(self):
+        """Load after load takes the plant further away, and it starts to recover from each."""
+        self.go_far()
+        way, step = (1 if self.goal[0] > self.reading[0] else -1), self.config.stall_progress
+        for move in [0, 0, *[-4 * step, self.draw.choice([step - 1, step, 2 * step])] * 5]:
+            self.reading = self.within([self.reading[0] + way * move, *self.reading[1:]])
+            for _ in range(self.config.stall // 4 + 1):
+                self.tick(list(self.reading))
+
+    def push(self):
+        self.go_far()
         for _ in range(self.draw.randint(1, 5)):
             self.creep()
             self.draw.choice([self.reset, self.lose_probe, *[self.status] * 4])()
@@ -180,6 +194,17 @@ class Life:
             older = struct.pack(f"<3B{1 + len(values[:4])}H", *head, *values[:4])
             self.node.hear(Op.HEAR, with_crc(older))
 
+    def odd_labels(self):
+        """Another sensor's, or none, or one that is cut short. Then its own, or none for good."""
+        draw, own = self.draw, frames.label(self.meaning)
+        for _ in range(draw.randint(1, 3)):
+            self.label = draw.choice([frames.label(self.meaning ^ 1), b"", own[1:], own])
+            self.sequence = max(self.sequence - draw.choice([0, 0, 1]), 0)
+            self.told = None
+            self.tick(draw.choice([[], *[list(self.reading)] * 3]))
+        self.label = draw.choice([own, own, b""])
+        draw.choice([self.reset, self.rest, self.rest, self.creep])()
+
     def odd_numbers(self):
         """Frames from a sensor that keeps being reset, or resyncs for a sensor."""
         draw, quarter = self.draw, self.config.timeout // 4
@@ -212,26 +237,26 @@ class Life:
         if (slot := newest_slot(stored)) is None:
             return
         at = self.draw.choice([0, 1, 1, 1, 1, 4, 6, 14, 18, 20, 23, 26, 30])
-        bit = 1 << self.draw.randrange(6)
+        bit = 1 << self.draw.randrange(7)
         crc = binascii.crc_hqx(bytes([bit]) + bytes(31 - at), 0)
         for place, bits in (at, bit), (SLOT - 5, crc & 0xFF), (SLOT - 4, crc >> 8):
             self.node.damage(slot + place, flip=bits)
         self.reset()
 
     def wear(self):
+        """Flipped bits, or a storage that loses writes, or both."""
         draw, slot = self.draw, newest_slot(self.node.stored()) or 0
-        kind = draw.choice(["cut", "flip", "flip", "stick", "new"])
-        if kind == "cut":
-            self.node.cut(draw.choice([0, 20, 41, 60]))
-            draw.choice([self.fidget, self.odd_numbers, self.rest])()
-            draw.choice([self.node.cut, self.reset])()
-        elif kind == "flip":
-            self.node.damage(slot + draw.randrange(SLOT), flip=draw.choice([1, 3]))
-            self.reset()
-        elif kind == "stick":
-            for first in draw.sample(range(0, 3 * SLOT, SLOT), draw.randint(1, 3)):
-                bits = draw.choice([1, 1, 3])
-                self.node.damage(first, flip=2 * bits, stick=2 * bits)
-            draw.choice([self.fidget, self.odd_numbers, self.reset])()
-        if kind in ("stick", "new"):
-            self.node.new()
+        self.node.damage(slot + draw.randrange(SLOT), flip=draw.choice([0, 1, 3, 3]))
+        if draw.random() < 0.6:
+            self.node.cut(draw.choice([0, 20, SLOT + 1, SLOT + 1, 60]))
+        draw.choice([self.fidget, self.odd_numbers, self.rest, *[self.reset] * 3])()
+        draw.choice([self.node.cut, self.reset])()
+
+    def wear_out(self):
+        """In each slot none, one or two bits of the record's version stick at the wrong value."""
+        for slot in range(0, 3 * SLOT, SLOT):
+            bits = self.draw.choice([0, 2, 2, 6, 6])
+            self.node.damage(slot, flip=bits & ~self.node.stored()[slot], stick=bits)
+        self.draw.choice([self.fidget, self.odd_numbers, self.reset])()
+        self.status()
+        self.node.new()

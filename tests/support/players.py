@@ -5,6 +5,7 @@ A player is NAME.c and NAME.py in tests/firmware. The second has `play(line)` an
 
 import subprocess
 import tempfile
+from modulefinder import ModuleFinder
 from pathlib import Path
 
 from quietloop.bindings.remote.toolchains import needed
@@ -20,7 +21,9 @@ def c_files(name):
 
 
 def micropython_files(name):
-    modules = (PYTHON / "quietnode").rglob("*.py")
+    finder = ModuleFinder([str(PYTHON)])
+    finder.run_script(str(PLAYERS / f"{name}.py"))
+    modules = (Path(each.__file__) for n, each in finder.modules.items() if "quietnode" in n)
     files = {path.relative_to(PYTHON).as_posix(): path.read_bytes() for path in modules}
     return files | {"player.py": (PLAYERS / f"{name}.py").read_bytes()}
 
