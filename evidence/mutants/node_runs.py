@@ -22,8 +22,8 @@ MACHINE = (
 )
 SCRIPTED = [
     "host/nodes/test_idle_actuator.py::test_it_gives_sends_and_stores_the_same",
+    "firmware/test_actuator_counts.py",
     "firmware/test_core_start.py",
-    "firmware/test_idle_ticks.py",
     "firmware/test_node_lives.py",
     "firmware/test_parts.py",
     "firmware/test_store.py::test_both_languages_wear_alike_and_load_only_what_was_saved",

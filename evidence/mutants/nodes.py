@@ -3,8 +3,8 @@
     python evidence/mutants/nodes.py [--all | --one-in N] [--remainder R] [--machine] [FILE...]
 
 The tests of node_runs.py run once, and what each program is told and answers is recorded. A mutant
-is caught if it answers anything else, since its test would then fail. A mutant is run if the CRC
-of its label leaves that remainder, which is 0 in 4 unless told. For those, node_survivors.toml explains the survivors.
+is caught if it answers anything else, since its test would then fail. The sample is the mutants
+whose label has a CRC that leaves R when divided by N. node_survivors.toml is for 0 and 4.
 """
 
 import argparse

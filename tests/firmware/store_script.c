@@ -141,6 +141,9 @@ static void write_record(long command)
             busy = ql_store_poll(&store);
             printf("%ld ", (changes == 1) ? torn_at : -1 - changes);
         }
+        if ((command == SAVE) && ql_store_poll(&store)) { /* with nothing left to do */
+            abort();
+        }
     }
 }
 

@@ -85,6 +85,7 @@ class Player:
             busy = self.store.poll()
             changes = self.memory.changes
             polls.append(self.memory.torn_at if changes == 1 else -1 - changes)
+        assert busy or not self.store.poll(), "nothing is left to do"
         return polls
 
 

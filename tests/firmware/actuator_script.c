@@ -1,11 +1,15 @@
-/* Plays the rows of test_idle_ticks.py, which describes them. idle_script.py is its twin. */
+/* Plays the rows of test_actuator_counts.py, which describes them. actuator_script.py is its twin.
+ */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "ql_core.h"
 
+enum { TICK = 256, AGE, BREAK };
+
 static uint8_t bytes[128];
+static bool broken;
 static uint16_t output, holds, stays, low, high;
 
 static uint16_t number(void)
@@ -26,7 +30,7 @@ static uint8_t on_read(void *context, uint16_t address)
 static void on_write(void *context, uint16_t address, uint8_t byte)
 {
     (void)context;
-    bytes[address] = byte;
+    bytes[address] = broken ? bytes[address] : byte;
 }
 
 static uint16_t act(void *state, const ql_inputs_t *inputs, const uint16_t *message, bool fresh)
@@ -77,18 +81,28 @@ static void play(void)
     config.key = config.epoch_ticks ? key : NULL;
     memset(bytes, 0xFF, sizeof bytes);
     low = high = 0U;
+    broken = false;
     if (ql_core_init(&core, &config) != QL_OK) {
         abort();
     }
     for (uint16_t left = number(); left > 0U; left--) {
         const uint16_t step = number();
-        if (step > 0xFFU) {
+        if (step == TICK) {
             (void)ql_core_tick(&core, &config, &inputs);
+        } else if (step == AGE) {
+            core.ticks = ((uint32_t)number() << 16) | 0xFFF0U;
+            core.challenge = core.overruns = 0xFFFEU;
+            left--;
+        } else if (step == BREAK) {
+            broken = !broken;
         } else {
-            (void)ql_core_hear(&core, &config, &port, (uint8_t)step, reply);
+            const uint8_t size = ql_core_hear(&core, &config, &port, (uint8_t)step, reply);
+            for (uint8_t i = 0U; i < size; i++) {
+                printf("%02x", reply[i]);
+            }
         }
     }
-    printf("%lu", (unsigned long)ql_core_idle_ticks(&core, &config));
+    printf(" %lu", (unsigned long)ql_core_idle_ticks(&core, &config));
     printf(" %d %d\n", low, high);
 }
 

@@ -1,5 +1,6 @@
-"""Plays the rows of test_idle_ticks.py in MicroPython. idle_script.c is its twin."""
+"""Plays the rows of test_actuator_counts.py in MicroPython. actuator_script.c is its twin."""
 
+import binascii
 import gc
 
 from quietnode import store
@@ -9,6 +10,16 @@ from quietnode.node.idle import IdlingActuator
 from quietnode.node.memory import Memory
 from quietnode.node.stage import Inputs, Stage
 from quietnode.node.state import Settings
+
+TICK, AGE, BREAK = range(256, 259)
+
+
+class Breakable(store.Memory):
+    broken = False
+
+    def write(self, address, byte):
+        if not self.broken:
+            self.data[address] = byte
 
 
 class Steady(Stage):
@@ -29,22 +40,29 @@ class Steady(Stage):
 def play(line):
     numbers = [int(word) for word in line.split()]
     low, high, min_move, timeout, controls, save_every, epoch_ticks = numbers[3:10]
-    stage = Steady(*numbers[:3])
+    stage, storage = Steady(*numbers[:3]), Breakable(128)
     node = IdlingActuator(
         stage,
         Settings(7, (0, 0), limits=(low, high or 0xFFFF), min_move=min_move),
         slew=1,
         timeout=timeout,
         control=Control() if controls else None,
-        memory=Memory(store.Memory(128), save_every) if save_every else None,
+        memory=Memory(storage, save_every) if save_every else None,
         guard=Guard(bytes(range(16)), epoch_ticks) if epoch_ticks else None,
     )
-    for step in numbers[11:]:
-        if step > 0xFF:
+    steps, said = iter(numbers[11:]), ""
+    for step in steps:
+        if step == TICK:
             node.tick(Inputs([0]))
+        elif step == AGE:
+            node.ticks_upper, node.ticks_lower, node.overruns = next(steps), 0xFFF0, 0xFFFE
+            if node.guard:
+                node.guard.challenge = 0xFFFE
+        elif step == BREAK:
+            storage.broken = not storage.broken
         else:
-            node.receive(step)
-    return " ".join(map(str, (node._idle, stage.asked[0], stage.asked[1])))
+            said += binascii.hexlify(node.receive(step) or b"").decode()
+    return " ".join(map(str, (said, node._idle, stage.asked[0], stage.asked[1])))
 
 
 def play_all(script):
