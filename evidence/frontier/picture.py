@@ -20,11 +20,15 @@ _LOOKS = {
     "predictor": (GREEN, "o-"),
 }
 _RIVAL_RATES = (2, 4, 8, 16, 32, 64)
-_SHOWN = (0.2, 100.0)  # ratios; a plant beyond is drawn at the end
+_NEARLY = 1.05
+_SHOWN = (0.2, 20.0)  # ratios; a plant beyond is drawn at the end
 
 
 def _error_at(result: Result, name: str, packets: float) -> float:
+    """Infinite if the curve has no point with so few packets, or nearly."""
     rates, errors = np.log(result.curves[name]).T
+    if rates[0] > np.log(_NEARLY * packets):
+        return np.inf
     return float(np.exp(np.interp(np.log(packets), rates, errors)))
 
 
@@ -57,7 +61,7 @@ def _ratios(axes: Axes, results: Sequence[Result]) -> None:
         axes.text(median, -row + 0.33, f"{median:.1f}×", ha="center", fontweight="bold")
     axes.axvline(1, color=RED, linewidth=0.9)
     axes.set_xscale("log")
-    axes.set_xticks([0.2, 0.5, 1, 2, 5, 10, 20, 50, 100])
+    axes.set_xticks([0.2, 0.5, 1, 2, 5, 10, 20])
     axes.xaxis.set_major_formatter(FormatStrFormatter("%g"))
     axes.set_ylim(0.5 - len(names), 0.75)
     axes.set_yticks(-np.arange(len(names)), [name.replace(", ", ",\n") for name in names])

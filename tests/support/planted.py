@@ -3,6 +3,7 @@
 import quietloop
 from quietloop.nodes.verifying import verify_folder
 from support import example_with
+from support.predictor_loops import predictor_loop
 
 _LINK = {"heartbeat": 4.0, "timeout": 12.0, "tick_seconds": 20.0}
 _SHORT = {"network": None, "require": None}
@@ -24,6 +25,13 @@ LOOPS = {
         node=_LINK | {"manual_time": 60.0, "stall_time": 70.0, "safe_output": 30.0},
         **_SHORT,
     ),
+    "slow pi": lambda: example_with(
+        "two-nodes",
+        controller={"ki": 0.01},
+        scenario={"duration": 60.0},
+        node=_LINK | {"tick_seconds": 2.0},  # an epoch must leave it time to sleep
+        **_SHORT,
+    ),
     "quick relay": lambda: example_with(
         "two-nodes",
         scenario={"duration": 60.0},
@@ -42,6 +50,11 @@ LOOPS = {
         scenario={"duration": 2.0, "setpoint": 0.3, "disturbance": None},
         node={"heartbeat": 0.1},
         **_SHORT,
+    ),
+    "predictor": lambda: predictor_loop(
+        controller={"response_time": 10.0, "observer_time": 5.0},
+        scenario={"duration": 200.0, "setpoint": [[10.0, 55.0]], "disturbance": [[80.0, -9.0]]},
+        node={"heartbeat": 8.0, "timeout": 24.0},
     ),
     "filtered": lambda: example_with(
         "solar-collector", scenario={"duration": 60.0}, node=_LINK, **_SHORT

@@ -27,10 +27,12 @@ IN_C = {
     "ql_guide.c": ("sliding mode", "combined", "STILL + ql_scale", "STILL - ql_scale", RUN),
     "ql_guiding.c": ("sliding mode", "actuator", "core->fresh = true;", "", BITS),
     "ql_hear.c": ("pi", "actuator", "keyed && !ql_link2_is", "0 && !ql_link2_is", DRILLS),
+    "ql_idle.c": ("slow pi", "actuator", "core->silence += skipped;", "", DRILLS),
     "ql_memory.c": ("pi", "combined", "(record[AT_FLAGS] & MANUAL) != 0", "false", DRILLS),
     "ql_multirate_pid_stages.c": ("multirate", "sensor", "= timer->period;", "= 7U;", RUN),
     "ql_node.c": ("pi", "combined", "drive(core.drive)", "drive(core.output)", DRILLS),
     "ql_output.c": ("pi", "combined", "output = config->safe_output", "output = 9U", DRILLS),
+    "ql_predictor_stages.c": ("predictor", "sensor", ".sent = misses_sent,", "", RUN),
     "ql_relay.c": ("pi", "actuator", "relay->held >= config->min_on", "true", DRILLS),
     "ql_sensor.c": ("pi", "sensor", "is_at(at[1], since) ||", "", DRILLS),
     "ql_service.c": ("pi", "combined", "return STALE;", "", DRILLS),
@@ -50,15 +52,19 @@ IN_MICROPYTHON = {
     "node/event_smc.py": ("sliding mode", "combined", "self._trigger.force()", "pass", RUN),
     "node/faults.py": ("pi", "actuator", "STALL | LINK |", "STALL |", DRILLS),
     "node/filtered_pid.py": ("filtered", "combined", "r.manual(output)", "r.manual(0)", BITS),
+    "node/framed_pid.py": ("multirate", "actuator", "self._slips = True", "pass", BITS),
     "node/guard.py": ("pi", "actuator", "self._mark, 0xFFFF", "0, 0xFFFF", DRILLS),
     "node/guide.py": ("sliding mode", "combined", "STILL + self", "STILL - self", RUN),
     "node/hearing.py": ("pi", "actuator", "elif self.guard and", "elif False and", DRILLS),
+    "node/idle.py": ("slow pi", "actuator", "self.silence += ticks", "pass", DRILLS),
     "node/memory.py": ("pi", "combined", "bool(record[_FLAGS] & _MANUAL)", "False", DRILLS),
     "node/multirate_pid.py": ("multirate", "sensor", "_wait = self._period", "_wait = 7", RUN),
+    "node/predictor.py": ("predictor", "sensor", "self._predictor.sent(message)", "pass", RUN),
     "node/ramps.py": ("following", "actuator", "pi.automatic()", "pass", RUN),
     "node/relay.py": ("pi", "actuator", "self._owed -= 1", "pass", DRILLS),
     "node/sensor.py": ("pi", "sensor", "since in self._repeat_after", "False", DRILLS),
     "node/service.py": ("pi", "combined", "return _STALE", "pass", DRILLS),
+    "node/sleeping_pi.py": ("slow pi", "actuator", "self._pi.advance(ticks)", "pass", RUN),
     "node/smooth.py": ("pi", "sensor", "sense(smoothed,", "sense(inputs,", RUN),
     "node/sod_follow.py": ("following", "sensor", "self._steered = True", "pass", BITS),
     "node/sod_pi.py": ("pi", "sensor", "= self._sampler.level", "= value", RUN),
@@ -69,8 +75,7 @@ IN_MICROPYTHON = {
 
 
 def test_every_module_of_a_node_has_a_planted_fault():
-    """No built node calls ql_idle.c. tests/firmware/test_sleeping.py holds it."""
-    in_c = {path.name for path in (FIRMWARE / "c/node").glob("*.c")} - {"ql_idle.c"}
+    in_c = {path.name for path in (FIRMWARE / "c/node").glob("*.c")}
     modules = (FIRMWARE / "micropython/quietnode/node").glob("[a-z]*.py")
     assert in_c <= set(IN_C) and {f"node/{path.name}" for path in modules} <= set(IN_MICROPYTHON)
 
