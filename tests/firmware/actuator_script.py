@@ -41,9 +41,12 @@ def play(line):
     numbers = [int(word) for word in line.split()]
     low, high, min_move, timeout, controls, save_every, epoch_ticks = numbers[3:10]
     stage, storage = Steady(*numbers[:3]), Breakable(128)
+    given = {"limits": (low, high)} if high else {}  # or else the defaults, as the C's zeros
+    if min_move:
+        given["min_move"] = min_move
     node = IdlingActuator(
         stage,
-        Settings(7, (0, 0), limits=(low, high or 0xFFFF), min_move=min_move),
+        Settings(7, (0, 0), **given),
         slew=1,
         timeout=timeout,
         control=Control() if controls else None,
