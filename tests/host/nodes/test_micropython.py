@@ -189,9 +189,9 @@ def test_a_save_that_fails_is_a_fault_and_no_frame_goes_out_unguarded(tmp_path):
 def full(self): raise OSError(28)
 m.events[1000] = lambda: setattr(store.File, "flush", full)"""
     printed, log = run(tmp_path / "node", setup, until=500_000)
-    assert (
-        "cannot save" in printed and len(logged(log, "uart")) == 9
-    )  # the first epoch, and 8 stored ahead
+    assert "cannot save" in printed
+    # A frame an epoch. The mark is 8 epochs ahead, and the save that would move it is due there.
+    assert len(logged(log, "uart")) == 8
 
 
 def test_the_key_is_in_one_private_file_and_a_rebuild_leaves_the_users_alone(tmp_path):
