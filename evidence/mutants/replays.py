@@ -114,12 +114,12 @@ class InC:
         return self._programs[run]
 
     def _agrees(self, run: Run) -> bool:
-        pins, expected = (), run.answered
+        pins, expected = [], run.answered
         if wires := run.wires:
-            pins = (*wires.inputs, wires.actuator, wires.input_bits)
+            pins = [*wires.inputs, wires.actuator, wires.input_bits]
             expected = struct.pack("<I", run.tick_us) + expected
         try:
-            command = [self._program(run), *map(str, pins)]
+            command = [str(each) for each in (self._program(run), *pins)]
         except toolchains.ToolFailedError:  # its test would fail to build it
             return False
         ahead = {"LD_PRELOAD": str(self._folder / "mutant.so")} if self._changed else {}

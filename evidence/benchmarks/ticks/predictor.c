@@ -49,7 +49,7 @@ static uint16_t plant(uint8_t input, int16_t load)
 
 void setup(uint16_t run)
 {
-    deaf = run == 0U; /* so that the actuator is also seen at rest */
+    deaf = run == 0U;          /* so that the actuator is also seen at rest */
     first = (run % 32U) == 0U; /* both nodes start again */
     if (first) {
         ql_predictor_init(&sensor, &config);

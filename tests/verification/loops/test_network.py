@@ -16,7 +16,7 @@ def outputs(loop):
     ("name", "changes"),
     [
         ("acurex", {}),
-        ("second-order", {}),
+        ("second-order", {"node": {"baud": 230400}}),  # so that a frame takes under half a tick
         ("multirate", {}),
         ("cstr", {"scenario": {"reference_lag": None}}),
         # A protection makes the one node a whole one too, which works out its own lagged reference.
