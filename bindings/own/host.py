@@ -1,9 +1,10 @@
 """The child process in which a user's controller runs. It imports nothing of quietloop's.
 
-    python host.py library FILE
-    python host.py micropython FILE FOLDER CACHE
+    python host.py library FILE TICK
+    python host.py micropython FILE FOLDER CACHE TICK
 
 FOLDER is the user's. FILE is in it, or among copies of its sources that were made UTF-8.
+TICK is in seconds, or 0 if that is not known. It drives the clock of arduino/Arduino.h.
 
 A request is the set-point and the measurement, as two doubles. An answer is MARK, a kind and a
 double. The kinds are 0 and 1 for an output and whether it was sent; READY once the controller has
@@ -77,7 +78,12 @@ if attempt(load):
 """
 
 
-def serve_library(path: str) -> None:
+def _refuse(sink: int, cause: str) -> None:
+    text = cause.encode(errors="replace")
+    os.write(sink, ANSWER.pack(MARK, UNUSABLE, len(text)) + text)
+
+
+def serve_library(path: str, tick: float) -> None:
     source, sink, nothing = os.dup(0), os.dup(1), os.open(os.devnull, os.O_RDWR)
     os.dup2(nothing, 0)
     os.dup2(nothing, 1)
@@ -89,24 +95,33 @@ def serve_library(path: str) -> None:
         if isinstance(error, AttributeError):
             cause = (
                 "it must export float controller_step(float setpoint, float measurement, "
-                'int *sent): not static, and extern "C" in C++'
+                'int *sent): with those types, not static, and extern "C" in a C++ library'
             )
         else:
-            cause = f"it is not C source (.c), MicroPython (.py) or a library that loads: {cause}"
-        text = cause.encode(errors="replace")
-        os.write(sink, ANSWER.pack(MARK, UNUSABLE, len(text)) + text)
+            cause = (
+                "it is not C source (.c), MicroPython (.py), C++ (.cpp) or a library that loads: "
+                + cause
+            )
+        _refuse(sink, cause)
         return
+    clock = ctypes.c_uint64()
+    if hasattr(library, "quietloop_micros"):
+        clock = ctypes.c_uint64.in_dll(library, "quietloop_micros")
+        if not tick:
+            _refuse(sink, "Arduino's clock needs the tick in seconds. Give node.tick_seconds")
+            return
     step.restype = ctypes.c_float
     step.argtypes = ctypes.c_float, ctypes.c_float, ctypes.c_void_p
     if hasattr(library, "controller_init"):
         library.controller_init()
     os.write(sink, ANSWER.pack(MARK, READY, 0))
     sent = ctypes.c_int()
-    address = ctypes.addressof(sent)
+    address, ticks = ctypes.addressof(sent), 0
     with os.fdopen(source, "rb") as requests:
         while request := requests.read(REQUEST.size):
             setpoint, measurement = REQUEST.unpack(request)
-            sent.value = 0
+            ticks += 1
+            sent.value, clock.value = 0, round(ticks * tick * 1e6)
             output = step(setpoint, measurement, address)
             os.write(sink, ANSWER.pack(MARK, sent.value != 0, output))
 
@@ -156,6 +171,6 @@ def _end_with(parent: int) -> None:
 if __name__ == "__main__":
     _thread.start_new_thread(_end_with, (os.getppid(),))
     if sys.argv[1] == "library":
-        serve_library(sys.argv[2])
+        serve_library(sys.argv[2], float(sys.argv[3]))
     else:
-        serve_micropython(*map(Path, sys.argv[2:]))
+        serve_micropython(*map(Path, sys.argv[2:5]))

@@ -30,6 +30,7 @@ _PACKAGES = {
     "arm-none-eabi": "gcc-arm-none-eabi",
     "avr-": "gcc-avr avr-libc",
     "avrdude": "avrdude",
+    "c++": "g++",
     "cc": "gcc",
     "clang": "clang",
     "ld.lld": "lld",

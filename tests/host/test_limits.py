@@ -8,7 +8,7 @@ import pytest
 
 import quietloop
 from quietloop import InputError
-from quietloop.bindings.own import program, sources
+from quietloop.bindings.own import compiling, program, sources
 from quietloop.jobs import vectors
 from quietloop.loopfile.syntax import parse
 from quietloop.nodes.keys import read_key
@@ -253,9 +253,9 @@ def test_the_fewest_rows_to_identify(tmp_path):
 
 def test_the_time_that_own_firmware_gets(tmp_path, monkeypatch):
     """A step that hangs is tested with that firmware."""
-    assert is_stated("Time to compile", program._COMPILE_SECONDS)
+    assert is_stated("Time to compile", compiling._COMPILE_SECONDS)
     assert f"more than {program.PATIENCE:g} s" in PAGE
-    monkeypatch.setattr(program, "_COMPILE_SECONDS", 0)
+    monkeypatch.setattr(compiling, "_COMPILE_SECONDS", 0)
     (tmp_path / "mine.c").write_text("")
     with pytest.raises(InputError, match="did not compile in 0 s"):
         program.Program(tmp_path / "mine.c")

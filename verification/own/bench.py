@@ -81,10 +81,14 @@ class Bench:
         past = self.on_sensor and self.on_sensor.sends == "level"
         return self.base + (0.3 * self.on_sensor.delta if self.on_sensor and past else 0.0)
 
+    def process(self, during: str) -> Process:
+        loop = self.loop
+        return self.program.start(during, loop.node.seconds(loop.tick, loop.time_unit))
+
     @contextmanager
     def start(self, experiment: str) -> Iterator[Recording]:
         """A fresh process, led to hold `base` whatever its sampler held at first."""
-        with self.program.start(f"the {experiment} experiment") as process:
+        with self.process(f"the {experiment} experiment") as process:
             recording = Recording(process)
             if self.lead_in:
                 below = (

@@ -42,7 +42,7 @@ class ClosedLoopTarget(OwnTarget):
 
     def _begin(self) -> Started:
         bench = self._bench
-        process = bench.program.start("the closed loop")
+        process = bench.process("the closed loop")
         try:
             if self._warm:
                 warm_up(bench, process)
@@ -110,7 +110,7 @@ def _short_of_rest(bench: Bench, process: Process) -> float:
 
 def starts_off_by(bench: Bench) -> float:
     """How far its first output is from the operating input, as when its integral starts at 0."""
-    with bench.program.start("the start") as process:
+    with bench.process("the start") as process:
         return -_short_of_rest(bench, process)
 
 

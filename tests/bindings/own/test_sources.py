@@ -4,7 +4,7 @@ import pytest
 
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.own.program import Program
-from quietloop.bindings.own.sources import as_utf8
+from quietloop.bindings.own.sources import as_utf8, modules_of
 
 SOURCES = {
     "src/pi.c": '// °C\n#include "../gain.h"\n'
@@ -27,13 +27,19 @@ def save(folder, encoding, newline):
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)
-@pytest.mark.parametrize("main", ["pi.c", "pi.py"])
-def test_every_file_that_is_used_is_copied_as_utf8(tmp_path, main, encoding):
+def test_every_module_that_is_used_is_copied_as_utf8(tmp_path, encoding):
     save(tmp_path / "mine", encoding, "\r")
-    root = as_utf8(tmp_path / "mine/src" / main, tmp_path / "scratch").parents[1]
+    texts = modules_of(tmp_path / "mine/src/pi.py")
+    root = as_utf8(texts, tmp_path / "scratch")(tmp_path / "mine")
     copies = {str(path.relative_to(root)): path.read_bytes() for path in root.rglob("*.*")}
-    used = [name for name in SOURCES if name.endswith(".py") == main.endswith(".py")]
-    assert copies == {name: SOURCES[name].encode() for name in used}
+    assert copies == {name: text.encode() for name, text in SOURCES.items() if name.endswith(".py")}
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+def test_every_header_is_read_in_its_encoding(tmp_path, encoding):
+    save(tmp_path, encoding, "\r")
+    with Program(tmp_path / "src/pi.c") as ready, ready.start("the test") as process:
+        assert process.step(5, 2) == (6, False)
 
 
 @pytest.mark.parametrize("main", ["pi.c", pytest.param("pi.py", marks=pytest.mark.slow)])

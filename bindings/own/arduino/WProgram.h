@@ -1,0 +1,2 @@
+/* The core's older name, which libraries include where ARDUINO is not defined. */
+#include "Arduino.h"
