@@ -96,11 +96,12 @@ def firmware(
     kd: float,
     derivative_filter: float,
     start: float,
+    filter_tolerance: float = GAIN_TOLERANCE,
 ) -> Firmware:
     """`periods` are in base ticks, in the order of TASKS."""
     to_counts = signals.measurement.step / signals.output.step
     i_period, d_period = periods[2] * tick, periods[3] * tick
-    smoothing, filter_rounded = _smoothing(derivative_filter, d_period)
+    smoothing, filter_rounded = _smoothing(derivative_filter, d_period, filter_tolerance)
     p, p_rounded = round_gain("controller.kp", kp, to_counts)
     i, i_rounded = round_gain("controller.ki", ki, to_counts * i_period)
     d, d_rounded = round_gain("controller.kd", kd, to_counts / (d_period + filter_rounded.value))
@@ -108,11 +109,11 @@ def firmware(
     return Firmware.of(RIG, pid, (p_rounded, i_rounded, d_rounded, filter_rounded))
 
 
-def _smoothing(time_constant: float, period: float) -> tuple[int, Rounded]:
+def _smoothing(time_constant: float, period: float, tolerance: float) -> tuple[int, Rounded]:
     share = period / (period + time_constant)
     word = round(share * 0x10000)
     error = word / 0x10000 / share - 1
-    if abs(error) > GAIN_TOLERANCE:
+    if abs(error) > tolerance:
         raise InputError(
             f"controller.derivative_filter = {time_constant:g} is too long to hold within 0.1 %: "
             f"up to 130 periods of D ({130 * period:.3g}) always fits. Shorten it, or lower rates.d"

@@ -27,6 +27,7 @@ extern "C" {
 #define QL_KIND_FORECAST 9U
 #define QL_KIND_PREDICTOR 10U
 #define QL_KIND_SOD_FOLLOW 11U
+#define QL_KIND_PLAIN_PID 12U
 
 /* Who may restore a snapshot: a kind of block, and the CRC of its configuration. */
 typedef struct {

@@ -14,8 +14,9 @@
 #include "ql_sod_pi.h"
 #include "ql_sod_reading.h"
 
-/* The multirate PID, and its resonance filter */
+/* The ordinary PID, the multirate one, and the resonance filter */
 #include "ql_multirate_pid.h"
+#include "ql_plain_pid.h"
 #include "ql_resonance.h"
 
 /* Event-triggered sliding mode, and its models */

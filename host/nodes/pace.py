@@ -10,7 +10,7 @@ from quietloop.nodes.wiring import Wiring
 _LEANEST = 0.75
 """A node with a relay, or with no option in use, is quicker than the example that was measured."""
 _STATUS_BITS = 600  # about
-_PERIODIC = ("multirate_pid", "filtered_pid")
+_PERIODIC = ("plain_pid", "multirate_pid", "filtered_pid")
 """The families whose sensors send whatever happens."""
 
 

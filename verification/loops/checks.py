@@ -61,6 +61,7 @@ class Require:
     max_mean_error: float | None = None
     max_moves_per_day: float | None = None
     max_packets_per_hour: float | None = None
+    max_peak_sensitivity: float | None = None
 
 
 def holds(name: str, passed: bool, expected: Value, measured: Value, otherwise: str) -> Check:

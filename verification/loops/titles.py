@@ -32,7 +32,7 @@ TITLES = {
     "amplitude": "The cycle has the predicted amplitude",
     "steady inter-event bound": "Settled events keep their proved gap",
     "amplitude bound": "The settled swing is within its bound",
-    # Multirate and filtered PID
+    # The PIDs
     "output follows the model": "The output follows the linear model",
     "control follows the model": "The control follows the linear model",
     "stable below the gain margin": "Stable just below the gain margin",
@@ -41,6 +41,7 @@ TITLES = {
     "linear loop, a tick late": "Stable at the worst phase of the two clocks",
     "require.min_gain_margin_db, a tick late": "The gain margin holds at the worst phase",
     "require.min_phase_margin_deg, a tick late": "The phase margin holds at the worst phase",
+    "require.max_peak_sensitivity, a tick late": "The peak sensitivity holds at the worst phase",
     "the plant alone": "The uncontrolled plant can be compared with",
     # Predictor
     "error bound": "The output stays within its proved band",
@@ -74,6 +75,7 @@ TITLES = {
     "require.max_settling_time": "Settling meets your max_settling_time",
     "require.min_gain_margin_db": "Gain margin meets your min_gain_margin_db",
     "require.min_phase_margin_deg": "Phase margin meets your min_phase_margin_deg",
+    "require.max_peak_sensitivity": "Sensitivity meets your max_peak_sensitivity",
     "require.min_battery_days": "Estimated battery life meets min_battery_days",
     "require.unit_gain": "No steady error, as your unit_gain asks",
     "require.min_settling_gain_percent": "Speed-up meets your min_settling_gain_percent",

@@ -52,9 +52,11 @@ QL_OUTLINE ql_status_t restore(const ql_rig_t *rig)
 {
     const ql_rig_block_t *first = rig->family->blocks[0];
     const ql_rig_block_t *second = rig->family->blocks[1];
-    uint8_t before[QL_MULTIRATE_PID_SAVED_SIZE]; /* the largest block that comes first */
+    uint8_t before[QL_MULTIRATE_PID_SAVED_SIZE]; /* the largest block that has a second */
     ql_status_t status;
-    first->save(state_of(rig, first), before);
+    if (second != NULL) {
+        first->save(state_of(rig, first), before);
+    }
     status = first->restore(state_of(rig, first), rig->slot);
     if ((status == QL_OK) && (second != NULL)) {
         status = second->restore(state_of(rig, second), &rig->slot[first->saved_size]);

@@ -1,4 +1,4 @@
-"""What the multirate and the filtered PID share: margins, and the plot of a run."""
+"""What the three PIDs share: margins, and the plot of a run."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated
@@ -10,6 +10,7 @@ from quietloop.display import plots, render
 from quietloop.display.render import Part, number
 from quietloop.display.trace import Trace
 from quietloop.tables.schema import RequireTable
+from quietloop.verification.analysis.multirate.plain_pid import peak_sensitivity
 from quietloop.verification.analysis.multirate.prediction import Margins
 from quietloop.verification.families.pid.loop import PidLoop
 from quietloop.verification.families.pid.prediction import prediction_of
@@ -32,6 +33,8 @@ def margins_table(found: Margins, period: str) -> Part:
         ["phase margin", "unlimited" if phase is None else f"{number(phase)} degrees"],
         [f"spectral radius over a {period}", f"{number(found.spectral_radius)}: {verdict}"],
     ]
+    if (peak := peak_sensitivity(found)) is not None:
+        rows.insert(2, ["peak sensitivity", number(peak, 4)])
     return render.table("The linear loop", None, rows)
 
 

@@ -60,6 +60,11 @@ class MultiratePid:
         return replace(self, metaperiod=self.metaperiod / factor, rates=rates)
 
     @property
+    def setpoint_shares(self) -> tuple[float, float]:
+        """How much of the set-point P and D each see."""
+        return 1.0, 1.0
+
+    @property
     def d_lag(self) -> float:
         """D = kd (e - f) / d_lag, after which f makes up (D's period) / d_lag of that lead."""
         return self.metaperiod / self.rates.d + self.derivative_filter
@@ -166,19 +171,20 @@ class Metaperiod(Lifting):
         given = basis[size:].reshape(6, count, -1) if with_inputs else np.zeros((6, count, 1))
         x, integral, filtered = basis[:n], basis[n] * bool(pid.ki), basis[n + 1] * bool(pid.kd)
         sent = deque(basis[n + 2 : size])
-        error = proportional = derivative = zero
+        error = asked = proportional = derivative = zero
+        in_p, in_d = pid.setpoint_shares
         outputs = []
         for k in range(count):
             setpoint, late, early, reading, rounding, filtering = given[:, k]
             due, y = [k % period == 0 for period in periods], c @ x
             if due[0]:
-                error = setpoint - y + reading
+                error, asked = setpoint - y + reading, setpoint
             if due[1]:
-                proportional = pid.kp * error
+                proportional = pid.kp * (error - (1 - in_p) * asked)
             if due[2]:
                 integral = integral + pid.ki * periods[2] * pid.tick * error
             if due[3]:
-                lead = error - filtered + filtering
+                lead = error - (1 - in_d) * asked - filtered + filtering
                 derivative = pid.kd / pid.d_lag * lead
                 filtered = filtered + periods[3] * pid.tick / pid.d_lag * lead
             if due[4]:

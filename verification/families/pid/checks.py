@@ -11,6 +11,7 @@ from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.linear_pi import LinearPi
 from quietloop.verification.analysis.multirate.common_pi import Model
+from quietloop.verification.analysis.multirate.plain_pid import peak_sensitivity
 from quietloop.verification.analysis.multirate.prediction import Margins
 from quietloop.verification.analysis.scenario import Schedule
 from quietloop.verification.families.pid.loop import HALVINGS, PidLoop
@@ -82,6 +83,12 @@ def _linear_checks(loop: PidLoop) -> Iterator[Check]:
             yield checks.at_least(name, least, math.inf if measured is None else measured)
         else:
             yield checks.holds(name, False, least, measured, "the loop is not stable")
+    if (most := loop.require.max_peak_sensitivity) is not None:
+        name, peak = "require.max_peak_sensitivity", peak_sensitivity(_margins(loop))
+        if peak is None:
+            yield checks.holds(name, False, most, None, "the loop is not stable")
+        else:
+            yield checks.at_most(name, most, peak)
 
 
 def _a_tick_late(loop: PidLoop) -> Iterator[Check]:

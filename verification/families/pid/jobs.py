@@ -1,4 +1,4 @@
-"""What the two PIDs do in their own way."""
+"""What the three PIDs do in their own way."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,6 +9,8 @@ from quietloop.verification.families.pid import (
     filtered_law,
     multirate,
     multirate_law,
+    plain,
+    plain_law,
     prediction,
 )
 from quietloop.verification.loops import linear
@@ -28,6 +30,9 @@ MULTIRATE_PID = Jobs[Any](
     judge_as_built=checks.judge_as_built,
     law=multirate_law.checks,
     strategies=f"{__package__}.strategies",
+)
+PLAIN_PID = replace(
+    MULTIRATE_PID, validate=plain.validate, judge=checks.judge, law=plain_law.checks
 )
 FILTERED_PID = replace(
     MULTIRATE_PID, validate=filtered.validate, judge=checks.judge, law=filtered_law.checks

@@ -19,6 +19,7 @@ from quietloop.verification.analysis.multirate.model import (
     MultiratePid,
 )
 from quietloop.verification.analysis.multirate.prediction import Margins, margins, margins_of
+from quietloop.verification.analysis.plants.linear import LinearPlant
 from quietloop.verification.analysis.plants.special import DiscretePlant
 from quietloop.verification.families.pid.loop import HALVINGS, PidLoop
 from quietloop.verification.loops import linear
@@ -66,6 +67,10 @@ class MultiratePidLoop(PidLoop):
 
     def margins_as_written(self) -> Margins:
         return margins(self.plant, self.controller)
+
+    def margins_on(self, plant: LinearPlant) -> Margins:
+        """With the parameters as rounded."""
+        return margins(plant, self.rounded)
 
     def sensible_step(self) -> float:
         pid, sensor = self.controller, self.signals.measurement

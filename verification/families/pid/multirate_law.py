@@ -35,7 +35,7 @@ def checks(loop: MultiratePidLoop, target: CTarget) -> Iterator[Check]:
         ratio=sensor.count / actuator.count,
     )
     start, tie = nearest(actuator.start(loop.plant.rest[0]))
-    errors = _sweep(law, start, sensor, actuator)
+    errors = swept_errors(law, start, sensor.top, actuator)
     drive = open_loop(loop, target, inputs_for(errors, sensor.top)).outputs["drive"]
 
     def output(gains: Parameters) -> Floats:
@@ -47,14 +47,14 @@ def checks(loop: MultiratePidLoop, target: CTarget) -> Iterator[Check]:
     fit = Fit(output, law.written, drive, law.rounding(errors) + tie, inside, slack=law.slack)
     yield from fit.where(actuator.off_limits(drive)).checks()
     yield fit.follows(OPEN_LOOP, actuator.count)
-    yield _in_closed_loop(law, closed_loop(loop, target), actuator)
+    yield in_closed_loop(law, closed_loop(loop, target), actuator)
 
 
-def _sweep(law: WrittenPid, start: float, sensor: Converter, actuator: Converter) -> Floats:
+def swept_errors(law: WrittenPid, start: float, largest: int, actuator: Converter) -> Floats:
     """The error changes only between metaperiods, when every task is due."""
     ticks = math.lcm(*law.periods)
     kp, ki = (law.written[key] * law.ratio for key in ("kp", "ki"))
-    largest = min(sensor.top, LONGEST_LEAD // 2)
+    largest = min(largest, LONGEST_LEAD // 2)
     sweep = Sweep(
         kp=kp, ki=ki * ticks * law.tick, start=start, actuator=actuator, errors=(-largest, largest)
     )
@@ -72,7 +72,7 @@ def _sweep(law: WrittenPid, start: float, sensor: Converter, actuator: Converter
     return np.repeat(sweep.errors(), ticks)
 
 
-def _in_closed_loop(law: WrittenPid, run: Recording, actuator: Converter) -> Check:
+def in_closed_loop(law: WrittenPid, run: Recording, actuator: Converter) -> Check:
     """At each output, between visits to a limit, where anti-windup takes over from the law."""
     errors, every = run.inputs[0] - run.inputs[1], law.periods.output
     drive, rounding = run.outputs["drive"][::every], law.rounding(errors)[::every]

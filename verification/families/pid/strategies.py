@@ -1,7 +1,8 @@
-"""Hypothesis strategies for the configurations of the two PIDs."""
+"""Hypothesis strategies for the configurations of the three PIDs."""
 
 from hypothesis import strategies as st
 
+from quietloop.bindings.scaling import MANTISSA_MAX
 from quietloop.verification.conformance.strategies import (
     TOP,
     Config,
@@ -20,11 +21,23 @@ def multirate_pid_configs() -> st.SearchStrategy[Config]:
     )
 
 
+def _at_one_rate() -> st.SearchStrategy[Config]:
+    return joined(st.just((1,) * 5), gains(), gains(), gains(), outputs(), st.tuples(counts()))
+
+
+def plain_pid_configs() -> st.SearchStrategy[Config]:
+    at_rest = st.integers(-TOP, TOP) | st.integers(-MANTISSA_MAX, MANTISSA_MAX)
+    return joined(_at_one_rate(), gains(), st.tuples(at_rest))
+
+
 def filtered_pid_configs() -> st.SearchStrategy[Config]:
     share = st.tuples(st.integers(0, 1 << 15) | st.integers(0, 1 << 11), st.just(16))
     modes = [joined(share, share, gains())] * 4
-    pid = joined(st.just((1,) * 5), gains(), gains(), gains(), outputs(), st.tuples(counts()))
-    return joined(gains(), gains(), outputs(), st.tuples(st.integers(0, 4)), *modes, pid)
+    return joined(gains(), gains(), outputs(), st.tuples(st.integers(0, 4)), *modes, _at_one_rate())
 
 
-CONFIGS = {"multirate_pid": multirate_pid_configs, "filtered_pid": filtered_pid_configs}
+CONFIGS = {
+    "plain_pid": plain_pid_configs,
+    "multirate_pid": multirate_pid_configs,
+    "filtered_pid": filtered_pid_configs,
+}

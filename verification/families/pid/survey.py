@@ -3,6 +3,7 @@
 import math
 
 from quietloop.verification.analysis.multirate.model import MultiratePid, Rates
+from quietloop.verification.analysis.multirate.plain_pid import PlainMargins
 from quietloop.verification.analysis.multirate.resonance import Filter
 from quietloop.verification.analysis.plants.special import DiscretePlant
 from quietloop.verification.analysis.plants.uncertain import NOMINAL, Deviation, Uncertainty
@@ -18,6 +19,7 @@ from quietloop.verification.loops.survey import STABLE, Figure, Figures, Survey,
 
 _GAIN = Figure("gain_margin_db", "gain margin", "lower", "dB")
 _PHASE = Figure("phase_margin_deg", "phase margin", "lower", "degrees")
+_PEAK = Figure("peak_sensitivity", "peak sensitivity", "higher")
 _MOVED = Figure("output_moved", "output moved by noise and loads", "higher")
 
 
@@ -43,6 +45,8 @@ def _figures(loop: PidLoop) -> Figures:
             figures[figure] = math.inf if margin is None else margin
         else:
             figures[figure] = margin if margin is not None and margin < 0 else None
+    if isinstance(found, PlainMargins):
+        figures[_PEAK] = found.peak_sensitivity
     if loop.as_built.noise or loop.as_built.loads:
         figures[_MOVED] = float(most_moved(loop)[0]) if loop.stable else None
     return figures

@@ -18,7 +18,7 @@ from quietloop.bindings.targets.c import CTarget
 from quietloop.verification import control
 from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.multirate.model import spectral_radius
-from quietloop.verification.analysis.multirate.prediction import margins
+from quietloop.verification.analysis.multirate.plain_pid import peak_sensitivity
 from quietloop.verification.analysis.multirate.tuning import Structure
 from quietloop.verification.analysis.plants.uncertain import NOMINAL, Deviation, Uncertainty
 from quietloop.verification.confirming import Examination, Examiner, nearby
@@ -174,12 +174,13 @@ class GainSearch:
         """On the worst of the model and its corners. Infinite if the model's loop is unstable."""
         require, worst = loop.require, 0.0
         for plant in self._corners:
-            found = margins(plant, loop.rounded)
+            found = loop.margins_on(plant)
             if not found.stable:
                 return math.inf if plant is self._corners[0] else _MISSES_MARGINS
             pairs = (
                 (require.min_gain_margin_db, found.gain_db),
                 (require.min_phase_margin_deg, found.phase_deg),
+                (peak_sensitivity(found), require.max_peak_sensitivity),  # less is better
             )
             short = sum(max(1 - has / least, 0) for least, has in pairs if least and has)
             worst = max(worst, short)
@@ -192,9 +193,9 @@ class GainSearch:
             return _MISSES_MARGINS + short
         if not loop.given_duration and loop.timeline.ticks > _MOST_TICKS:
             return _MISSES_MARGINS
-        if short := sum(map(_missed_by, _quick_checks(loop, NOMINAL))):
+        if short := sum(map(_missed_by, quick_checks(loop, NOMINAL))):
             return min(_MISSES_ON_THE_MODEL + short, _MISSES_MARGINS)
-        elsewhere = (each for plant in self._plants.corners for each in _quick_checks(loop, plant))
+        elsewhere = (each for plant in self._plants.corners for each in quick_checks(loop, plant))
         if short := sum(map(self._lacks_room, elsewhere)):
             return 1 + short / (1 + short)
         if self._verified >= _MOST_VERIFIED:
@@ -210,7 +211,7 @@ class GainSearch:
         return max(self._room - slack(check), 0.0) if self._room and check.expected else 0.0
 
 
-def _quick_checks(loop: MultiratePidLoop, plant: Deviation) -> list[Check]:
+def quick_checks(loop: MultiratePidLoop, plant: Deviation) -> list[Check]:
     """Of one run on that plant, or of a few for a mean."""
     calm, target = without_faults(loop), CTarget()
     counts_moves = loop.node.min_move or loop.require.max_moves_per_day is not None
