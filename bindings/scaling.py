@@ -121,6 +121,13 @@ class Ports:
     """In counts. None for the whole scale."""
     disturbances: tuple[tuple[int, float], ...] = ()
     """Each state whose disturbance is fed forward, and the size of one at full scale."""
+    probe: Scale | None = None
+    """Of the disturbance that a PI or a PID feeds forward."""
+
+    @property
+    def disturbed(self) -> tuple[int, ...]:
+        """The places of `ql_inputs_t.disturbance` that are fed forward."""
+        return (0,) if self.probe else tuple(state for state, _ in self.disturbances)
 
     @property
     def setpoint(self) -> tuple[int, ...]:

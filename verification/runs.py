@@ -93,7 +93,7 @@ def as_built_checks(loop: Loop, run: Run, traffic: Traffic, target: CTarget) -> 
         yield from checks.over_stretches(
             (each, checks.within_limits(each, "ticks at a limit, as it runs")) for each in judged
         )
-    if (loop.varies or loop.bounded_loads) and not loop.node.relay:
+    if (loop.varies or loop.bounded_loads) and not (loop.node.relay or loop.measured):
         yield from loop.jobs.judge_as_built(loop, run, traffic, target)
     if loop.valid or loop.node.stall_time:
         yield false_trips(loop, run, [])

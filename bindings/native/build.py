@@ -13,6 +13,9 @@ _FLAGS = [
     "-fvisibility=hidden",  # so that the firmware's functions call one another directly
 ]
 _BY_HAND = """
+uint16_t ql_shift_pi(const ql_stage_t *controller, int32_t *owed);
+uint16_t ql_shift_smoothed_pi(const ql_stage_t *controller, int32_t *owed);
+uint16_t ql_shift_multirate_pid(const ql_stage_t *controller, int32_t *owed);
 typedef struct { ...; } ql_script_storage_t;
 typedef struct {
     size_t size; uint8_t arguments; uint8_t outputs; uint8_t words; uint8_t saved_size;

@@ -69,8 +69,8 @@ void ql_loop_run(ql_controller_t controller, ql_plant_t *plant, int32_t setpoint
                  int32_t *outputs)
 {
     for (size_t k = 0U; k < ticks; k++) {
-        int32_t in[2] = {setpoint, 0};
-        y[k] = 0.0;
+        int32_t in[3] = {setpoint, 0, (plant->readings != NULL) ? plant->readings[k] : 0};
+        y[k] = (plant->added != NULL) ? plant->added[k] : 0.0;
         for (size_t i = 0U; i < plant->order; i++) {
             y[k] += plant->c[i] * plant->x[i];
         }

@@ -54,6 +54,8 @@ typedef struct {
     uint64_t random;
     ql_scale_t sensor;
     ql_scale_t actuator;
+    const double *added;      /* to y on each tick of the next run, by a measured disturbance */
+    const uint16_t *readings; /* of that, as the controller's third argument. Each may be NULL. */
 } ql_plant_t;
 
 /* Runs `ticks` ticks. Fills y and measured, and one row of `ticks` words per output. The

@@ -173,6 +173,9 @@ static void step(void *memory, const int32_t *arguments, int32_t *outputs)
     bool sent;
     bool off;
     ql_rig_inputs(family, arguments, &inputs);
+    if (family->arguments == 2U) { /* ql_loop_run gives one more */
+        inputs.disturbance[0] = (uint16_t)arguments[2];
+    }
     read_probes(nodes, &inputs);
     sent = linked && send(nodes, &inputs);
     off = nodes->actuator_off;

@@ -16,6 +16,7 @@ ql_status_t ql_simulated_reset(ql_simulated_t *node)
     memset(&node->control, garbage, sizeof node->control);
     memset(&node->memory, garbage, sizeof node->memory);
     memset(node->guides, garbage, sizeof node->guides);
+    memset(&node->feeding, garbage, sizeof node->feeding);
     node->serial = (ql_port_t){.trusted = node->serial.trusted};
     node->radio = (ql_port_t){.trusted = false};
     return ql_core_init(&node->core, &node->config);
@@ -36,16 +37,16 @@ void ql_simulated_hear(ql_simulated_t *node, ql_port_t *port, const uint8_t *byt
     }
 }
 
-/* As a board does. After a failed read, a disturbance is taken to be none. */
+/* As a board does. */
 static void read_signals(ql_simulated_t *node, const ql_script_row_t *row)
 {
     const bool failed = row->op == QL_SCRIPT_FAILED_READ;
+    const unsigned unread = (node->config.feedforward != NULL) ? QL_NO_READING : 0x8000U;
     for (size_t i = 0U; i < QL_VALUES_MAX; i++) {
         const unsigned counts = row->data.words[QL_VALUES_MAX + i];
         const bool measured = !failed && (((node->disturbed >> i) & 1) != 0);
         node->inputs.measurement[i] = row->data.words[i];
-        node->inputs.disturbance[i] =
-            (uint16_t)(measured ? (counts << node->unused_bits) : 0x8000U);
+        node->inputs.disturbance[i] = (uint16_t)(measured ? (counts << node->unused_bits) : unread);
     }
     if (failed && node->config.role->senses) {
         ql_core_read_failed(&node->core);

@@ -5,13 +5,15 @@
 
 #include "ql_core.h"
 #include "ql_script.h"
+#include "ql_shifts.h"
 
 /* cffi: begin */
 typedef struct {
-    ql_core_config_t config; /* the caller fills it, and points it to the next four */
+    ql_core_config_t config; /* the caller fills it, and points it to what follows */
     ql_control_t control;
     ql_memory_t memory;
     ql_guide_t guides[QL_VALUES_MAX];
+    ql_feedforward_t feeding;
     ql_storage_t storage;
     ql_script_storage_t stored;
     ql_core_t core;

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from quietloop.bindings.arrays import Floats
 from quietloop.bindings.rig import Firmware, Words
@@ -71,6 +72,14 @@ class LinearClosedLoop:
         plant.phi, plant.bilinear, plant.paths[0].recent = a.tolist(), bilinear.tolist(), b.tolist()
         plant.substeps = min(1 + int(4 * pace * tick), 1000)
         plant.step = tick / plant.substeps
+
+    def disturb(self, added: Floats, readings: NDArray[np.uint16] | None) -> None:
+        """For each tick of the next run: what a measured disturbance adds to the output, and
+        what a node reads of it."""
+        ffi = self._target.ffi
+        read = ffi.NULL if readings is None else ffi.from_buffer("uint16_t[]", readings)
+        self._disturbed = _doubles(self._target, added), read  # the struct only borrows them
+        self._plant.added, self._plant.readings = self._disturbed
 
     def run(
         self, ticks: int, setpoint: int, disturbance: float, load: Floats | None = None

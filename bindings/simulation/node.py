@@ -3,7 +3,7 @@
 from typing import Any
 
 from quietloop.bindings.scaling import Gain
-from quietloop.bindings.spec.fields import Place, Struct, nested
+from quietloop.bindings.spec.fields import NAME, Place, Struct, nested
 from quietloop.bindings.spec.node import ROLES, NodeConfig
 from quietloop.bindings.targets.c import CTarget
 
@@ -19,7 +19,7 @@ class SimulatedNode:
         place: Place,
         key: bytes | None = None,
     ) -> None:
-        ffi, self._ffi = build.ffi, build.ffi
+        ffi, self._ffi, self._lib = build.ffi, build.ffi, build.lib
         self.handle = node = ffi.new("ql_simulated_t *")
         self._borrowed = [build]
         build.lib.ql_simulated_open(node)
@@ -34,6 +34,8 @@ class SimulatedNode:
             fields["guides"] = node.guides
         if place & Place.CONTROLS:
             fields["control"] = ffi.addressof(node, "control")
+        if "feedforward" in fields:
+            fields["feeding"] = ffi.addressof(node, "feeding")
         if place & Place.STORES:
             fields |= {name: ffi.addressof(node, name) for name in ("memory", "storage")}
         if key:
@@ -44,7 +46,11 @@ class SimulatedNode:
     def _fields(self, struct: Struct, place: Place = Place.ANY) -> dict[str, Any]:
         found = {}
         for setting, value in struct.told(place):
-            if setting.c and setting.pointer:
+            if setting.c and setting.kind is NAME:
+                found[setting.c] = self._ffi.addressof(self._lib, value)
+            elif setting.c and setting.pointer and isinstance(value, Struct):
+                found[setting.c] = self._array(value.C, [self._value(value)])
+            elif setting.c and setting.pointer:
                 found[setting.c] = self._array(value[0].C, self._value(value))
             elif setting.c:
                 found[setting.c] = self._value(value)

@@ -11,6 +11,7 @@ from annotated_types import Ge, Gt, Interval, Len, MaxLen
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.scaling import Gain, Ports, Scale, first_tick
 from quietloop.bindings.spec.controller import Stages
+from quietloop.bindings.spec.feedforward import FeedforwardConfig
 from quietloop.bindings.spec.fields import (
     FLAG,
     GAIN,
@@ -71,8 +72,8 @@ class NodeSettings:
     actuator_pin: Pin | None = _key(None, "The PWM or relay output", "by board")
     disturbance_pins: list[Pin] | None = _key(
         None,
-        "[Inputs that a sliding-mode law feeds forward]"
-        "(event-smc.md#set-points-references-and-disturbances)",
+        "The input that [a PI or a PID feeds forward](feedforward.md), by default the next free "
+        "one, or [those of sliding mode](event-smc.md#set-points-references-and-disturbances)",
     )
     adc_reference: Literal["vcc", "internal", "external"] | None = _key(
         None, 'On an `uno`, also `"internal"` or `"external"`', '`"vcc"`'
@@ -289,6 +290,16 @@ class NodeConfig(Struct):
         key="node.manual_time",
         unit=Unit.TICKS,
         python="control.manual_time",
+        optional=True,
+        on=Place.CONTROLS,
+    )
+    feedforward: FeedforwardConfig | None = setting(
+        FeedforwardConfig,
+        "What feeds a measured disturbance forward",
+        default=None,
+        key="controller.feedforward",
+        python="control.feedforward",
+        pointer=True,
         optional=True,
         on=Place.CONTROLS,
     )

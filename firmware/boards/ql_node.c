@@ -60,7 +60,7 @@ static bool read_input(uint8_t index, uint8_t pin, uint16_t *counts)
     return true;
 }
 
-/* Half of full scale is none, and so is a failed read: the law then does without. */
+/* To sliding mode, half of full scale is none, and so is a failed read. */
 static void read_disturbances(ql_inputs_t *inputs)
 {
     for (uint8_t i = 0U; i < config->disturbance_count; i++) {
@@ -68,6 +68,8 @@ static void read_disturbances(ql_inputs_t *inputs)
         uint16_t counts;
         if (read_input((uint8_t)(QL_DISTURBANCE + state), config->disturbance_pins[i], &counts)) {
             inputs->disturbance[state] = (uint16_t)(counts << (16U - config->measurement_bits));
+        } else if (config->core.feedforward != NULL) {
+            inputs->disturbance[state] = QL_NO_READING;
         }
     }
 }

@@ -25,7 +25,7 @@ typedef struct {
     bool ticks_at_start;          /* the first tick comes at once, and not a tick later */
     bool (*power_down)(void);     /* NULL, or ql_board_power_down */
     void (*power_probe)(bool on); /* NULL, or ql_board_power_probe */
-    uint8_t disturbance_count;    /* inputs that a sliding-mode law feeds forward */
+    uint8_t disturbance_count;    /* inputs that the controller feeds forward */
     uint8_t disturbed_states[QL_VALUES_MAX];
     uint8_t disturbance_pins[QL_VALUES_MAX];
 } ql_node_config_t;

@@ -17,7 +17,7 @@ from quietloop.files import read_text
 from quietloop.loopfile.guesses import still_guessed
 from quietloop.loopfile.leniency import choices_in_lower_case
 from quietloop.loopfile.syntax import parse as parse
-from quietloop.tables import node, safety
+from quietloop.tables import measured, node, safety
 from quietloop.tables.schema import choose, suggest, variants
 from quietloop.verification.loops.loop import Loop
 from quietloop.verification.loops.numerics import within_floating_point
@@ -129,7 +129,9 @@ def family_for(tables: Mapping[str, Any]) -> Family[Any]:
     controller = _entry(tables, "controller", "")
     if not isinstance(controller, Mapping):
         raise InputError("controller must be a table, headed [controller]")
-    return choose("controller.kind", _entry(controller, "kind", "controller."), FAMILIES)
+    family = choose("controller.kind", _entry(controller, "kind", "controller."), FAMILIES)
+    measured.refuse_other_kinds(tables)
+    return family
 
 
 def _entry(table: Mapping[str, Any], key: str, prefix: str) -> object:

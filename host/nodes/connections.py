@@ -29,6 +29,10 @@ def _inputs(wiring: Wiring) -> Iterator[Connection]:
             analogue.format(pin), use, f"0 V is {scale.low:g}, {top} is {scale.high:g}"
         )
     for state, pin in wiring.disturbance_pins.items():
+        if probe := wiring.loop.ports.probe:
+            meaning = f"0 V is {probe.low:g}, {top} is {probe.high:g}"
+            yield Connection(analogue.format(pin), "disturbance", meaning)
+            continue
         size = dict(wiring.loop.ports.disturbances)[state]
         meaning = f"0 V is {-size:g}, {top} is {size:g}"
         yield Connection(analogue.format(pin), f"disturbance of x{state + 1}", meaning)

@@ -27,16 +27,19 @@ class PinChooser:
     board: str
     hardware: Hardware
 
-    def choose(self, role: str, measurements: int, link: str) -> Pinout:
+    def choose(self, role: str, measurements: int, link: str, feeder: str | None = None) -> Pinout:
+        """`feeder` is the one of two nodes that holds a PI or a PID with a feedforward."""
         senses, acts = role != "actuator", role != "sensor"
+        sensors = self._sensors(measurements, link) if senses else []
+        given = self.node.disturbance_pins or []
+        if feeder:
+            given = (given or self._next_free(sensors)) if role in ("combined", feeder) else []
         pinout = Pinout(
-            sensors=self._sensors(measurements, link) if senses else [],
+            sensors=sensors,
             actuator=self._actuator() if acts else None,
             probe=self._probe() if senses else None,
             uart=self._uart() if link == "uart" else None,
-            disturbances=self._analogue("disturbance_pins", self.node.disturbance_pins or [], link)
-            if acts
-            else [],
+            disturbances=self._analogue("disturbance_pins", given, link) if acts or feeder else [],
         )
         self._refuse_sharing(pinout)
         self._refuse_bad_baud()
@@ -59,6 +62,15 @@ class PinChooser:
             only = f", and {self.board} has {len(offered)}" if len(offered) < count else ""
             raise InputError(f"node.sensor_pins must list {count}, one for each measurement{only}")
         return self._analogue("sensor_pins", pins, link)
+
+    def _next_free(self, taken: list[int]) -> list[int]:
+        free = [pin for pin in self.hardware.sensor_pins if pin not in taken]
+        if not free:
+            raise InputError(
+                f"node.disturbance_pins is missing, and {self.board} has no analogue input left "
+                "for controller.feedforward. Choose another board, or build two nodes"
+            )
+        return free[:1]
 
     def _analogue(self, key: str, pins: list[int], link: str) -> list[int]:
         offered, taken = self.hardware.sensor_pins, self.hardware.wifi_takes

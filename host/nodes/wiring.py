@@ -46,7 +46,10 @@ class Wiring:
     @cached_property
     def _pinout(self) -> Pinout:
         chooser = PinChooser(self.loop.node, self.board, self.hardware)
-        return chooser.choose(self.role, len(self.loop.ports.measured), str(self.link[0]))
+        loop, feeder = self.loop, None
+        if loop.feedforward:
+            feeder = "sensor" if loop.firmware.stages(True).controller_senses else "actuator"
+        return chooser.choose(self.role, len(loop.ports.measured), str(self.link[0]), feeder)
 
     @property
     def sensor_pins(self) -> list[int]:
@@ -68,9 +71,8 @@ class Wiring:
 
     @property
     def disturbance_pins(self) -> dict[int, int]:
-        """By state. They are on the node that acts."""
-        states = (state for state, _ in self.loop.ports.disturbances)
-        return dict(zip(states, self._pinout.disturbances, strict=False))
+        """By state. They are on the node that holds the controller."""
+        return dict(zip(self.loop.ports.disturbed, self._pinout.disturbances, strict=False))
 
     @property
     def probe_pin(self) -> int | None:

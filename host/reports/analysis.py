@@ -47,7 +47,7 @@ def analysis(loop: Loop) -> Iterator[Part]:
     if loop.network and loop.network.delay and loop.jobs.with_latency(loop, 0):
         yield f"The link's latency of {loop.network.delay * loop.tick:g} is counted as dead time."
     yield from relay_table(loop)
-    if loop.loads:
+    if loop.loads.most:
         yield f"The bounds cover any load within +-{loop.loads.most:.4g} that the scenario allows."
     if caveat(loop):
         yield f"Note: {caveat(loop)}."

@@ -10,6 +10,7 @@ from quietloop.bindings.errors import InputError
 from quietloop.bindings.simulation.network import MAX_DRIFT, MAX_TICKS, Network
 from quietloop.bindings.spec.node import NodeSettings
 from quietloop.tables.described import read_as
+from quietloop.tables.measured import with_measured
 from quietloop.tables.power import power_of
 from quietloop.tables.safety import faults_of, valid_of
 from quietloop.tables.schema import NotNegative, Table, read
@@ -35,10 +36,12 @@ def attach(loop: AnyLoop, tables: Mapping[str, Any]) -> AnyLoop:
         loads=loads_of(tables.get("scenario") or {}),
         uncertainty=uncertainty_of(tables.get("uncertainty") or {}),
     )
-    if (pins := loop.node.disturbance_pins) and len(pins) != len(loop.ports.disturbances):
+    loop = with_measured(loop, tables)
+    wanted = 1 if loop.measured else len(loop.ports.disturbances)
+    if (pins := loop.node.disturbance_pins) and len(pins) != wanted:
         raise InputError(
-            f"node.disturbance_pins must list {len(loop.ports.disturbances)}: one for each state "
-            "of an event-smc loop whose scenario.disturbance is measured, and is not 0"
+            f"node.disturbance_pins must list {wanted}: one for [disturbance], or one for each "
+            "state of an event-smc loop whose scenario.disturbance is measured, and is not 0"
         )
     loop = replace(loop, power=power_of(loop, tables.get("power")))
     if tables.get("network") is None:

@@ -133,6 +133,7 @@ class LoopTable(Table):
     network: dict[str, Any] | None = None
     power: dict[str, Any] | None = None
     uncertainty: dict[str, Any] | None = None
+    disturbance: dict[str, Any] | None = None
 
 
 _TUNED = {f"controller.{key}" for key in ("delta", "surface", "reaching_gain", "threshold")}

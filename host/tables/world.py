@@ -27,9 +27,15 @@ class _Wave(Table):
     period: Positive
 
 
-class _Loads(Table):
+class LoadsTable(Table):
     load: _Steps | None = None
     wave: _Wave | None = None
+
+    def loads(self) -> Loads:
+        return Loads(
+            RandomSteps(**dict(self.load)) if self.load and self.load.size else None,
+            Wave(**dict(self.wave)) if self.wave and self.wave.size else None,
+        )
 
 
 def uncertainty_of(table: Mapping[str, Any]) -> Uncertainty:
@@ -40,8 +46,5 @@ def uncertainty_of(table: Mapping[str, Any]) -> Uncertainty:
 
 
 def loads_of(scenario: Mapping[str, Any]) -> Loads:
-    keys = read(_Loads, {key: scenario.get(key) for key in _Loads.model_fields}, "scenario")
-    return Loads(
-        RandomSteps(**dict(keys.load)) if keys.load and keys.load.size else None,
-        Wave(**dict(keys.wave)) if keys.wave and keys.wave.size else None,
-    )
+    given = {key: scenario.get(key) for key in LoadsTable.model_fields}
+    return read(LoadsTable, given, "scenario").loads()

@@ -116,9 +116,11 @@ class Loads:
     backlash: float = 0.0
     """The most that the actuator is from what was asked of it. Bounds take that as a load of any
     shape. It is never drawn, since a run has the firmware make it."""
+    beside_measured: bool = False
+    """Whether a measured disturbance comes too. No bound covers that."""
 
     def __bool__(self) -> bool:
-        return bool(self.steps or self.wave or self.backlash)
+        return bool(self.steps or self.wave or self.backlash or self.beside_measured)
 
     @property
     def most_step(self) -> float:

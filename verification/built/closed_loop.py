@@ -47,6 +47,8 @@ def _legs(loop: Loop, linked: bool, reference: CTarget, most_ticks: int) -> Iter
         signals[:, : len(ports.measured)] = inputs[:, ports.measured]
         if ports.disturbances:
             signals[:, SIGNALS // 2 :] = inputs[:, -SIGNALS // 2 :] >> 16 - ports.measurement_bits
+        if loop.feedforward:  # that run has no disturbance
+            signals[:, SIGNALS // 2] = loop.feedforward.probe.counts(loop.feedforward.rest)
         setpoint = ports.setpoint_in(tuple(inputs[0].tolist()))
         yield Leg(setpoint, signals, block.outputs[0][: len(inputs)])
 

@@ -138,8 +138,9 @@ class Nodes:
 
     def hold(self, reading: Sequence[int], ticks: int, link: bool = True) -> Records:
         """With no disturbance."""
-        half = 1 << self.acting.plan.board.measurement_bits - 1
-        signals = [*reading, *[0] * (SIGNALS // 2 - len(reading)), *[half] * (SIGNALS // 2)]
+        feeding, bits = self.holder.plan.node.feedforward, self.acting.plan.board.measurement_bits
+        none = (feeding.rest if feeding else 0x8000) >> 16 - bits
+        signals = [*reading, *[0] * (SIGNALS // 2 - len(reading)), *[none] * (SIGNALS // 2)]
         return self.run(np.broadcast_to(signals, (ticks, SIGNALS)), link)
 
     def run(self, signals: ArrayLike, link: bool = True, op: Op = Op.TICK) -> Records:

@@ -25,6 +25,7 @@ from quietloop.verification.loops import linear
 from quietloop.verification.loops.actuation import Moves
 from quietloop.verification.loops.linear import LinearLoop
 from quietloop.verification.loops.loop import Loop, with_seed, without_faults
+from quietloop.verification.loops.measured import Measured, MeasuredRun, Spell
 from quietloop.verification.loops.progress import quiet
 from quietloop.verification.loops.run import Block
 from quietloop.verification.loops.traffic import Heartbeats
@@ -151,7 +152,13 @@ def _stretches(loop: LinearLoop, target: CTarget) -> Iterator[Block]:
     load = _load(loop.loads, noise.seed, loop.tick, line.ticks) if loop.loads else None
     setpoints = loop.on_ticks(loop.scenario.setpoint)
     disturbances = loop.on_ticks(loop.scenario.disturbance)
+    spell = loop.measured and _spell(
+        loop.measured, noise.seed, loop.deviation, loop.tick, line.ticks
+    )
+    readings = spell.readings(loop.feedforward) if spell else None
     for start, stop in pairwise((*line.changes, line.ticks)):
+        if spell:
+            closed.disturb(spell.added[start:], None if readings is None else readings[start:])
         setpoint = setpoints.at(start * loop.tick)
         y, _, outputs = closed.run(
             stop - start,
@@ -168,6 +175,11 @@ def _sampled(
 ) -> list[SampledPlant]:
     plant, echo = off.of(model), off.of_echo(echo)
     return [path.sampled(tick) for path in (echo.paths(plant) if echo else (plant,))]
+
+
+@lru_cache(maxsize=32)
+def _spell(measured: Measured, seed: int, plant: Deviation, tick: float, ticks: int) -> Spell:
+    return MeasuredRun(measured, seed, plant, tick, ticks * tick).next(ticks)
 
 
 @lru_cache(maxsize=64)

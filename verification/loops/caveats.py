@@ -12,6 +12,12 @@ def caveat(loop: Loop) -> str | None:
             "a relay's ripple voids the predicted cycles and bounds, so those are checked on a "
             "run with a smooth output. Only [require] judges the run that switches"
         )
+    if loop.measured:
+        return (
+            "the predicted cycles and the bounds leave [disturbance] out, so they are checked on "
+            "a run without it, and only [require] judges the real runs. Stability and margins "
+            "hold, since a feedforward is outside the loop"
+        )
     if loop.loads:
         return (
             "loads void the predicted cycles, so those are checked on a run without them. The "

@@ -18,6 +18,7 @@ from quietloop.verification.analysis.plants.linear import LinearPlant
 from quietloop.verification.analysis.plants.special import Echo
 from quietloop.verification.analysis.scenario import Ranges, Scenario, Schedule
 from quietloop.verification.loops.loop import Loop
+from quietloop.verification.loops.measured import MeasuredRun
 from quietloop.verification.loops.numerics import TOO_EXTREME
 from quietloop.verification.loops.run import Block
 from quietloop.verification.loops.running import loads_of, spans
@@ -68,6 +69,7 @@ class LinearLoop(Loop):
             inputs=(signals.measurement.counts(self.scenario.setpoint.final), 0),
             measured=(1,),
             output_limits=(limits.lowest, limits.highest) if signals.output_limits else None,
+            probe=self.feedforward.probe if self.feedforward else None,
         )
 
     @property
@@ -161,6 +163,7 @@ def validate_linear(loop: LinearLoop) -> None:
                 f"[{scale.low:g}, {scale.high:g}]. Set it within that range, or widen the range"
             )
     _validate_limits(loop)
+    _validate_measured(loop)
     if loop.paths[-1].delay * (1 + loop.uncertainty.delay) / loop.tick > MAX_DELAY_TICKS:
         raise InputError(
             f"plant.delay comes to {loop.plant.delay / loop.tick:.3g} ticks, and the limit is "
@@ -183,6 +186,26 @@ def _validate_limits(loop: LinearLoop) -> None:
         )
 
 
+def _validate_measured(loop: LinearLoop) -> None:
+    if not (measured := loop.measured):
+        return
+    if measured.path.delay * (1 + loop.uncertainty.delay) / loop.tick > MAX_DELAY_TICKS:
+        raise InputError(f"disturbance.delay is more than the limit of {MAX_DELAY_TICKS:,} ticks")
+    if not loop.feedforward:
+        return
+    if not loop.integrates:
+        raise InputError(
+            "controller.feedforward goes into the integrator, so it needs one. Set controller.ki"
+        )
+    (lowest, highest), (low, high) = measured.span, loop.feedforward.believed
+    if lowest < low or highest > high:
+        raise InputError(
+            f"[disturbance] goes from {lowest:.4g} to {highest:.4g}, and the node takes a reading "
+            f"outside {low:.4g} to {high:.4g} for a broken probe. Widen disturbance.range or "
+            "disturbance.valid"
+        )
+
+
 def blocks(loop: LinearLoop, target: CTarget) -> Iterator[Block]:
     off = loop.deviation
     plant, echo = off.of(loop.plant), off.of_echo(loop.echo)
@@ -192,7 +215,8 @@ def blocks(loop: LinearLoop, target: CTarget) -> Iterator[Block]:
     )
     if loop.bilinear is not None:
         closed.integrate(plant.a, plant.b, loop.bilinear / off.lag, loop.tick)
-    loads = loads_of(loop)
+    loads, seed = loads_of(loop), loop.seeded_noise.seed
+    weather = loop.measured and MeasuredRun(loop.measured, seed, off, loop.tick, loop.duration)
     setpoints = loop.on_ticks(loop.scenario.setpoint)
     disturbances = loop.on_ticks(loop.scenario.disturbance)
     for start, ticks in spans(loop):
@@ -200,10 +224,14 @@ def blocks(loop: LinearLoop, target: CTarget) -> Iterator[Block]:
         disturbance = disturbances.at(start * loop.tick)
         counts = loop.signals.measurement.counts(setpoint)
         load = loads(start, ticks)
+        if spell := weather and weather.next(ticks):
+            closed.disturb(spell.added, spell.readings(loop.feedforward))
         y, measured, outputs = closed.run(ticks, counts, disturbance, load)
         pushed = disturbance if load is None else disturbance + load
         inputs = np.broadcast_to(np.int32(counts), ticks), measured
-        yield Block(start, y, setpoint, inputs, outputs, np.broadcast_to(pushed, (1, ticks)))
+        extra = np.broadcast_to(pushed, (1, ticks))
+        extra = np.vstack([extra, spell.values]) if spell else extra
+        yield Block(start, y, setpoint, inputs, outputs, extra)
 
 
 def sensor_limited(loop: LinearLoop, block: Block) -> NDArray[np.bool_]:
@@ -220,4 +248,5 @@ def traces(loop: LinearLoop, block: Block) -> dict[str, Floats]:
         "control": actuator.low + block.outputs[0] * actuator.step,
         "disturbance": block.extra[0],
         **noisy,
+        **({"measured_disturbance": block.extra[1]} if loop.measured else {}),
     }

@@ -21,12 +21,14 @@ from quietloop.bindings.scaling import Ports, first_tick
 from quietloop.bindings.simulation.closed_loop import Noise
 from quietloop.bindings.simulation.network import Network, frame_seconds, is_labelled
 from quietloop.bindings.simulation.nodes import FOR_EVER, InjectedFault
+from quietloop.bindings.spec.feedforward import Feedforward, feedforward_config
 from quietloop.bindings.spec.node import Guide, NodeConfig, NodeSettings, node_config
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.uncertain import NOMINAL, Deviation, Uncertainty
 from quietloop.verification.analysis.scenario import Loads, Scenario, Schedule
 from quietloop.verification.loops.checks import Check, Require
+from quietloop.verification.loops.measured import Measured
 from quietloop.verification.loops.power import Power
 from quietloop.verification.loops.run import (
     Block,
@@ -123,6 +125,9 @@ class Loop(ABC):
     """The range of each measurement outside which its probe is broken, or () for none."""
     faults: tuple[InjectedFault, ...] = ()
     loads: Loads = field(default_factory=Loads)
+    measured: Measured | None = None
+    """Its `[disturbance]`."""
+    feedforward: Feedforward | None = None
     uncertainty: Uncertainty = field(default_factory=Uncertainty)
     seed: int = 0
     """Of its noise, its loads and its link. It is added to `network.seed`."""
@@ -176,9 +181,11 @@ class Loop(ABC):
 
     @property
     def is_watched(self) -> bool:
-        """Whether it has faults, protections, a relay or a least move. Its blocks then have
-        `node`."""
+        """Whether it has faults, protections, a relay, a least move or a feedforward. Its blocks
+        then have `node`."""
         node = self.node
+        if self.feedforward:
+            return True
         return bool(self.faults or self.valid or node.stall_time or node.relay or node.min_move)
 
     @property
@@ -232,7 +239,8 @@ class Loop(ABC):
     def is_random(self) -> bool:
         """Whether its run on any one plant depends on the seed."""
         link = self.network and self.network.is_random
-        return bool(self.noise or link or self.loads.steps)
+        weather = self.measured and self.measured.is_random
+        return bool(self.noise or link or self.loads.steps or weather)
 
     @property
     def varies(self) -> bool:
@@ -246,9 +254,14 @@ class Loop(ABC):
     @cached_property
     def node_config(self) -> NodeConfig:
         raises = bool(self.node.stall_time) and self.output_raises
-        return node_config(
+        config = node_config(
             self.node, self.ports, self.tick, self.time_unit, self.valid, self.guides, raises
         )
+        if not self.feedforward:
+            return config
+        stages, actuator = self.firmware.stages(linked=False), self.ports.actuator
+        feeding = feedforward_config(self.feedforward, stages, actuator, self.tick)
+        return replace(config, feedforward=feeding)
 
     @property
     def frame_values(self) -> int:
@@ -307,8 +320,11 @@ class Loop(ABC):
 
 def time_for_loads(loop: Loop) -> float:
     """Enough of their steps and waves for a mean error to be of the loop, and not of the draw."""
-    steps, wave = loop.loads.steps, loop.loads.wave
-    wanted = max(_LOAD_STEPS * steps.every if steps else 0, _WAVES * wave.period if wave else 0)
+    measured, wanted = loop.measured, 0.0
+    for loads in (loop.loads, measured.moves) if measured else (loop.loads,):
+        wanted = max(wanted, _LOAD_STEPS * loads.steps.every if loads.steps else 0)
+        wanted = max(wanted, _WAVES * loads.wave.period if loads.wave else 0)
+    wanted = max(wanted, measured.time_for_steps if measured else 0)
     return min(wanted, _MAX_CHOSEN_TICKS * loop.tick)
 
 
@@ -346,6 +362,7 @@ def analysed(loop: Loop) -> Loop:
         network=None,
         noise=(),
         loads=Loads(),
+        measured=None,
         deviation=NOMINAL,
         stands_for=loop,
     )
@@ -358,7 +375,7 @@ def controller_alone(loop: AnyLoop) -> AnyLoop:
     node = replace(loop.node, stall_time=None, relay=None, repeats=(), min_move=0.0)
     if node == loop.node and not loop.is_watched:
         return loop
-    return replace(loop, faults=(), valid=(), node=node)
+    return replace(loop, faults=(), valid=(), feedforward=None, node=node)
 
 
 @remembered

@@ -1,6 +1,7 @@
 """Refusing a loop before anything is run or predicted."""
 
 from quietloop.bindings.errors import InputError
+from quietloop.verification.analysis.scenario import Loads
 from quietloop.verification.loops.budget import hour_of
 from quietloop.verification.loops.loop import MAX_TICKS, Loop, analysed
 
@@ -23,7 +24,9 @@ def validate(loop: Loop) -> None:
             f"past the last step, at {last:g}"
         )
     _validate_faults(loop)
-    _validate_loads(loop)
+    _validate_loads(loop, loop.loads, "scenario")
+    if loop.measured:
+        _validate_loads(loop, loop.measured.moves, "disturbance")
     validate_limits(loop)
     _ = loop.node_config
     _validate_drift(loop)
@@ -53,17 +56,17 @@ def _validate_drift(loop: Loop) -> None:
         )
 
 
-def _validate_loads(loop: Loop) -> None:
-    steps, wave = loop.loads.steps, loop.loads.wave
+def _validate_loads(loop: Loop, loads: Loads, table: str) -> None:
+    steps, wave = loads.steps, loads.wave
     if steps and steps.every < loop.tick:
-        raise InputError(f"scenario.load.every must be at least a tick of {loop.tick:g}")
+        raise InputError(f"{table}.load.every must be at least a tick of {loop.tick:g}")
     if steps and (loop.given_duration or 0) / steps.every > MAX_LOAD_STEPS:
         raise InputError(
-            f"scenario.load would step more than the limit of {MAX_LOAD_STEPS:,} times in a run. "
+            f"{table}.load would step more than the limit of {MAX_LOAD_STEPS:,} times in a run. "
             "Lengthen its `every`, or shorten scenario.duration"
         )
     if wave and wave.period < 4 * loop.tick:
-        raise InputError(f"scenario.wave.period must be at least four ticks of {loop.tick:g}")
+        raise InputError(f"{table}.wave.period must be at least four ticks of {loop.tick:g}")
 
 
 def _validate_faults(loop: Loop) -> None:

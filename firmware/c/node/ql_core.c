@@ -32,6 +32,10 @@ ql_status_t ql_core_init(ql_core_t *core, const ql_core_config_t *config)
     if ((config->guides != NULL) && !ql_guiding_start(config)) {
         return QL_ERR_CONFIG;
     }
+    if ((config->feedforward != NULL) &&
+        (ql_feedforward_init(config->feeding, config->feedforward) != QL_OK)) {
+        return QL_ERR_CONFIG;
+    }
     if (config->control != NULL) {
         *config->control = (ql_control_t){0};
     }
@@ -106,6 +110,17 @@ static uint16_t act(ql_core_t *core, const ql_core_config_t *config, const ql_in
     return ql_is_manual(config) ? config->control->manual_output : wanted;
 }
 
+/* It runs in a fault too, so that the integral keeps up with the disturbance. */
+QL_INLINE uint16_t feed_forward(const ql_core_config_t *config, const ql_inputs_t *inputs,
+                                bool ahead, uint16_t wanted)
+{
+    if ((config->feedforward == NULL) || (config->feedforward->ahead != ahead)) {
+        return wanted;
+    }
+    return ql_feedforward_step(config->feeding, config->feedforward, ql_controller(config),
+                               inputs->disturbance[0], wanted);
+}
+
 uint8_t ql_core_tick(ql_core_t *core, const ql_core_config_t *config, const ql_inputs_t *inputs)
 {
     const uint8_t faults_before = core->sensed_faults;
@@ -122,6 +137,7 @@ uint8_t ql_core_tick(ql_core_t *core, const ql_core_config_t *config, const ql_i
         ql_control_use_setpoint(config, &own);
         ql_control_count_manual(core, config);
     }
+    (void)feed_forward(config, inputs, true, 0U);
     if (config->role->senses) {
         event = sense(core, config, inputs, &own) || (faults_before != 0U);
         if (core->sensed_faults != 0U) {
@@ -134,6 +150,7 @@ uint8_t ql_core_tick(ql_core_t *core, const ql_core_config_t *config, const ql_i
         core->fresh = core->fresh || event;
     }
     wanted = config->role->acts ? act(core, config, inputs, &own) : ql_asked(core, config);
+    wanted = feed_forward(config, inputs, false, wanted);
     if (config->stall_time != 0U) {
         ql_stall_watch(core, config, wanted);
     }

@@ -7,6 +7,7 @@
 #ifndef QL_CORE_H
 #define QL_CORE_H
 
+#include "ql_feedforward.h"
 #include "ql_guide.h"
 #include "ql_link.h"
 #include "ql_link2.h"
@@ -180,6 +181,9 @@ typedef struct {
     uint16_t
         meaning; /* of a frame's values: a sensor's label, and the one that its actuator needs */
     uint16_t scales; /* of all the signals; a stored record's hash covers it */
+
+    const ql_feedforward_config_t *feedforward; /* these two go together, with the controller */
+    ql_feedforward_t *feeding;
 } ql_core_config_t;
 
 /* Starts as after a reset, from what the storage holds. Apply drive at once. */
@@ -199,7 +203,7 @@ uint8_t ql_core_hear(ql_core_t *core, const ql_core_config_t *config, ql_port_t 
                      uint8_t reply[QL_REPLY_SIZE_MAX]);
 
 /* For an actuator that sleeps: how many ticks from now only count time, unless a byte comes or the
- * inputs change. It is 0 on a node that senses, or has a relay or guides. */
+ * inputs change. It is 0 on a node that senses, or has a relay, guides or a feedforward. */
 uint32_t ql_core_idle_ticks(const ql_core_t *core, const ql_core_config_t *config);
 
 /* Stands in for up to `ticks` of those, in constant time, and returns how many. After sleeping,

@@ -68,6 +68,9 @@ static bool note_integrals(const ql_core_config_t *config)
     ql_effort_t effort = {0U, {0U}};
     bool moved = false;
     ql_stage_effort(ql_controller(config), &effort);
+    if (config->feedforward != NULL) { /* its controllers have one integral */
+        effort.integrals[1] = config->feeding->lagged;
+    }
     for (uint8_t i = 0U; i < QL_INTEGRALS; i++) {
         moved = moved || (effort.integrals[i] != config->memory->integrals[i]);
         config->memory->integrals[i] = effort.integrals[i];
@@ -91,6 +94,9 @@ static void read_control(const ql_core_config_t *config, const uint8_t *record)
     }
     if ((at_count(config) != AT_INTEGRALS) || ((record[AT_FLAGS] & (TIMED | PUSHING)) == 0)) {
         ql_stage_preset(ql_controller(config), integrals);
+        if (config->feedforward != NULL) {
+            ql_feedforward_preset(config->feeding, integrals[1]);
+        }
     }
     read_count(config, record);
 }

@@ -70,7 +70,11 @@ class Runner:
                 for state in sorted(config.DISTURBANCE_PINS)
             ]
             self._sensors = pins.WithDisturbances(
-                self._sensors, each, self.inputs.disturbance, bits
+                self._sensors,
+                each,
+                self.inputs.disturbance,
+                bits,
+                0x8000 if config.SENDS_STATE else 0,
             )
         if config.PROBE_PIN is not None:
             self._sensors = pins.Powered(

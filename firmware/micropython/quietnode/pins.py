@@ -140,7 +140,7 @@ class OwnSensors:
 
 class WithDisturbances:
     """Around sensors: also reads disturbances. `each` is a state and a sensor for its one.
-    Half of full scale is none, and so is a failed read: the law then does without."""
+    `failed` stands for a failed read. To sliding mode, half of full scale is no disturbance."""
 
     def __init__(
         self,
@@ -148,13 +148,14 @@ class WithDisturbances:
         each: "list[tuple[int, Any]]",
         into: "list[int]",
         bits: int,
+        failed: int = 0x8000,
     ) -> None:
         self._sensors, self._each, self._into, self._unused_bits = sensors, each, into, 16 - bits
-        self._counts = [0]
+        self._counts, self._failed = [0], failed
 
     def read(self, into: "list[int]") -> bool:
         good = bool(self._sensors.read(into))
         for state, sensor in self._each:
             read = sensor.read(self._counts)
-            self._into[state] = self._counts[0] << self._unused_bits if read else 0x8000
+            self._into[state] = self._counts[0] << self._unused_bits if read else self._failed
         return good

@@ -8,6 +8,7 @@ from pydantic import Field
 from quietloop.bindings.errors import InputError
 from quietloop.families.pid.shared import MarginsTable
 from quietloop.tables.linear import CONTINUOUS, LinearLoopTable
+from quietloop.tables.measured import FEEDING_KEYS, FeedingTable
 from quietloop.tables.schema import Interval, NotNegative, Number, Positive, Table, read
 from quietloop.verification.analysis.multirate.model import MAX_RATE, MultiratePid, Rates
 from quietloop.verification.analysis.multirate.tuning import Structure
@@ -25,7 +26,7 @@ class _Rates(Table):
     d: _Rate
 
 
-class _Controller(Table):
+class _Controller(FeedingTable):
     kind: str
     kp: Number = 0.0
     ki: Number = 0.0
@@ -57,7 +58,7 @@ class File(LinearLoopTable):
     tune: TuneTable | None = None
 
     def loop(self, name: str) -> MultiratePidLoop:
-        keys = self.controller.model_dump(exclude={"kind"})
+        keys = self.controller.model_dump(exclude={"kind", *FEEDING_KEYS})
         pid = MultiratePid(rates=Rates(**keys.pop("rates")), **keys)
         return MultiratePidLoop(jobs=MULTIRATE_PID, name=name, controller=pid, **self.arguments())
 

@@ -7,13 +7,14 @@ from pydantic import Field
 
 from quietloop.bindings.errors import InputError
 from quietloop.tables.linear import LinearLoopTable
+from quietloop.tables.measured import FEEDING_KEYS, FeedingTable
 from quietloop.tables.schema import NotNegative, Number, Positive, Table, read
 from quietloop.verification.analysis.sod.prediction import DEFAULT_LEVELS, SodPi
 from quietloop.verification.families.sod_pi.jobs import SOD_PI
 from quietloop.verification.families.sod_pi.loop import SodPiLoop
 
 
-class _Controller(Table):
+class _Controller(FeedingTable):
     kind: str
     sampler: Literal["process", "control"] = "process"
     kp: Number
@@ -56,11 +57,16 @@ def _check_following(controller: SodPi) -> None:
 
 def build_loop(tables: Mapping[str, Any], name: str) -> SodPiLoop:
     file = read(File, tables)
-    controller = SodPi(**file.controller.model_dump(exclude={"kind"}))
+    controller = SodPi(**file.controller.model_dump(exclude={"kind", *FEEDING_KEYS}))
     if not (controller.kp or controller.ki):
         raise InputError("controller.kp and controller.ki are both 0, so there is no loop")
     if controller.follows:
         _check_following(controller)
+        if file.controller.feedforward:
+            raise InputError(
+                'with controller.levels = "setpoint" the actuator runs a copy of the PI, which '
+                "would miss controller.feedforward. Leave one of them out"
+            )
     levels = (file.analysis or _Analysis()).max_levels
     return SodPiLoop(
         jobs=SOD_PI, name=name, controller=controller, max_levels=levels, **file.arguments()

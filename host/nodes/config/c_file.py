@@ -112,6 +112,8 @@ def _core(c: _C, plan: Plan, has_driver: bool) -> dict[str, Text]:
         fields |= code(guides=c.variable("ql_guide_t", "guides", len(plan.node.guides)))
     if place & Place.CONTROLS:
         fields |= code(control=c.variable("ql_control_t", "control"))
+    if "feedforward" in fields:
+        fields |= code(feeding=c.variable("ql_feedforward_t", "feeding"))
     if place & Place.STORES:
         fields |= code(memory=c.variable("ql_memory_t", "memory"), storage="&ql_hardware.storage")
     if has_driver:
@@ -147,6 +149,7 @@ def c_file(wiring: Wiring, storage_header: str | None = None) -> str:
         " * of their input. Each comment gives the value in the loop file's units. */",
         f'#include "{storage_header}"' if has_driver else "",
         '#include "ql_node.h"',
+        '#include "ql_shifts.h"' if plan.node.feedforward and Place.CONTROLS in plan.place else "",
         f'#include "ql_{loop.firmware.rig.name}_stages.h"\n',
         *c.declarations,
         f"const ql_node_config_t ql_node_config = {c.struct(node)};\n",

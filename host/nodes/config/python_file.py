@@ -88,7 +88,9 @@ def _make_node(loop: Loop, plan: Plan) -> str:
         made = python.call(plan.node.PARTS["memory"], memory)
         arguments["memory"] = Text(python.entry("storage and ", made))
     kind = f"{role}.{role.title()}"
-    if role == "actuator" and not (plan.node.relay or plan.node.guides):
+    if role == "actuator" and not (
+        plan.node.relay or plan.node.guides or plan.board.disturbance_pins
+    ):
         kind = "idle.IdlingActuator"
     node = python.call(f"quietnode.node.{kind}", arguments, plan.node.PARTS)
     return python.function("make_node(storage=None, waking=False)", node)

@@ -29,6 +29,9 @@ class Acting(Hearing):
             wanted = self._acting.act(inputs, self.message, self.fresh)
             self.fresh = False
         if control:
+            feed = control.feedforward
+            if feed and not feed.ahead:  # in a fault too, so that the integral keeps up
+                wanted = feed.step(self._acting.controller, inputs.disturbance[0], wanted)
             wanted = control.manual_output if control.manual else wanted
             if control.stalls(wanted):
                 self.steer()

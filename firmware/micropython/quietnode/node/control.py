@@ -5,6 +5,7 @@ from quietnode.node.state import State
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from quietnode.node.feedforward import Feedforward
     from quietnode.node.stall import Stall
 
 
@@ -12,8 +13,14 @@ class Control:
     """Read `setpoint`, `manual`, `manual_output`, `stalled`, `timed` and `manual_left`. Change them
     through the node. When manual mode runs out of time, it is both manual and stalled."""
 
-    def __init__(self, stall: "Stall | None" = None, manual_time: int = 0) -> None:
+    def __init__(
+        self,
+        stall: "Stall | None" = None,
+        manual_time: int = 0,
+        feedforward: "Feedforward | None" = None,
+    ) -> None:
         self.stall, self._manual_time = stall, manual_time
+        self.feedforward = feedforward
         self.timed, self.manual_left = False, 0  # ticks of manual output
         self.setpoint = [0] * 4  # in force
         self.has_setpoint = False  # it has been set, and so replaces that of the inputs

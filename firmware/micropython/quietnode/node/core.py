@@ -54,6 +54,8 @@ class Core(State):
         control = self.control
         if control and control.timed and control.runs_out():
             self.steer()
+        if control and control.feedforward and control.feedforward.ahead:
+            control.feedforward.step(self.controller.controller, inputs.disturbance[0], 0)
         frame = self._step(control.with_setpoint(inputs) if control else inputs)
         if control and self.guard:
             self.guard.age_challenge()

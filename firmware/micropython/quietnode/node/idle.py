@@ -51,7 +51,7 @@ class IdlingActuator(Actuator):
 
     def _is_settled(self) -> bool:
         """Whether the tick that has just ended left nothing on the move."""
-        if self._relay or self.guides:
+        if self._relay or self.guides or (self.control and self.control.feedforward):
             return False
         if self.faults() & faults.UNSAFE:
             return self._safe

@@ -83,6 +83,8 @@ class Memory:
     def _note_integrals(self) -> bool:
         """Bring the copy up to date, and return whether they have moved."""
         self._node.controller.integrals(self._latest)
+        if self._control and self._control.feedforward:  # its controllers have one integral
+            self._latest[1] = self._control.feedforward.lagged
         moved = self._latest != self._integrals
         self._integrals[0] = self._latest[0]
         self._integrals[1] = self._latest[1]
@@ -99,6 +101,8 @@ class Memory:
         at = self._count_at
         if at != _INTEGRALS or not record[_FLAGS] & (_TIMED | _PUSHING):
             self._node.controller.preset([get(record, _INTEGRALS), get(record, _INTEGRALS + 2)])
+            if control.feedforward:
+                control.feedforward.preset(get(record, _INTEGRALS + 2))
         if record[_FLAGS] & _TIMED:
             control.timed, control.manual_left = True, get_pair(record, at) & IDLE_MAX
         elif control.stall and record[_FLAGS] & _PUSHING:

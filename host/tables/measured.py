@@ -1,0 +1,116 @@
+"""The `[disturbance]` table, and the two keys of `[controller]` that feed it forward."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from quietloop.bindings.errors import InputError
+from quietloop.bindings.scaling import Scale
+from quietloop.bindings.spec.feedforward import Feedforward
+from quietloop.tables.schema import (
+    Interval,
+    NotNegative,
+    Number,
+    Positive,
+    Steps,
+    Table,
+    as_pair,
+    read,
+)
+from quietloop.tables.world import LoadsTable
+from quietloop.verification.analysis.plants.linear import LinearPlant
+from quietloop.verification.analysis.scenario import Schedule
+from quietloop.verification.loops.linear import LinearLoop
+from quietloop.verification.loops.loop import AnyLoop
+from quietloop.verification.loops.measured import Measured
+
+FEEDING_KINDS = ("sod-pi", "pid", "multirate-pid")
+
+
+class DisturbanceTable(LoadsTable):
+    num: list[float]
+    den: list[float]
+    delay: NotNegative = 0.0
+    operating_point: Number = 0.0
+    range: Interval | None = None
+    valid: Interval | None = None
+    max_step: Positive | None = None
+    steps: Steps | None = None
+    noise: NotNegative = 0.0
+
+
+class FeedingTable(Table):
+    """The `[controller]` of a family that can feed forward derives from this."""
+
+    feedforward: Number = 0.0
+    feedforward_lag: NotNegative = 0.0
+
+
+FEEDING_KEYS = frozenset(FeedingTable.model_fields)
+
+
+def refuse_other_kinds(tables: Mapping[str, Any]) -> None:
+    kind = tables["controller"]["kind"]
+    if FEEDING_KEYS & set(tables["controller"]) and kind not in FEEDING_KINDS:
+        raise InputError(
+            f'controller.kind = "{kind}" cannot take controller.feedforward. Leave that out, or '
+            f"choose from {', '.join(FEEDING_KINDS)}"
+        )
+
+
+def with_measured(loop: AnyLoop, tables: Mapping[str, Any]) -> AnyLoop:
+    controller = tables["controller"]
+    feeding = read(
+        FeedingTable, {key: controller[key] for key in FEEDING_KEYS & set(controller)}, "controller"
+    )
+    if tables.get("disturbance") is None:
+        if feeding.feedforward:
+            raise InputError(
+                "controller.feedforward needs a [disturbance] table, which says what is measured. "
+                "`quietloop identify --disturbance` writes one"
+            )
+        return loop
+    if not isinstance(loop, LinearLoop):
+        raise InputError(
+            f'[disturbance] is not for controller.kind = "{controller["kind"]}". '
+            "Use scenario.disturbance, which that feeds forward"
+        )
+    keys = read(DisturbanceTable, tables["disturbance"], "disturbance")
+    measured = _measured(keys)
+    return replace(
+        loop,
+        measured=measured,
+        loads=replace(loop.loads, beside_measured=True),
+        feedforward=_feedforward(loop, keys, feeding) if feeding.feedforward else None,
+    )
+
+
+def _measured(keys: DisturbanceTable) -> Measured:
+    try:
+        path = LinearPlant.transfer(keys.num, keys.den, keys.delay)
+    except ValueError as error:
+        raise InputError(f"disturbance.{error}".replace("the plant", "the path")) from None
+    if path.decay <= 0:
+        raise InputError("disturbance.den gives a path that never settles. Check its signs")
+    rest = keys.operating_point
+    steps = Schedule.of(0.0, [(time, value - rest) for time, value in keys.steps or ()])
+    return Measured(path, rest, steps, keys.loads(), keys.noise)
+
+
+def _feedforward(loop: LinearLoop, keys: DisturbanceTable, feeding: FeedingTable) -> Feedforward:
+    if not keys.range:
+        raise InputError(
+            "disturbance.range is missing, and controller.feedforward needs it. "
+            "Give what the probe reads at 0 and at full scale"
+        )
+    probe = Scale(keys.range[0], keys.range[1], loop.signals.measurement.bits)
+    if keys.valid and not all(map(probe.holds, keys.valid)):
+        raise InputError("disturbance.valid must lie inside disturbance.range")
+    return Feedforward(
+        feeding.feedforward,
+        feeding.feedforward_lag,
+        probe,
+        keys.operating_point,
+        as_pair(keys.valid),
+        keys.max_step,
+    )
