@@ -86,13 +86,7 @@ def seeds_from(seed: int, runs: int) -> list[int]:
 
 def as_built_checks(loop: Loop, run: Run, traffic: Traffic, target: CTarget) -> Iterator[Check]:
     """What one run of the real loop, without faults, is held to. The loop has that run's seed."""
-    judged = judged_stretches(loop, run)
-    if loop.loads:
-        yield from checks.over_stretches((each, control.mostly_free(each)) for each in judged)
-    elif caveat(loop) or loop.uncertainty:
-        yield from checks.over_stretches(
-            (each, checks.within_limits(each, "ticks at a limit, as it runs")) for each in judged
-        )
+    yield from off_its_limits(loop, run)
     if (loop.varies or loop.bounded_loads) and not (loop.node.relay or loop.measured):
         yield from loop.jobs.judge_as_built(loop, run, traffic, target)
     if loop.valid or loop.node.stall_time:
@@ -103,8 +97,25 @@ def as_built_checks(loop: Loop, run: Run, traffic: Traffic, target: CTarget) -> 
         yield carries_the_loop(loop, traffic)
         remedy = "the actuator went to its safe output. Lengthen node.timeout"
         yield checks.at_most("link timeouts", 0, traffic.timeouts, remedy)
-    yield from (_with_advice(loop, each) for each in checks.requirements(loop.require, run, judged))
+    yield from required(loop, run)
     yield from battery_checks(loop, traffic)
+
+
+def off_its_limits(loop: Loop, run: Run, always: bool = False) -> Iterator[Check]:
+    """Unless `always`, only for a run that differs from the one that the analysis judged."""
+    judged = judged_stretches(loop, run)
+    if loop.loads:
+        yield from checks.over_stretches((each, control.mostly_free(each)) for each in judged)
+    elif always or caveat(loop) or loop.uncertainty:
+        yield from checks.over_stretches(
+            (each, checks.within_limits(each, "ticks at a limit, as it runs")) for each in judged
+        )
+
+
+def required(loop: Loop, run: Run) -> Iterator[Check]:
+    """The user's own limits on a run."""
+    found = checks.requirements(loop.require, run, judged_stretches(loop, run))
+    return (_with_advice(loop, each) for each in found)
 
 
 def _with_advice(loop: Loop, check: Check) -> Check:

@@ -15,6 +15,7 @@ from quietloop.verification.battery import Battery
 from quietloop.verification.conformance import agreement
 from quietloop.verification.conformance.edges import edge_scripts
 from quietloop.verification.faults.outcomes import FaultOutcome
+from quietloop.verification.law.pid_form import PidForm
 from quietloop.verification.loops.actuation import Actuation
 from quietloop.verification.loops.caveats import caveat
 from quietloop.verification.loops.checks import Check, not_applicable
@@ -61,6 +62,8 @@ class Verification(Result):
     """For each loop in `spread`, the seed and the plant that did worst."""
     failure_rate: dict[str, FailureRate] = field(default_factory=dict)
     """For each loop in `spread`, what its runs show of those that were not made."""
+    forms: dict[str, PidForm] = field(default_factory=dict)
+    """For each ordinary PID whose law the user's own controller follows, the form that it has."""
 
     @property
     def loops(self) -> tuple[Loop, ...]:

@@ -43,6 +43,8 @@ def verification(loops: Sequence[Loop], result: Verification) -> Iterator[Part]:
 def node_tables(loop: Loop, result: Verification) -> Iterator[Part]:
     """The user's own controller has no link, protections or relay."""
     loop = replace(controller_alone(loop), network=None) if result.firmware else loop
+    if form := result.forms.get(loop.name):
+        yield render.table("Your PID", None, [["Its form", str(form)]])
     yield from fault_table(loop, result.faults.get(loop.name, ()), result.seed)
     yield from relay_table(loop)
     yield traffic_table(loop, result.traffic[loop.name], result.seed)

@@ -107,3 +107,48 @@ def judged(loop, source, folder, name="mine.c", runs=3):
     """The checks, by name."""
     (folder / name).write_text(source, "utf-8")
     return {check.name: check for check in own.verify(loop, folder / name, runs=runs).checks}
+
+
+_SUM = "sum += KI * TICK * e - KP * (1 - WEIGHT) * dy;"
+_CONDITION = (
+    "real p = KP * (WEIGHT * e - (1 - WEIGHT) * dy), i = KI * TICK * e;"
+    " real tested = p + i * (1 + fabs(KI) * TICK), moves = KI > 0 ? de : -de;"
+    " if ((tested > HIGH && moves > 0) || (tested < LOW && moves < 0))"
+    " sum += fmin(fmax(tested, -HIGH), HIGH) - i;"
+)
+KEEPING = {
+    "in the sum": f"{_SUM} sum = limit(sum); u = sum + KP * WEIGHT * e;",
+    "condition": f"{_CONDITION} {_SUM} sum = limit(sum); u = sum + KP * WEIGHT * e;",
+    "unclamped": f"{_SUM} u = sum + KP * WEIGHT * e;",
+    "apart": (
+        "sum = limit(sum + KI * TICK * e); moved += dy;"
+        " u = sum + KP * (WEIGHT * e - (1 - WEIGHT) * moved);"
+    ),
+    "forward": (
+        "sum -= KP * (1 - WEIGHT) * dy; u = sum + KP * WEIGHT * e;"
+        " if (u == limit(u) || (u > HIGH) != (KI * e > 0)) sum += KI * TICK * e;"
+    ),
+}
+"""Arduino's PID library and QuickPID's iAwClamp keep the proportional term on the measurement "in
+the sum", which they clamp. "condition" and "unclamped" are QuickPID's iAwCondition and iAwOff.
+simple-pid keeps it "apart", and clamps the integral alone."""
+
+
+def plain_pid(loop, keeps="in the sum", change="-dy", result="u", **changes):
+    """`change` is what the derivative sees in a tick. `changes` replace numbers, or `weight`."""
+    law, limits = loop.controller, loop.signals.limits
+    numbers = {key: getattr(law, key) for key in ("kp", "ki", "kd", "derivative_filter")}
+    numbers |= {"start": loop.plant.rest[0], "weight": 1, "low": limits.low, "high": limits.high}
+    return f"""{_preamble(loop, "float", numbers | changes)}
+static real sum = START, last_r, last_y, moved, d;
+float controller_step(float r, float y, int *sent)
+{{
+    if (!ticks++) last_r = last_y = y;
+    real e = r - y, dr = r - last_r, dy = y - last_y, de = e - (last_r - last_y), u;
+    {KEEPING[keeps]}
+    d += (KD * ({change}) - TICK * d) / (TICK + DERIVATIVE_FILTER);
+    last_r = r, last_y = y, *sent = 1;
+    u = limit(u + d);
+    return {result};
+}}
+"""

@@ -70,7 +70,7 @@ class Form:
 def form_of(response: Response) -> PathForm | None:
     """The simplest that explains it: a filter, other gains, or both."""
     law = response.bench.law
-    written = PathForm({key: law.gains.get(key, 0.0) for key in TERMS})
+    written = PathForm({key: response.gains.get(key, 0.0) for key in TERMS})
     if response.is_as_written:
         return written
     filters = [Filter(kind, n) for kind in ("average", "delay", "lag") for n in _LENGTHS]

@@ -36,6 +36,8 @@ class MeasuredMargins(NamedTuple):
     stable: bool
     gain_db: float
     phase_deg: float
+    clearance: float
+    """How near the loci come to -1. At one rate, 1 over this is the peak sensitivity."""
 
 
 def gives_margins(response: Response) -> bool:
@@ -71,6 +73,12 @@ def margin_checks(plants: Mapping[Deviation, AnyPidLoop], response: Response) ->
             yield checks.holds(name, False, least, measured, unstable)
         elif least is not None:
             yield checks.at_least(name, least, measured, f"that is {source}{where}")
+    if (most := plants[NOMINAL].require.max_peak_sensitivity) is not None:
+        name, (clearance, where) = "require.max_peak_sensitivity", worst("clearance")
+        if stable:
+            yield checks.at_most(name, most, 1 / clearance, f"that is {source}{where}")
+        else:
+            yield checks.holds(name, False, most, None, unstable)
 
 
 def measured_margins(loop: AnyPidLoop, response: Response) -> MeasuredMargins:
@@ -88,13 +96,25 @@ def measured_margins(loop: AnyPidLoop, response: Response) -> MeasuredMargins:
         after = law.filter_response(omega * period)[:, None, None]
         return written * after, (written + more) * after
 
+    def at_any(omega: Floats) -> Complexes:
+        return eigenvalues(open_loops(omega)[1])
+
     omega = paths[-1].grid(_GRID if pid.ticks < 100 else _GRID // 4)
     written, measured = open_loops(omega)
     stable = _unstable_poles(loop) + _poles_gained(written, measured) <= 0
-    loci = Loci(omega, eigenvalues(measured), lambda at: eigenvalues(open_loops(at)[1]))
+    loci = Loci(omega, eigenvalues(measured), at_any)
     found = margins_of(loci, radius=0.0 if stable else math.inf)
     gain, phase = (math.inf if each is None else each for each in (found.gain_db, found.phase_deg))
-    return MeasuredMargins(stable, gain, phase)
+    return MeasuredMargins(stable, gain, phase, _clearance(loci, at_any))
+
+
+def _clearance(loci: Loci, at_any: Callable[[Floats], Complexes]) -> float:
+    """On the grid, and then between the neighbours of the nearest point."""
+    distances = np.abs(1 + loci.values).min(axis=1)
+    at = int(distances.argmin())
+    around = loci.omega[max(at - 1, 0) : at + 2]
+    finer = at_any(np.linspace(around[0], around[-1], 200))
+    return float(min(distances[at], np.abs(1 + finer).min()))
 
 
 def _as_multirate(loop: AnyPidLoop) -> MultiratePid:

@@ -6,8 +6,11 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from quietloop.verification.families.pid.multirate import MultiratePidLoop
+from quietloop.verification.law.pid_form import PidForm
 from quietloop.verification.loops import checks
 from quietloop.verification.loops.checks import Check
+from quietloop.verification.own import quickpid
 from quietloop.verification.own.bench import Bench
 from quietloop.verification.own.forms import TERMS, Form, form_of, in_words
 from quietloop.verification.own.response import Response, size_of
@@ -23,6 +26,8 @@ class Paths:
     responses: dict[Input, Response]
     """Of the inputs that could be measured."""
     why_not: str
+    pid_form: PidForm | None = None
+    """Of an ordinary PID. Any other law has each of its terms on the error."""
 
     @cached_property
     def form(self) -> Form:
@@ -30,24 +35,27 @@ class Paths:
         return Form(*(form_of(each) if each and _tells(each) else None for each in found))
 
     def findings(self, through: Input) -> list[str]:
-        return list(in_words(self.form, through, self.bench.law.gains))
+        return list(in_words(self.form, through, self.responses[through].gains))
 
     def checks(self) -> Iterator[Check]:
         for through in _INPUTS:
             yield self._check(through).titled(f"Answers the {through} as written")
 
     def explaining(self, check: Check) -> Check:
-        """The gains come from the set-point alone, so a term that is elsewhere seems to be lost."""
-        key, path = check.name.removeprefix("law."), self.form.measurement
+        """The gains come from one input alone, so a term that is elsewhere seems to be lost."""
+        key, where = check.name.removeprefix("law."), "measurement"
+        path, law = self.form.measurement, "The law in the loop file has it on the error, "
+        law += "set-point - measurement"
+        if self.pid_form:
+            path, where, law = self.form.setpoint, "set-point", "It must act on the measurement"
+        elif isinstance(self.bench.loop, MultiratePidLoop) and max(self.bench.law.periods) == 1:
+            law += '. With controller.kind = "pid", it may be on either'
         if check.status != "fail" or key not in self.bench.law.gains:
             return check
-        if not path or self.form.acts_on(key) != "measurement":
+        if not path or self.form.acts_on(key) != where:
             return check
-        reason = (
-            f"the {TERMS[key]} acts on the measurement only, with {key} = {path.gains[key]:.3g}. "
-            "The law in the loop file has it on the error, set-point - measurement"
-        )
-        return replace(check, reason=reason)
+        found = f"the {TERMS[key]} acts on the {where} only, with {key} = {path.gains[key]:.3g}"
+        return replace(check, reason=f"{found}. {law}")
 
     def _check(self, through: Input) -> Check:
         """At the tone that uses most of what it is allowed, as shares of the written response."""
@@ -69,15 +77,34 @@ class Paths:
         return replace(check, reason=f"{found}. {_at_a_tone(response, int(at[0]))}")
 
 
-def measure_paths(bench: Bench) -> Paths:
+def measure_paths(bench: Bench, pid_form: PidForm | None = None) -> Paths:
+    """`pid_form` is what slow pulses showed of an ordinary PID."""
+    if pid_form and pid_form.quickpid_condition:
+        return Paths(bench, {}, quickpid.NOT_LINEAR, pid_form)
     if not (tones := Tones.of(bench)):
         return Paths(bench, {}, "controller.rates repeat too seldom to measure a response")
     paths = _measure(bench, tones, idle=0)
+    if pid_form:
+        return _in_its_form(paths, pid_form)
     if tones.period > 1 and not _as_written(paths):
         # Code that counts a tick before it tests the count starts its period one tick sooner.
         other = _measure(bench, tones, idle=tones.period - 1)
         return other if _worst(other) < _worst(paths) / 2 else paths
     return paths
+
+
+def _in_its_form(paths: Paths, form: PidForm) -> Paths:
+    """Tones show more sharply than pulses do whether the derivative sees the set-point."""
+    if not (response := paths.responses.get("set-point")):
+        return replace(paths, pid_form=form)
+    response = replace(response, same_rules_as=paths.responses.get("measurement"))
+    forms = [form]
+    if form.derivative:
+        forms = [replace(form, derivative="measurement"), replace(form, derivative="error")]
+    found = {each: replace(response, shares=each.shares) for each in forms}
+    fitting = [each for each in forms if found[each].is_as_written]
+    form = fitting[0] if len(fitting) == 1 else form
+    return replace(paths, responses=paths.responses | {"set-point": found[form]}, pid_form=form)
 
 
 def _as_written(paths: Paths) -> bool:
@@ -111,7 +138,9 @@ def _tells(response: Response) -> bool:
 def _at_a_tone(response: Response, tone: int) -> str:
     tones, measured, law = response.tones, response.measured, response.nearest
     ticks = tones.cycle * tones.period / tones.bins[tone]
-    gain = (size_of(measured) / size_of(law))[tone, 0]
+    if not (written := size_of(law)[tone, 0]):
+        return f"At one cycle in {ticks:.3g} ticks, it should not answer at all"
+    gain = size_of(measured)[tone, 0] / written
     turn = np.angle(np.vdot(law[tone, :, 0], measured[tone, :, 0]), deg=True)
     said = f"At one cycle in {ticks:.3g} ticks, its answer is {gain:.3g} times the written one"
     shift = f", and {abs(turn):.0f} degrees {'ahead' if turn > 0 else 'behind'}"

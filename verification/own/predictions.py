@@ -15,12 +15,16 @@ from quietloop.verification.loops.checks import Check
 from quietloop.verification.loops.run import Run
 from quietloop.verification.loops.stretches import judged_stretches
 
-OF_THE_MODEL = (
+MARGINS = (
     "linear loop",
-    "set-points in reach",
-    "the plant alone",
     "require.min_gain_margin_db",
     "require.min_phase_margin_deg",
+    "require.max_peak_sensitivity",
+)
+OF_THE_MODEL = (
+    *MARGINS,
+    "set-points in reach",
+    "the plant alone",
     "require.unit_gain",
     "require.max_pole_growth_percent",
 )

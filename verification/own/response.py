@@ -4,8 +4,8 @@ Arrays have a row for each tone, then an entry for each output of a period, and 
 reading. A distance or a size is the root mean square over the outputs.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -33,6 +33,19 @@ class Response:
     tones: Tones
     through: Input
     columns: list[Column]
+    shares: Mapping[str, float] = field(default_factory=dict)
+    """Of the written gains, that this input gets, if not all. Tolerances stay those of all."""
+    same_rules_as: "Response | None" = None
+    """Another rule would look like another share of kp."""
+
+    @property
+    def gains(self) -> dict[str, float]:
+        """As written for this input."""
+        return {key: gain * self.shares.get(key, 1.0) for key, gain in self.bench.law.gains.items()}
+
+    @property
+    def _shares(self) -> Floats:
+        return np.array([self.shares.get(key, 1.0) for key in self.bench.law.gains])
 
     def _at_tones(self, outputs: list[Floats]) -> Complexes:
         return np.stack(
@@ -58,7 +71,7 @@ class Response:
 
     @cached_property
     def _under_each_rule(self) -> dict[Rules, Complexes]:
-        return {rules: self._written_terms(rules).sum(axis=-1) for rules in self.bench.law.rules}
+        return {rules: self._written_terms(rules) @ self._shares for rules in self.bench.law.rules}
 
     @property
     def written(self) -> Complexes:
@@ -73,6 +86,8 @@ class Response:
     @cached_property
     def rules(self) -> Rules:
         """Those that suit it best. The firmware's own stand unless others halve the misfit."""
+        if self.same_rules_as:
+            return self.same_rules_as.rules
         misfits = {
             rules: float(((size_of(self.measured - law) / self.size) ** 2).sum())
             for rules, law in self._under_each_rule.items()
@@ -115,15 +130,15 @@ class Response:
             return float(np.median(self.doubt / self.size))
         return float(np.median(self.noise / np.maximum(self.size, size_of(self.measured))))
 
-    def _law_on(self, column: Column) -> Floats:
-        shares = self.bench.law.shares(column.moves, self.rules, self.through == "measurement")
-        return np.asarray(shares.sum(axis=1))
+    def _terms_on(self, column: Column) -> Floats:
+        return self.bench.law.shares(column.moves, self.rules, self.through == "measurement")
 
     def _noise(self, column: Column, size: Floats) -> Floats:
         """From the free bins near each tone. It may enter after the law or pass through it, so the
         larger of those two estimates counts."""
         bins, free = np.array(self.tones.bins), np.array(self.tones.free_bins)
-        left = size_of(self.tones.spectrum(column.output - self._law_on(column))[free])
+        unexplained = column.output - self._terms_on(column) @ self._shares
+        left = size_of(self.tones.spectrum(unexplained)[free])
         near = np.abs(bins[:, None] - free).argsort(axis=1)[:, :_NEIGHBOURS]
         before = left / np.interp(free, bins, size)
         noise = np.maximum(size_of(left[near]), size * size_of(before[near]))
@@ -133,7 +148,7 @@ class Response:
         """The share by which rounding and a sampler can move the response, by keeping in step with
         the signal that they act on."""
         bench, tones = self.bench, self.tones
-        output = tones.last_cycle(self._law_on(column))
+        output = tones.last_cycle(self._terms_on(column).sum(axis=1))
         counts = len(bench.law.gains) * bench.actuator.step / 2  # each term may be rounded
         if bench.law.lag:  # a filter may be kept in counts of the sensor
             counts += reading_error(bench)

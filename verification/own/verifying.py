@@ -7,10 +7,10 @@ from typing import cast
 
 from quietloop.bindings.own.program import Program
 from quietloop.bindings.targets.c import CTarget
+from quietloop.verification.families.pid.plain import PlainPidLoop
 from quietloop.verification.families.sod_pi.checks import judge_run
 from quietloop.verification.families.sod_pi.loop import SodPiLoop
 from quietloop.verification.loops import checks
-from quietloop.verification.loops.caveats import caveat
 from quietloop.verification.loops.checks import Check
 from quietloop.verification.loops.linear import with_latency
 from quietloop.verification.loops.loop import (
@@ -24,9 +24,8 @@ from quietloop.verification.loops.plants import corners
 from quietloop.verification.loops.progress import Progress, quiet
 from quietloop.verification.loops.run import Block, Run
 from quietloop.verification.loops.running import run_once
-from quietloop.verification.loops.stretches import judged_stretches
 from quietloop.verification.loops.traffic import Traffic
-from quietloop.verification.own import gains, predictions
+from quietloop.verification.own import gains, plain, predictions, quickpid
 from quietloop.verification.own.bench import Bench
 from quietloop.verification.own.closed_loop import ClosedLoopTarget, Packets, starts_off_by
 from quietloop.verification.own.margins import AnyPidLoop, gives_margins, margin_checks
@@ -35,8 +34,16 @@ from quietloop.verification.own.predictions import FloatPiLoop
 from quietloop.verification.own.sampling import sampler_checks
 from quietloop.verification.own.windup import limits_checks, windup_check
 from quietloop.verification.own.written import Habits, SingleInputLoop, single_input
-from quietloop.verification.runs import DEFAULT_RUNS, Judge, Judgement, judge_runs, seeds_from
-from quietloop.verification.verifier import Verification
+from quietloop.verification.runs import (
+    DEFAULT_RUNS,
+    Judge,
+    Judgement,
+    judge_runs,
+    off_its_limits,
+    required,
+    seeds_from,
+)
+from quietloop.verification.verifier import Verification, figures_of
 
 _NO_LINK = (
     "the code has no link, so the latency is taken as dead time. Loss, jitter, waiting for the "
@@ -64,10 +71,13 @@ def verify(
     seeds_from(seed, runs)  # refuses a bad number before anything is run
     found: list[Check] = []
     judged: dict[str, Judgement] = {}
+    forms = {}
     with Program(path) as program:
         for each, whole in zip(loops, given, strict=True):
             trial = _Trial(Bench(program, each), seed, runs, progress or quiet)
             judged[each.name] = trial.judge(whole)
+            if trial.form:
+                forms[each.name] = trial.form
             rows = judged[each.name].checks
             if whole.network:
                 check = checks.not_applicable("the link", _NO_LINK)
@@ -85,11 +95,8 @@ def verify(
         seed=seed,
         targets={program.name: program.where},
         unavailable={},
-        traffic={name: real.traffic for name, real in judged.items()},
-        stretches={name: real.stretches for name, real in judged.items()},
-        spread={name: real.seeds for name, real in judged.items() if real.seeds},
-        worst={name: real.worst for name, real in judged.items() if real.seeds},
-        failure_rate={name: rate for name, real in judged.items() if (rate := real.failure_rate)},
+        forms=forms,
+        **figures_of(judged),
     )
 
 
@@ -123,8 +130,10 @@ class _Trial:
         self._bench, self._loop = bench, bench.loop
         self._seed, self._runs, self._progress = seed, runs, progress
         progress(f"{bench.loop.name}: the law", 0.0)
-        self._measured = gains.measure(bench)
-        self._paths = measure_paths(bench)
+        self._plain = loop if isinstance(loop := bench.loop, PlainPidLoop) else None
+        self._measured = plain.measure(bench, self._plain) if self._plain else gains.measure(bench)
+        self._paths = measure_paths(bench, self._measured.form)
+        self.form = self._paths.pid_form
         self._off_by = starts_off_by(bench)
 
     def judge(self, whole: Loop) -> Judgement:
@@ -134,6 +143,10 @@ class _Trial:
         if bench.sod:
             law += sampler_checks(bench, bench.sod, self._measured.recording)
         lawful = all(check.status != "fail" for check in law)
+        if not lawful:  # then it has no right form, and the failures say what it has
+            self.form = None
+        if self._plain and self.form:
+            law += plain.weight_checks(self._plain, self.form)
         found = [*law, windup_check(bench), *limits_checks(bench), *self._predicted()]
         with self._target() as target:
             real = self._over_seeds(target, self._as_built)
@@ -145,7 +158,9 @@ class _Trial:
             else replace(measured.get(check.name, check), target=file)
             for check in found
         ]
-        return self._with_its_packets(replace(real, checks=named), target.packets)
+        if self.form and self.form.quickpid_condition:
+            named = list(map(quickpid.without_margins, named))
+        return self._with_its_packets(replace(real, checks=named, battery=None), target.packets)
 
     def _margins(self, whole: Loop) -> list[Check]:
         """A PID's stability and margins, if its response was measured well enough for them."""
@@ -203,13 +218,10 @@ class _Trial:
         return found.checks[1:]  # the first, that some stretch is judged, comes with the real runs
 
     def _as_built(self, loop: Loop, run: Run, traffic: Traffic, target: CTarget) -> Iterator[Check]:
-        judged = judged_stretches(loop, run)
-        if caveat(loop) or self._off_by:
-            name = "ticks at a limit, as it runs"
-            yield from checks.over_stretches((s, checks.within_limits(s, name)) for s in judged)
+        yield from off_its_limits(loop, run, always=bool(self._off_by))
         if self._bench.sod and loop.noise and not self._off_by:
             yield from loop.jobs.judge_as_built(loop, run, traffic, target)
-        for check in checks.requirements(loop.require, run, judged):
+        for check in required(loop, run):
             blame = check.status == "fail" and self._off_by
             notes = check.reason, f"the cause may be that {self._its_start}"
             yield replace(check, reason="; ".join(filter(None, notes))) if blame else check

@@ -52,6 +52,11 @@ def single_input(loop: Loop) -> SingleInputLoop:
             f"{loop.name}: --firmware knows only fixed levels. Leave out controller.levels, or "
             "check a port of quietloop's own code with --target library:FILE"
         )
+    if loop.feedforward:
+        raise InputError(
+            f"{loop.name}: --firmware gives your code no measured disturbance, so it cannot feed "
+            "one forward. Leave out controller.feedforward"
+        )
     return loop
 
 
