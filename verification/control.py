@@ -32,7 +32,7 @@ def _uncontrolled(loop: Loop) -> Run:
     dead = InjectedFault(
         0.0, "actuator-reboot", FOR_EVER * loop.tick, None, 0, loop.ports.sensors[0], loop.tick
     )
-    node = replace(loop.node_config, safe=loop.ports.actuator.counts(loop.ports.rest))
+    node = replace(loop.node_config, safe=loop.ports.actuator.counts(loop.ports.rest), split=None)
     return run_once(loop, NodesTarget(CTarget(), node, None, [dead]))
 
 

@@ -86,7 +86,9 @@ def battery_life(loop: Loop) -> Battery | None:
 def actuation(loop: Loop, run: Run) -> Actuation:
     seconds, moves = loop.node.seconds(loop.tick, loop.time_unit), run.moves.count
     daily = moves * 86_400 / (run.timeline.ticks * seconds) if seconds else None
-    return Actuation(relay=bool(loop.node.relay), moves=moves, moves_per_day=daily)
+    node, sides = loop.node, run.split.uses(seconds) if run.split else ()
+    only_relays = bool(node.relay and (not node.cooling or node.cooling.relay))
+    return Actuation(relay=only_relays, moves=moves, moves_per_day=daily, sides=sides)
 
 
 def crowding(loop: Loop) -> str | None:
@@ -118,6 +120,7 @@ def run_as_built(
 
     ticks, seeded = loop.timeline.ticks, with_seed(loop, seed, plant)
     nodes = NodesTarget(build, loop.node_config, loop.line, loop.faults, seed, loop.is_watched)
+    nodes.cooling = seeded.deviation.cooling
     if loop.line:
         run, counted = run_once(seeded, nodes, [report, *observers]), nodes.traffic()
     else:

@@ -43,6 +43,6 @@ def least_move_for(loop: Loop, most_per_day: float) -> float | None:
 
     if is_enough(loop.node.min_move, room=0.0):
         return loop.node.min_move
-    sizes = [] if loop.node.relay else candidates(loop)
+    sizes = [] if loop.node.switches else candidates(loop)
     first = bisect_left(sizes, True, key=is_enough)
     return sizes[first] if first < len(sizes) else None

@@ -64,6 +64,7 @@ class MicroPythonBench(_DesktopBench):
         board = (firmware_folder() / "boards/desktop/board.py").read_text("utf-8")
         wiring = (
             f"Bench.pins, Bench.actuator_pin = {wires.inputs}, {wires.actuator}\n"
+            f"Bench.cooler_pin = {wires.cooler}\n"
             f"Bench.input_bits, Bench.output_bits = {wires.input_bits}, {wires.output_bits}\n"
         )
         host = Path(child.__file__).with_name("wasm_host.py")
@@ -93,4 +94,5 @@ class CBench(_DesktopBench):
             if isinstance(error, toolchains.ToolFailedError):
                 raise FirmwareError(f"its C does not build: {error}") from None
             raise
-        self._start(self._folder / "node", *wires.inputs, wires.actuator, wires.input_bits)
+        pins = *wires.inputs, wires.cooler, wires.actuator
+        self._start(self._folder / "node", *pins, wires.input_bits)

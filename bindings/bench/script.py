@@ -28,6 +28,7 @@ RECORD = np.dtype(
         ("done", "u1"),  # whether a reset or a call succeeded; otherwise 1
         ("size", "<u2"),
         ("sent", "u1", 78),  # `size` bytes, and then zeros
+        ("cooling", "<u2"),  # on the cooler's pin, if there is one
     ]
 )
 Rows = NDArray[np.void]
@@ -67,6 +68,7 @@ class Wires:
     """`NO_PIN` on a sensor."""
     input_bits: int
     output_bits: int
+    cooler: int = NO_PIN
 
     @classmethod
     def of(cls, board: BoardConfig) -> Self:
@@ -78,6 +80,7 @@ class Wires:
             NO_PIN if board.actuator_pin is None else board.actuator_pin,
             board.measurement_bits,
             board.output_bits,
+            board.cooler.pin if board.cooler else NO_PIN,
         )
 
 
@@ -96,7 +99,7 @@ class Bench(ABC):
     tick_seconds: float | None = None
     """The node's tick, as it set its timer or as it was measured. Known after a few ticks."""
     drive_slack = 0
-    """The most by which `drive` can differ from what the node asked for, in counts."""
+    """The most by which `drive` or `cooling` can differ from what the node asked for, in counts."""
 
     def reads(self, counts: ArrayLike) -> NDArray[np.int64]:
         """What the node reads when its converter is given these counts."""

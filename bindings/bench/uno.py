@@ -61,7 +61,7 @@ class UnoBench(Bench):
     those may be short or long by the slack in `clock.c`."""
 
     where = "as its image, on an ATmega328P simulated by simavr"
-    shows = ("drive", "done", "size", "sent")
+    shows = ("drive", "cooling", "done", "size", "sent")
     patient = False
     drive_slack: int
     """A pin with an 8-bit timer shows the nearest 255th of full scale, which is at most top / 510
@@ -74,7 +74,9 @@ class UnoBench(Bench):
         self._uno, self._wires, self._patience = LockstepUno(image), wires, 2 * seconds + 1
         self._top = top = (1 << wires.output_bits) - 1
         is_sensor = wires.actuator == NO_PIN
-        exact = is_sensor or relay or wires.actuator in WIDE_PWM_PINS or top <= 255
+        outputs = {"drive": wires.actuator, "cooling": wires.cooler}
+        self._outputs = {name: pin for name, pin in outputs.items() if pin != NO_PIN}
+        exact = relay or set(self._outputs.values()) <= set(WIDE_PWM_PINS) or top <= 255
         self.drive_slack = 0 if exact else (top + 255) // 510
         deep = is_sensor and tick_us >= _SHORTEST_NAP_US and _powers_down(image)
         self.lacks = frozenset(_NEVER | {Op.HEAR} if deep else _NEVER)
@@ -106,8 +108,8 @@ class UnoBench(Bench):
                 raise ValueError("a tick must follow a reset")
             else:
                 said = self._uno.answer(rows["data"][at, : rows["size"][at]].tobytes())
-            if self._wires.actuator != NO_PIN:
-                records["drive"][at] = round((self._uno.pin(self._wires.actuator) or 0) * self._top)
+            for name, pin in self._outputs.items():
+                records[name][at] = round((self._uno.pin(pin) or 0) * self._top)
             if said:
                 kept = list(said[: RECORD["sent"].itemsize])
                 records["size"][at], records["sent"][at, : len(kept)] = len(said), kept
@@ -117,7 +119,7 @@ class UnoBench(Bench):
         for pin, counts in zip(self._wires.inputs, signals, strict=False):
             if pin != NO_PIN:
                 self._uno.inputs[pin] = counts
-        said = self._uno.tick(self._patience)
+        said = self._uno.tick(self._patience, max(len(self._outputs), 1))
         now = self._uno.clock()
         if self._last_tick is not None:
             self._timed_ticks += 1

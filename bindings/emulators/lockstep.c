@@ -133,13 +133,14 @@ int uno_answer(uno_t *uno)
 /* Lets time pass until it has done a tick, for at most `patience` cycles.
  *
  * A node that senses starts a conversion on each tick, and one that acts sets its pin's direction.
- * The pin is also set once at the start, and a probe's pin is set before the nap that warms it. */
-int uno_tick(uno_t *uno, uint64_t patience)
+ * Each output is also set once at the start, and a probe's pin is set before the nap that warms it.
+ */
+int uno_tick(uno_t *uno, uint64_t patience, uint32_t outputs)
 {
     const avr_uart_t *port = serial_port(uno);
     const uint64_t give_up = uno->timer_cycles + uno->powered_down + patience;
     const uint32_t conversions = uno->conversions;
-    uint32_t pin_writes = uno->pin_writes + (uno->cycles == 0U);
+    uint32_t pin_writes = uno->pin_writes + ((uno->cycles == 0U) ? outputs : 0U);
     drop_pwm_edges(uno);
     while ((uno->timer_cycles + uno->powered_down) <= give_up) {
         int end;

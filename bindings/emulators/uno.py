@@ -84,7 +84,7 @@ def library() -> ctypes.CDLL:
     c.uno_start.argtypes, c.uno_start.restype = (c_uint32, c_bool), chip
     c.uno_hear.argtypes = (chip, c_char_p, c_uint32)
     c.uno_run.argtypes = (chip, c_uint64, c_uint32)
-    c.uno_tick.argtypes = (chip, c_uint64)
+    c.uno_tick.argtypes = (chip, c_uint64, c_uint32)
     c.uno_slow_watchdog.argtypes = (chip, c_int)
     return c
 
@@ -191,9 +191,9 @@ class LockstepUno(Uno):
         super()._start(flash, eeprom, button)
         self._c.uno_enter_lockstep(self._pointer)
 
-    def tick(self, patience: float) -> bytes:
+    def tick(self, patience: float, outputs: int = 1) -> bytes:
         """FirmwareError if none has come after `patience` of the node's seconds."""
-        return self._said(self._c.uno_tick(self._pointer, round(patience * CLOCK_HZ)))
+        return self._said(self._c.uno_tick(self._pointer, round(patience * CLOCK_HZ), outputs))
 
     def answer(self, heard: bytes) -> bytes:
         self._hear(heard)

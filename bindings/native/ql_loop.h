@@ -15,7 +15,8 @@ typedef struct {
     void (*step)(void *self, const int32_t *arguments, int32_t *outputs);
     void *self;
     size_t outputs;
-    size_t drive; /* which of them the plant gets */
+    size_t drive;         /* which of them the plant gets */
+    const double *effect; /* if not NULL, the counts that it gets instead, after each step */
 } ql_controller_t;
 
 /* The rig must have been started. */
@@ -89,6 +90,9 @@ static inline double ql_drive(const ql_controller_t *controller, const ql_scale_
     controller->step(controller->self, inputs, out);
     for (size_t i = 0U; i < controller->outputs; i++) {
         outputs[i * stride] = out[i];
+    }
+    if (controller->effect != NULL) {
+        return actuator->zero + (*controller->effect * actuator->step);
     }
     return actuator->zero + (out[controller->drive] * actuator->step);
 }

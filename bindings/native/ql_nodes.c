@@ -19,6 +19,7 @@ typedef struct {
     const ql_stage_kind_t *sensing; /* of a combined node, which runs `overheard` in its place */
     ql_stage_kind_t overheard;
     bool event;
+    double effect; /* of a heater and a cooler on the plant */
 } nodes_t;
 
 /* A combined node sends nothing and counts no events, so its sensing stage is asked. */
@@ -162,6 +163,17 @@ static void read_probes(nodes_t *nodes, ql_inputs_t *inputs)
     }
 }
 
+/* The plant gets what is on the two pins. With no power, both are off. */
+static void heat_and_cool(nodes_t *nodes, int32_t *words)
+{
+    const ql_nodes_config_t *config = &nodes->config;
+    const int32_t heater = nodes->actuator_off ? 0 : config->actuator->core.drive;
+    const int32_t cooler = nodes->actuator_off ? 0 : config->actuator->sides.cooler.drive;
+    nodes->effect = config->neither + (heater * config->heating) - (cooler * config->cooling);
+    words[0] = heater - cooler;
+    words[3] = cooler;
+}
+
 /* An actuator that has no power is taken to rest at its safe output. */
 static void step(void *memory, const int32_t *arguments, int32_t *outputs)
 {
@@ -197,6 +209,10 @@ static void step(void *memory, const int32_t *arguments, int32_t *outputs)
         words[0] = off ? node->config.safe_output : node->core.drive;
         words[1] = off ? QL_NODES_OFF : ql_core_faults(&node->core, &node->config);
         words[2] = inputs.measurement[0];
+        words[3] = 0;
+        if (node->config.split != NULL) {
+            heat_and_cool(nodes, words);
+        }
     }
 }
 
@@ -228,6 +244,7 @@ ql_controller_t ql_nodes_open(void *memory, const ql_rig_t *rig, const ql_nodes_
         (uint16_t)(config->line.clock.window * config->actuator->config.relay.window);
     if (config->watched) {
         controller.drive = controller.outputs;
+        controller.effect = (config->actuator->config.split != NULL) ? &nodes->effect : NULL;
         controller.outputs += QL_NODES_WORDS;
     }
     return controller;

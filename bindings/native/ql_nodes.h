@@ -36,11 +36,17 @@ typedef struct {
     ql_line_config_t line;
     ql_injected_fault_t *faults;
     size_t fault_count;
+    /* For a node that heats and cools, in counts of the output: what the plant gets with both off,
+     * and what each count of the heater's drive adds, and of the cooler's takes away. */
+    double neither;
+    double heating;
+    double cooling;
 } ql_nodes_config_t;
 
 /* After the rig's outputs: what is on the actuator's pin, why the output is safe (the QL_FAULT_
- * bits, or QL_NODES_OFF), and the first measurement as the node read it. */
-#define QL_NODES_WORDS 3
+ * bits, or QL_NODES_OFF), the first measurement as the node read it, and what is on the cooler's
+ * pin. The first has the last taken from it, so that it changes whenever either pin does. */
+#define QL_NODES_WORDS 4
 #define QL_NODES_OFF 256
 
 size_t ql_nodes_size(void);

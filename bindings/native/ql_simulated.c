@@ -17,6 +17,7 @@ ql_status_t ql_simulated_reset(ql_simulated_t *node)
     memset(&node->memory, garbage, sizeof node->memory);
     memset(node->guides, garbage, sizeof node->guides);
     memset(&node->feeding, garbage, sizeof node->feeding);
+    memset(&node->sides, garbage, sizeof node->sides);
     node->serial = (ql_port_t){.trusted = node->serial.trusted};
     node->radio = (ql_port_t){.trusted = false};
     return ql_core_init(&node->core, &node->config);
@@ -95,6 +96,7 @@ void ql_simulated_apply(ql_simulated_t *node, const void *rows, void *records, s
         record->written = node->stored.written;
         if (ql_script_shows_state(row, record)) {
             record->drive = node->config.role->acts ? node->core.drive : 0U;
+            record->cooling = (node->config.split != NULL) ? node->sides.cooler.drive : 0U;
             record->output = node->config.role->acts ? node->core.output : 0U;
             record->faults = ql_core_faults(&node->core, &node->config);
         }

@@ -32,6 +32,8 @@ class SimulatedNode:
             fields["stages"]["acting"] = stages.acting
         if place & Place.GUIDED:
             fields["guides"] = node.guides
+        if place & Place.ACTS and config.split:
+            fields["sides"] = ffi.addressof(node, "sides")
         if place & Place.CONTROLS:
             fields["control"] = ffi.addressof(node, "control")
         if "feedforward" in fields:

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from quietloop.bindings.errors import FirmwareError
 from quietloop.bindings.rig import Firmware, Words
 from quietloop.bindings.scaling import Scale, first_tick
@@ -26,17 +28,24 @@ _KINDS = {
 FOR_EVER = 2**62
 OFF = 256
 """Beside the `Fault` bits, for a node that has no power. It is QL_NODES_OFF."""
+_NO_COOLER = np.zeros(1, np.int32)
 
 
 class NodeRows(NamedTuple):
     """What watched nodes tell of each tick, after the rig's outputs."""
 
     drive: Words
-    """What the plant gets. Under a relay it is not the controller's output."""
+    """What the plant gets. Under a relay it is not the controller's output. With a cooler it
+    is the heater's drive less the cooler's."""
     causes: Words
     """Why the output is the safe one, as `Fault` bits."""
     reading: Words
     """The first measurement, as the node read it."""
+    cooler: Words = _NO_COOLER
+
+    @property
+    def heater(self) -> Words:
+        return self.drive + self.cooler
 
 
 @dataclass(frozen=True)
@@ -85,7 +94,8 @@ class InjectedFault:
 class NodesTarget(CTarget):
     """In closed loop it is two nodes if there is a `network`, and otherwise one.
 
-    `seed` is the link's, and may be changed between runs.
+    `seed` is the link's, and `cooling` is how strong the cooler really is, as a multiple of what is
+    stated. Both may be changed between runs.
     """
 
     def __init__(
@@ -102,7 +112,7 @@ class NodesTarget(CTarget):
             node = replace(node, meaning=1)
         self._node, self._network, self.seed = node, network, seed
         self._faults = [each for each in faults if each.kind in _KINDS]  # a load is the plant's
-        self._watched = watched
+        self._watched, self.cooling = watched, 1.0
         self._firmware: Firmware | None = None
 
     def _place(self, role: str, stages: Stages) -> Place:
@@ -141,6 +151,10 @@ class NodesTarget(CTarget):
             "faults": faults,
             "fault_count": len(faults),
         }
+        if split := self._node.split:
+            below = split.exact_zero / split.top
+            config |= {"neither": split.exact_zero, "heating": 1 - below}
+            config |= {"cooling": below * self.cooling}
         self._nodes = self.ffi.new("uint64_t[]", self.lib.ql_nodes_size() // 8 + 1)
         self._borrowed = faults
         controller = self.lib.ql_nodes_open(

@@ -18,6 +18,18 @@ from quietloop.bindings.spec.fields import (
 from quietloop.bindings.spec.node import MAX_VALUES
 
 
+@dataclass(frozen=True)
+class CoolerPin(Struct):
+    C = "ql_cooler_config_t"
+
+    pin: int = setting(U8, key="node.cooling.pin")
+    relay: bool = setting(FLAG)
+
+    @derived(NAME)
+    def write(self) -> str:
+        return "ql_board_cooler"
+
+
 @dataclass(frozen=True, kw_only=True)
 class BoardConfig(Struct):
     """In MicroPython these are constants of `node_config`."""
@@ -44,6 +56,8 @@ class BoardConfig(Struct):
     actuator_pin: int | None = setting(PIN, c="board.actuator_pin", python="ACTUATOR_PIN")
     relay: bool = setting(FLAG, c="board.relay", python="RELAY")
     safe_output: int = setting(U16, unit=Unit.OUTPUT, c=None, python="SAFE_OUTPUT")
+    """With a cooler it is 0, since the heater rests off."""
+    cooler: CoolerPin | None = setting(CoolerPin, default=None, python=None, optional=True)
 
     baud: int = setting(U32, python=None)
     tx_pin: int | None = setting(PIN, c="board.tx_pin", python=None)

@@ -25,6 +25,8 @@ from quietloop.bindings.spec.fields import (
     Unit,
     setting,
 )
+from quietloop.bindings.spec.output import Cooling, Pin, RelayTimes, Split, relay_of, split_of
+from quietloop.bindings.spec.output import Relay as Relay
 
 MAX_REPEATS = 8
 MAX_VALUES = 4
@@ -32,7 +34,6 @@ ROLES = {"sensor": Place.SENSOR, "actuator": Place.ACTUATOR, "combined": Place.C
 """In the order of their numbers in a frame."""
 
 _MOST_TICKS = 2**30
-_LONGEST_WINDOW = 0xFFFF
 _STALL_PROGRESS = 0.005  # of the measurement's scale
 _SAVE_SECONDS = 600
 _EPOCH_SECONDS = 37.5
@@ -40,7 +41,6 @@ _SECONDS = {"us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 360
 
 Counts = tuple[int, int]
 Time = Annotated[float, Gt(0)]
-Pin = Annotated[int, Interval(ge=0, le=254)]
 
 
 @dataclass(frozen=True)
@@ -54,13 +54,6 @@ Mac = Annotated[str, Matches(r"^([0-9a-fA-F]{2}:){5}[0-9a-fA-F]{2}$")]
 def _key(default: object, meaning: str, shown: str = "", secret: bool = False) -> Any:  # noqa: ANN401
     """`meaning` is for the manual, and so is `shown`, which says what a default of None means."""
     return field(default=default, repr=not secret, metadata={"meaning": meaning, "shown": shown})
-
-
-@dataclass(frozen=True)
-class RelayTimes:
-    window: Time
-    min_on: Annotated[float, Ge(0)] = 0.0
-    min_off: Annotated[float, Ge(0)] = 0.0
 
 
 @dataclass(frozen=True)
@@ -113,7 +106,7 @@ class NodeSettings:
         None, "The silence after which the actuator goes safe", "5.5 heartbeats"
     )
     safe_output: float | None = _key(
-        None, "The output during a fault", "the operating point's input"
+        None, "The output during a fault", "the operating point's input, or with `cooling` 0"
     )
     return_time: Time | None = _key(
         None, "The time for a full-scale move on the way back from it", "100 ticks"
@@ -137,20 +130,23 @@ class NodeSettings:
         "After this long with no new command, [manual mode ends](safety.md#manual-mode-that-ends)",
         "never",
     )
+    cooling: Cooling | None = _key(
+        None,
+        "`{ pin, relay, dead_zone, changeover }` for [a cooler beside the heater]"
+        "(heat-and-cool.md)",
+    )
+
+    def __post_init__(self) -> None:
+        if self.cooling and self.safe_output is None:  # both off
+            object.__setattr__(self, "safe_output", 0.0)
+
+    @property
+    def switches(self) -> bool:
+        """Whether any output is a relay."""
+        return bool(self.relay or (self.cooling and self.cooling.relay))
 
     def seconds(self, tick: float, unit: str) -> float | None:
         return self.tick_seconds or (tick * _SECONDS[unit] if unit in _SECONDS else None)
-
-
-@dataclass(frozen=True)
-class Relay(Struct):
-    C = "ql_relay_config_t"
-    PYTHON = "quietnode.node.relay.Relay"
-
-    window: int = setting(U16, "It closes at most once in so long", unit=Unit.TICKS)
-    min_on: int = setting(U16, "The least time closed", unit=Unit.TICKS)
-    min_off: int = setting(U16, "The least time open", unit=Unit.TICKS)
-    full: int = setting(U16, "The output that means always on", unit=Unit.OUTPUT)
 
 
 @dataclass(frozen=True)
@@ -320,6 +316,16 @@ class NodeConfig(Struct):
         on=Place.CONTROLS,
     )
     """`build` fills in this and the one before. Neither is in the configuration hash."""
+    split: Split | None = setting(
+        Split,
+        "A heater and a cooler, each with its own relay or PWM, in place of `relay`",
+        default=None,
+        key="node.cooling",
+        python="relay",
+        pointer=True,
+        optional=True,
+        on=Place.ACTS,
+    )
     trusted_wire: bool = setting(FLAG, c=None, python=None)
     """This and the next two are for the board, and not for the core."""
     input_top: int = setting(U16, c=None, python=None)
@@ -382,7 +388,8 @@ def node_config(
         safe=actuator.counts(ports.rest if node.safe_output is None else node.safe_output),
         output_limits=limits,
         slew=math.ceil(actuator.top / back),
-        relay=_relay(node.relay, tick, actuator) if node.relay else None,
+        relay=relay_of(node.relay, tick, actuator.top) if node.relay and not node.cooling else None,
+        split=node.cooling and split_of(node.cooling, node.relay, ports, tick, stall),
         stall=stall,
         stall_progress=max(round(_STALL_PROGRESS * sensor.top), 1) if stall else 0,
         save_every=min(math.ceil(_SAVE_SECONDS / seconds), _MOST_TICKS - 1),
@@ -418,18 +425,6 @@ def _min_move(given: float, ports: Ports) -> int:
             f"{(high - low) * step:g}. It is in the unit of signals.output"
         )
     return math.ceil(given / step - 1e-9)
-
-
-def _relay(given: RelayTimes, tick: float, actuator: Scale) -> Relay:
-    window = round(given.window / tick)
-    min_on, min_off = first_tick(given.min_on, tick), first_tick(given.min_off, tick)
-    if not 2 <= window <= _LONGEST_WINDOW:
-        raise InputError(
-            f"node.relay.window comes to {window} ticks, and must be from 2 to {_LONGEST_WINDOW}"
-        )
-    if min_on + min_off > window:
-        raise InputError("node.relay: min_on and min_off together must fit in the window")
-    return Relay(window, min_on, min_off, actuator.top)
 
 
 def _repeats(times: Sequence[float], tick: float, heartbeat: int) -> tuple[int, ...]:

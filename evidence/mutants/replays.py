@@ -116,7 +116,7 @@ class InC:
     def _agrees(self, run: Run) -> bool:
         pins, expected = [], run.answered
         if wires := run.wires:
-            pins = [*wires.inputs, wires.actuator, wires.input_bits]
+            pins = [*wires.inputs, wires.cooler, wires.actuator, wires.input_bits]
             expected = struct.pack("<I", run.tick_us) + expected
         try:
             command = [str(each) for each in (self._program(run), *pins)]
@@ -174,6 +174,7 @@ def _node_agrees(run: Run, wires: Wires) -> bool:
     board: Any = importlib.import_module("board")
     bench = board.Bench
     bench.pins, bench.actuator_pin = wires.inputs, wires.actuator
+    bench.cooler_pin = wires.cooler
     bench.input_bits, bench.output_bits = wires.input_bits, wires.output_bits
     sys.modules["machine"], sys.modules["time"] = board.Machine(), board.StillTime()
     node = board.Node(importlib.import_module("node_config"))

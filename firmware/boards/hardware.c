@@ -17,6 +17,8 @@
  *     {
  *         my_valve(ql_from_counts(&ql_output_scale, counts, 1));
  *     }
+ *
+ * With node.cooling, write is the heater's. Name the cooler's function as .write_cooler.
  */
 #include "ql_node.h"
 

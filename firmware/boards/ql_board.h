@@ -56,6 +56,10 @@ void ql_radio_write(const uint8_t *bytes, uint8_t size);
 bool ql_board_power_down(void);
 void ql_board_power_probe(bool on);
 
+/* Likewise: the second output of a node with node.cooling, as ql_board_pwm is the first. At least
+ * a tick passes with both at 0 between the one being on and the other. */
+void ql_board_cooler(uint8_t pin, bool relay, uint16_t counts);
+
 /* For boards: 10 bits spread over 16. */
 static inline uint16_t ql_from_10_bits(uint16_t counts)
 {

@@ -30,6 +30,9 @@ typedef struct {
     void (*feed_watchdog)(void);
     /* For a board whose storage quietloop does not know. A node with a key needs some. */
     ql_storage_t storage;
+    /* With node.cooling, write is the heater's and this is the cooler's. Each is given its own
+     * duty, from 0 for off to full scale, and 0 after start. */
+    void (*write_cooler)(uint16_t counts);
 } ql_hardware_t;
 
 extern const ql_hardware_t ql_hardware;

@@ -29,7 +29,7 @@ static void wake_core(void)
     }
 }
 
-static void drive(uint16_t counts)
+static void write_output(uint16_t counts)
 {
     if (ql_hardware.write == NULL) {
         ql_board_pwm(counts);
@@ -38,11 +38,35 @@ static void drive(uint16_t counts)
     }
 }
 
-/* A relay stays open until the core has started, unless what is safe is always on. */
+static bool cools(void)
+{
+    return config->core.split != NULL;
+}
+
+static void write_cooler(uint16_t counts)
+{
+    if (ql_hardware.write_cooler != NULL) {
+        ql_hardware.write_cooler(counts);
+    } else {
+        config->cooler.write(config->cooler.pin, config->cooler.relay, counts);
+    }
+}
+
+/* The core leaves a tick between a heater and a cooler, so their order here does not matter. */
+static void drive(uint16_t counts)
+{
+    write_output(counts);
+    if (cools()) {
+        write_cooler(config->core.sides->cooler.drive);
+    }
+}
+
+/* A relay stays open until the core has started, unless what is safe is always on. A heater that
+ * has a cooler beside it stays off. */
 static uint16_t first_drive(void)
 {
     const uint16_t safe = config->core.safe_output;
-    return (config->board.relay && (safe < config->core.relay.full)) ? 0U : safe;
+    return (cools() || (config->board.relay && (safe < config->core.relay.full))) ? 0U : safe;
 }
 
 static bool is_saving(void)
@@ -153,13 +177,19 @@ ql_status_t ql_node_start(void)
     ql_serial_init(config->baud);
     ql_board_init(&config->board);
     if (ql_hardware.write == NULL) {
-        drive(first_drive()); /* the user's start may be slow, or hang */
+        write_output(first_drive()); /* the user's start may be slow, or hang */
+    }
+    if (cools() && (ql_hardware.write_cooler == NULL)) {
+        write_cooler(0U);
     }
     if (ql_hardware.start != NULL) {
         ql_hardware.start();
     }
     if (ql_hardware.write != NULL) {
-        drive(first_drive());
+        write_output(first_drive());
+    }
+    if (cools() && (ql_hardware.write_cooler != NULL)) {
+        write_cooler(0U);
     }
     serial_port.trusted = config->trusted_wire;
     status = ql_core_init(&core, &config->core);

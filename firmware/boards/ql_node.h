@@ -12,6 +12,12 @@ extern "C" {
 #endif
 
 typedef struct {
+    void (*write)(uint8_t pin, bool relay, uint16_t counts); /* NULL, or ql_board_cooler */
+    uint8_t pin;
+    bool relay;
+} ql_cooler_config_t;
+
+typedef struct {
     ql_core_config_t core;
     ql_board_config_t board;
     uint32_t baud;
@@ -28,6 +34,7 @@ typedef struct {
     uint8_t disturbance_count;    /* inputs that the controller feeds forward */
     uint8_t disturbed_states[QL_VALUES_MAX];
     uint8_t disturbance_pins[QL_VALUES_MAX];
+    ql_cooler_config_t cooler; /* goes with core.split */
 } ql_node_config_t;
 
 /* `quietloop build` writes this into ql_config.c. */

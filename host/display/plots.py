@@ -20,6 +20,7 @@ Drawing = Callable[["Figure"], None]
 
 FORMATS = ("png", "svg", "pdf")
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
+SKY = "#56b4e9"
 SIGNAL: Style = {"color": BLUE, "linewidth": 1.3}
 SENT: Style = {"color": ORANGE, "linewidth": 1.0}
 HELD: Style = {"drawstyle": "steps-post"}
@@ -121,7 +122,8 @@ def _mark_faults(panels: Sequence["Axes"], loop: Loop) -> None:
 
 
 def _mark_node(axes: "Axes", trace: Trace) -> None:
-    """Behind the control: when it was the safe one, and along the foot, when the relay was on."""
+    """Behind the control: when it was the safe one, and along the foot, when the relay was on.
+    A cooler's duty is along the foot, and its heater's along the top."""
     look: Style = {"step": "post", "transform": axes.get_xaxis_transform(), "linewidth": 0}
     times, safe = trace["safe"]
     if safe.any():
@@ -129,6 +131,11 @@ def _mark_node(axes: "Axes", trace: Trace) -> None:
     times, on = trace["relay"]
     if len(on):
         axes.fill_between(times, 0, 0.05 * on, color="0.45", label="relay on", **look)
+    for name, edge, height, colour in ("heater", 1, -0.08, RED), ("cooler", 0, 0.08, SKY):
+        times, duty = trace[name]
+        if len(duty):
+            axes.fill_between(times, edge, edge + height * duty, color=colour, label=name, **look)
+            axes.set_ymargin(0.15)
 
 
 def line(axes: "Axes", trace: Trace, name: str, label: str, style: Style) -> None:
@@ -150,7 +157,7 @@ def legends(*panels: "Axes") -> None:
     marked = [
         axes
         for axes in panels[0].figure.axes
-        if {"safe", "relay on"} & set(axes.get_legend_handles_labels()[1])
+        if {"safe", "relay on", "cooler"} & set(axes.get_legend_handles_labels()[1])
     ]
     for axes in dict.fromkeys([*panels, *marked]):
         if len(axes.get_legend_handles_labels()[0]) > 1:

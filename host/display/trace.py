@@ -36,7 +36,10 @@ def _of_nodes(loop: Loop, block: Block) -> dict[str, NDArray[Any]]:
     if any(each.of_probe for each in loop.faults):
         sensor = loop.ports.sensors[0]
         columns["reading"] = sensor.low + rows.reading * sensor.step
-    if loop.node.relay:
+    if loop.node.cooling:
+        top = loop.ports.actuator.top
+        columns |= {"heater": rows.heater / top, "cooler": rows.cooler / top}
+    elif loop.node.relay:
         columns["relay"] = (rows.drive != 0).astype(np.int32)
     return columns
 

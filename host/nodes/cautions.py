@@ -73,11 +73,10 @@ def _board(wiring: Wiring) -> Iterator[str]:
 
 def _converters(wiring: Wiring) -> Iterator[str]:
     ports, hardware = wiring.loop.ports, wiring.hardware
-    uses_pwm = wiring.role != "sensor" and not wiring.loop.node.relay
-    pwm_bits = 8 if wiring.actuator_pin in hardware.eight_bit_pins else hardware.pwm_bits
+    pwm_bits = 8 if set(wiring.pwm_pins) & set(hardware.eight_bit_pins) else hardware.pwm_bits
     for key, bits, has, used in (
         ("measurement_bits", ports.measurement_bits, hardware.adc_bits, wiring.sensor_pins),
-        ("output_bits", ports.actuator.bits, pwm_bits, uses_pwm),
+        ("output_bits", ports.actuator.bits, pwm_bits, wiring.pwm_pins),
     ):
         if used and bits > has:
             yield f"signals.{key} is {bits}, but {wiring.board} has {has}. Verify with {has}"

@@ -50,6 +50,19 @@ def _outputs(wiring: Wiring) -> Iterator[Connection]:
     loop, hardware = wiring.loop, wiring.hardware
     scale, safe = loop.ports.actuator, loop.node_config.safe
     high = f"{hardware.logic_volts:g} V" if hardware.logic_volts else "high"
+    if wiring.cooler_pin is not None:
+        for name, pin, full in (
+            ("heater", wiring.actuator_pin, scale.high),
+            ("cooler", wiring.cooler_pin, scale.low),
+        ):
+            hertz = wiring.pwm_hz_on(pin)
+            yield Connection(
+                hardware.pin_names[1].format(pin),
+                f"{name}'s {'PWM' if pin in wiring.pwm_pins else 'relay'}",
+                f"0 V is off, 100% duty ({high}) is {full:g}; pull it down, as it floats in a reset"
+                + (f"; {hertz:,.0f} Hz" if hertz else ""),
+            )
+        return
     frequency = f"; {wiring.pwm_hz:,.0f} Hz" if wiring.pwm_hz else ""
     yield Connection(
         hardware.pin_names[1].format(wiring.actuator_pin),

@@ -44,6 +44,8 @@ class Hardware:
     pwm_bits: int = 16
     eight_bit_pins: Pins = ()
     """Those whose PWM has no more."""
+    tick_timers: tuple[Pins, ...] = ()
+    """The PWM pins of each timer that can keep the tick, if it must be one of those."""
     pwm_hz: float | None = None
     """If it is known, on the pins where it is fixed."""
     pwm_clock: float | None = None
@@ -81,6 +83,7 @@ UNO = Hardware(
     sensor_pins=(0, 1, 2, 3, 4, 5),
     actuator_pins=(9, 10, 3, 5, 6, 11),
     eight_bit_pins=(3, 5, 6, 11),
+    tick_timers=((3, 11), (5, 6)),
     pwm_hz=16e6 / 64 / 510,
     pwm_clock=16e6,
     digital_pins=tuple(range(2, 13)),

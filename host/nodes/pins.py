@@ -1,9 +1,10 @@
 """Which pins a node uses. A choice that cannot work on its board is refused, by key."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.spec.node import NodeSettings
+from quietloop.bindings.spec.output import Cooling
 from quietloop.nodes.hardware import Hardware, Pins
 
 _WORST_BAUD_ERROR = 0.025  # half of the 5 % at which the last of ten bits is missed
@@ -19,6 +20,7 @@ class Pinout:
     uart: tuple[int, int] | None
     """TX and RX. None if the link is no UART, or the port's own choice stands."""
     disturbances: list[int]
+    cooler: int | None = None
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class PinChooser:
             uart=self._uart() if link == "uart" else None,
             disturbances=self._analogue("disturbance_pins", given, link) if acts or feeder else [],
         )
+        if acts and self.node.cooling:
+            pinout = replace(pinout, cooler=self._cooler(self.node.cooling, pinout))
         self._refuse_sharing(pinout)
         self._refuse_bad_baud()
         return pinout
@@ -93,6 +97,26 @@ class PinChooser:
         offered, use = (self._digital, "a relay") if self.node.relay else (with_pwm, "PWM")
         return self._check("actuator_pin", with_pwm[0] if given is None else given, offered, use)
 
+    def _cooler(self, cooling: Cooling, others: Pinout) -> int:
+        """By default the first free pin, or on an unknown board the one after the heater's."""
+        hardware, heater = self.hardware, others.actuator or 0
+        offered, use = (
+            (self._digital, "a relay") if cooling.relay else (hardware.actuator_pins, "PWM")
+        )
+        taken = {heater, others.probe, *(others.uart or ())}
+        if hardware.shared_pins:
+            taken |= {*others.sensors, *others.disturbances}
+        known = hardware.actuator_pins if hardware.only_these_pins else ()
+        free = next((each for each in known if each not in taken), heater + 1)
+        pin = self._check("cooling.pin", free if cooling.pin is None else cooling.pin, offered, use)
+        timers, by_pwm = hardware.tick_timers, not (cooling.relay or self.node.relay)
+        if timers and by_pwm and all({heater, pin} & set(each) for each in timers):
+            raise InputError(
+                f"node.cooling.pin = {pin}: with PWM on {heater} too, {self.board} has no timer "
+                f"left for its tick. Move one of them to {_listed(known[:2])}"
+            )
+        return pin
+
     def _probe(self) -> int | None:
         pin = self.node.probe_pin
         return None if pin is None else self._check("probe_pin", pin, self._digital, "an output")
@@ -126,6 +150,7 @@ class PinChooser:
             ("uart_pins", rx, "the link's RX"),
             ("actuator_pin", pinout.actuator, "the actuator's pin"),
             ("probe_pin", pinout.probe, "the probe's supply"),
+            ("cooling.pin", pinout.cooler, "the cooler's pin"),
         ):
             if pin in users:
                 raise InputError(f"node.{key} = {pin} is also {users[pin]}")

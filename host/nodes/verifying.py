@@ -48,6 +48,7 @@ def _on_any_board(loop: Loop) -> Loop:
     plain |= dict.fromkeys(
         ("sensor_pins", "actuator_pin", "probe_pin", "uart_pins", "adc_reference")
     )
+    node = replace(node, cooling=node.cooling and replace(node.cooling, pin=None))
     tick_seconds = node.tick_seconds if 1e-3 <= seconds <= 3600 else 1.0
     return replace(loop, node=replace(node, tick_seconds=tick_seconds, **plain))  # type: ignore[arg-type]
 
@@ -129,7 +130,7 @@ def verify_folder(folder: Path, loop: Loop) -> Built:
     start = _bench(wiring, plan, files)
     if board == "uno":
         wires, told = Wires.of(plan.board), plan.board
-        bench, start = UnoBench, partial(UnoBench, folder, wires, told.tick_us, told.relay)
+        bench, start = UnoBench, partial(UnoBench, folder, wires, told.tick_us, not wiring.pwm_pins)
     nodes: dict[str, Node] = {role: (plan, start)}
     for other in {"sensor": ["actuator"], "actuator": ["sensor"]}.get(role, ()):
         partner = plan_of(_wiring(_on_any_board(loop), other, "c", key))  # its tick may be another

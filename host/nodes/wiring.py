@@ -60,14 +60,29 @@ class Wiring:
         return self._pinout.actuator
 
     @property
-    def pwm_hz(self) -> float | None:
+    def cooler_pin(self) -> int | None:
+        return self._pinout.cooler
+
+    @property
+    def pwm_pins(self) -> list[int]:
+        node = self.loop.node
+        relays = node.relay, node.cooling and node.cooling.relay
+        outputs = zip((self.actuator_pin, self.cooler_pin), relays, strict=True)
+        return [pin for pin, relay in outputs if pin is not None and not relay]
+
+    def pwm_hz_on(self, pin: int) -> float | None:
         """None without PWM, or if the board does not say."""
         hardware = self.hardware
-        if self.actuator_pin is None or self.loop.node.relay:
+        if pin not in self.pwm_pins:
             return None
-        if hardware.pwm_clock and self.actuator_pin not in hardware.eight_bit_pins:
+        if hardware.pwm_clock and pin not in hardware.eight_bit_pins:
             return hardware.pwm_clock / (2 * self.loop.ports.actuator.top)
         return hardware.pwm_hz
+
+    @property
+    def pwm_hz(self) -> float | None:
+        """The fastest of its outputs."""
+        return max(filter(None, map(self.pwm_hz_on, self.pwm_pins)), default=None)
 
     @property
     def disturbance_pins(self) -> dict[int, int]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from quietloop.display import render
 from quietloop.display.render import Part, count, number
+from quietloop.reports.split import split_table, use_row
 from quietloop.verification.faults.outcomes import FaultOutcome, SafePeriod
 from quietloop.verification.faults.relay import relay_effect
 from quietloop.verification.loops.actuation import Actuation
@@ -45,6 +46,10 @@ def safe_table(loop: Loop, periods: Sequence[SafePeriod]) -> Iterator[Part]:
         yield render.table(title, [f"time, {loop.time_unit}", "because of"], rows)
 
 
+def actuation_rows(actuation: Actuation) -> list[list[str]]:
+    return [actuation_row(actuation), *map(use_row, actuation.sides)]
+
+
 def actuation_row(actuation: Actuation) -> list[str]:
     what, daily = (
         "relay switchings" if actuation.relay else "actuator moves",
@@ -56,6 +61,7 @@ def actuation_row(actuation: Actuation) -> list[str]:
 
 
 def relay_table(loop: Loop) -> Iterator[Part]:
+    yield from split_table(loop)
     if not (effect := relay_effect(loop)):
         return
     unit, daily = loop.time_unit, effect.switchings_per_day

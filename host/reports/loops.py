@@ -8,6 +8,7 @@ from rich.text import Text
 from quietloop.display import render
 from quietloop.display.render import Part, count, counted, number
 from quietloop.verification.faults.relay import relay_effect
+from quietloop.verification.faults.split import split_effect
 from quietloop.verification.loops.loop import Loop
 from quietloop.verification.simulator import Traffic
 
@@ -21,6 +22,7 @@ def setting(loop: Loop) -> dict[str, Any]:
         "parameters": [asdict(item) for item in loop.firmware.rounded],
         "warnings": loop.firmware.warnings,
         **({"relay": asdict(effect)} if (effect := relay_effect(loop)) else {}),
+        **({"cooling": asdict(split)} if (split := split_effect(loop)) else {}),
     }
 
 

@@ -9,7 +9,7 @@ from quietloop.display.render import Part, number
 from quietloop.display.trace import Trace
 from quietloop.families.registry import family_of
 from quietloop.reports.battery import battery_tables, without_empty_battery
-from quietloop.reports.faults import actuation_row, fault_table, safe_table
+from quietloop.reports.faults import actuation_rows, fault_table, safe_table
 from quietloop.reports.loops import heading, setting, traffic_table
 from quietloop.verification import own
 from quietloop.verification.loops.loop import Loop, controller_alone
@@ -43,7 +43,7 @@ def simulation(loop: Loop, result: Simulation) -> Iterator[Part]:
         ["integral of |error|", number(result.iae, 5)],
         ["mean error", number(result.mean_error, 4)],
         *([[f"plant of seed {loop.seed}", str(result.plant)]] if loop.uncertainty else []),
-        *([actuation_row(result.actuation)] if result.actuation else []),
+        *(actuation_rows(result.actuation) if result.actuation else []),
     ]
     yield heading(loop)
     yield render.table("The compiled C against the plant", None, rows)

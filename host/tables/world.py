@@ -15,6 +15,7 @@ class _Uncertainty(Table):
     gain: Annotated[float, Field(ge=0, le=MOST.gain)] = 0.0
     lag: Annotated[float, Field(ge=0, le=MOST.lag)] = 0.0
     delay: Annotated[float, Field(ge=0, le=MOST.delay)] = 0.0
+    cooling: Annotated[float, Field(ge=0, le=MOST.cooling)] = 0.0
 
 
 class _Steps(Table):

@@ -4,6 +4,7 @@ import quietloop
 from quietloop.nodes.verifying import verify_folder
 from support import example_with
 from support.predictor_loops import predictor_loop
+from support.split_loops import split_loop
 
 _LINK = {"heartbeat": 4.0, "timeout": 12.0, "tick_seconds": 20.0}
 _SHORT = {"network": None, "require": None}
@@ -38,6 +39,7 @@ LOOPS = {
         node=_LINK | {"return_time": 0.5, "relay": {"window": 10.0}},
         **_SHORT,
     ),
+    "split": split_loop,
     "sliding mode": lambda: example_with(
         "servo",
         controller={"fires_on": ["reference"]},

@@ -31,6 +31,7 @@ class Answer(NamedTuple):
     """Sent by a sensor, or taken by an actuator."""
     dropped: int
     refused: int
+    cooling: int
 
 
 def builds(loop, role, keyed):
@@ -101,7 +102,7 @@ class Twins(ExitStack):
 
     def _do(self, rows):
         records, core, faults = self._apply(rows), self.core, self.last and self.last.faults
-        _, _, written, shown_faults, done, _, _ = records[-1].item()
+        _, _, written, shown_faults, done, _, _, cooling = records[-1].item()
         self.last = Answer(
             sent(records),
             written,
@@ -112,6 +113,7 @@ class Twins(ExitStack):
             core.events + core.heartbeats + core.repeats,
             core.dropped,
             core.refused,
+            cooling,
         )
         return self.last
 

@@ -15,6 +15,7 @@ from quietloop.bindings.bench.script import SIGNALS, Op, Records
 from quietloop.bindings.frames import Action, Flag, Outcome
 from quietloop.bindings.spec.faults import Fault
 from quietloop.verification.built.nodes import Nodes
+from quietloop.verification.built.split_drill import SplitDrill
 from quietloop.verification.loops.loop import Loop
 
 _TICK_ERROR = 1e-3  # that `build` allows a board's timer
@@ -58,6 +59,7 @@ class Drills:
 
     def every(self) -> dict[str, Callable[[], None]]:
         linked, keys = self._nodes.linked, self._keys
+        lone_relay = keys.relay and not keys.cooling
         further = (
             ("with a broken probe", self.broken_probe, True),
             ("in manual mode", self.manual, True),
@@ -66,8 +68,9 @@ class Drills:
             ("in silence", self.silence, linked),
             ("with a dead link", self.dead_link, linked),
             ("in a stall", self.stall, keys.stall_time),
-            ("switching the relay for a loose probe", self.loose_probe, keys.relay),
-            ("switching the relay", self.relay, keys.relay),
+            ("switching the relay for a loose probe", self.loose_probe, lone_relay),
+            ("switching the relay", self.relay, lone_relay),
+            ("heating and cooling", self.heat_and_cool, keys.cooling),
             ("sparing the actuator", self.least_move, keys.min_move),
         )
         return self.of_the_link() | {name: drill for name, drill, applies in further if applies}
@@ -379,6 +382,13 @@ class Drills:
             owed = (records["output"].sum(dtype=int) - records["drive"].sum(dtype=int)) / top
             expect(abs(owed) <= window + max(least.values()) + 1, "its mean is not the output")
 
+    def heat_and_cool(self) -> None:
+        drill = SplitDrill(self._loop, self._nodes)
+        self._need(drill.most_ticks <= self._nodes.most_ticks)
+        failures = drill.failures()
+        self._need(failures is not None)
+        expect(not failures, ", and ".join(failures or ()))
+
     def least_move(self) -> None:
         """The reading creeps, so the controller asks for small moves. Then an operator does."""
         nodes, (low, high) = self._nodes, self._limits()
@@ -444,6 +454,13 @@ class Drills:
         expect((records["faults"] & fault).all(), f"it does not report the fault `{name}`")
         for found in set(records["output"].tolist()):
             expect(found == safe, f"it gives {self._value(found)}, not {self._value(safe)}")
+        if cooling := self._keys.cooling:
+            if abs(self._keys.safe_output or 0) <= max(
+                cooling.dead_zone / 2 - self._actuator.step, 0
+            ):
+                pins = records["drive"] | records["cooling"]
+                expect(not pins.any(), "its heater and its cooler are not both off")
+            return
         if self._keys.relay and safe == self._actuator.top:  # it may have to wait for a window
             records = records[2 * round(self._keys.relay.window / self._loop.tick) :]
         if not self._keys.relay or safe in (0, self._actuator.top):
@@ -452,3 +469,5 @@ class Drills:
     def _expect_within_limits(self, records: Records) -> None:
         (low, high), outputs = self._limits(), records["output"][records["faults"] == 0]
         expect(((low <= outputs) & (outputs <= high)).all(), "it passes signals.output_limits")
+        both = (records["drive"] != 0) & (records["cooling"] != 0)
+        expect(not both.any(), "the heater and the cooler were on together")

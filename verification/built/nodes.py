@@ -49,11 +49,12 @@ class Station:
         seen = np.ones(len(rows), bool) if self.built.patient else rows["op"] > Op.RESET
         is_tick = np.isin(rows["op"], (Op.TICK, Op.FAILED_READ))
         expected = records.copy()
-        near = np.abs(measured["drive"].astype(int) - expected["drive"]) <= self.built.drive_slack
         for name in self.built.shows:
             records[name][seen] = measured[name][seen]
-        records["drive"][near] = expected["drive"][near]
-        if "output" not in self.built.shows and not self.plan.board.relay:
+        for name in ("drive", "cooling"):
+            near = np.abs(measured[name].astype(int) - expected[name]) <= self.built.drive_slack
+            records[name][near] = expected[name][near]
+        if "output" not in self.built.shows and not (self.plan.board.relay or self.plan.node.split):
             records["output"] = records["drive"]
         if not self.difference and records.tobytes() != expected.tobytes():
             row = np.flatnonzero(records != expected)[0]
@@ -66,7 +67,7 @@ class Station:
             data = record["sent"][: record["size"]].tobytes()
             return (data.hex() or "nothing") if name == "sent" else str(record[name])
 
-        names = ("drive", "output", "faults", "done", "sent", "written")
+        names = ("drive", "cooling", "output", "faults", "done", "sent", "written")
         name = next(each for each in names if shown(expected, each) != shown(measured, each))
         return (
             f"{self.doing}, at a {op.name.lower().replace('_', ' ')}, the {self.plan.role} node's "

@@ -39,22 +39,23 @@ def relay_effect(loop: Loop) -> RelayEffect | None:
     if not (relay := loop.node_config.relay):
         return None
     seconds = loop.node.seconds(loop.tick, loop.time_unit)
+    size = loop.ports.actuator.high - loop.ports.actuator.low
     return RelayEffect(
         window=relay.window * loop.tick,
         delay=loop.relay_delay * loop.tick,
         delay_is_counted=loop.jobs.with_latency(loop, 0) is not None,
-        ripple=_ripple(loop, relay.window) if isinstance(loop, LinearLoop) else None,
+        ripple=ripple(loop, relay.window, size) if isinstance(loop, LinearLoop) else None,
         switchings_per_day=2 * _DAY / (relay.window * seconds) if seconds else None,
         shortest_duty=relay.min_on / relay.window,
         longest_duty=1 - relay.min_off / relay.window,
     )
 
 
-def _ripple(loop: LinearLoop, window: int) -> float:
+def ripple(loop: LinearLoop, window: int, size: float) -> float:
     """The sampled plant's periodic response to a square wave, harmonic by harmonic."""
     stride = math.ceil(window / _POINTS)
-    points, actuator = round(window / stride), loop.signals.output
-    wave = (np.arange(points) < points // 2) * (actuator.high - actuator.low)
+    points = round(window / stride)
+    wave = (np.arange(points) < points // 2) * size
     z = np.exp(2j * np.pi * np.arange(1, points // 2 + 1) / points)
     response = np.zeros(len(z), complex)
     for path in loop.paths:

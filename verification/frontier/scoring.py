@@ -115,7 +115,7 @@ class Scorer:
 
     def _run_in_one_piece(self, loop: LinearLoop) -> Score:
         ticks, rows = loop.timeline.ticks, len(loop.firmware.rig.outputs)
-        self._nodes.seed = loop.seed
+        self._nodes.seed, self._nodes.cooling = loop.seed, loop.deviation.cooling
         target = self._nodes if loop.line or loop.is_watched else self._build
         error, events, moves = 0.0, 0, Moves()
         heartbeats = Heartbeats(loop.node_config.heartbeat)

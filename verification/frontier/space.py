@@ -52,7 +52,7 @@ class Space:
     def _move_knobs(self) -> Iterator[Knob]:
         """The file's own least move stays the least."""
         base = self.scheme.base
-        if base.require.max_moves_per_day is not None and not base.node.relay:
+        if base.require.max_moves_per_day is not None and not base.node.switches:
             least, limits = base.node_config.min_move, base.signals.limits
             most = max(least, (limits.highest - limits.lowest) // 4)
             yield Knob("min_move", least, most, whole=True)

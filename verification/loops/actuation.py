@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from quietloop.bindings.rig import Words
 from quietloop.bindings.simulation.nodes import OFF, NodeRows
 from quietloop.bindings.spec.node import NodeConfig
+from quietloop.verification.loops.split_log import Use
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,8 @@ class Actuation:
     """Ticks on which the actuator changed. A relay counts both when it closes and when it opens."""
     moves_per_day: float | None
     """None if the tick is not known in seconds."""
+    sides: tuple[Use, ...] = ()
+    """The heater's and the cooler's, if there are both."""
 
 
 class Moves:

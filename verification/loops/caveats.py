@@ -1,4 +1,4 @@
-"""What a loop's link, noise, relay or least move does to its predictions, in words."""
+"""What a loop's link, noise, relay, cooler or least move does to its predictions, in words."""
 
 from quietloop.bindings.simulation.network import frame_seconds
 from quietloop.verification.loops.loop import Loop, linearised
@@ -7,6 +7,13 @@ from quietloop.verification.loops.traffic import Traffic
 
 def caveat(loop: Loop) -> str | None:
     network = loop.network
+    if loop.node.cooling:
+        return (
+            "the predicted cycles, margins and bounds are for one smooth, linear actuator. They "
+            "do not cover the dead zone, a changeover, a relay's ripple or a cooler that is not as "
+            "strong as stated, so they are checked on a run without those. Only [require] judges "
+            "the run that heats and cools"
+        )
     if loop.node.relay:
         return (
             "a relay's ripple voids the predicted cycles and bounds, so those are checked on a "

@@ -181,12 +181,13 @@ class Loop(ABC):
 
     @property
     def is_watched(self) -> bool:
-        """Whether it has faults, protections, a relay, a least move or a feedforward. Its blocks
-        then have `node`."""
+        """Whether it has faults, protections, a relay, a cooler, a least move or a feedforward.
+        Its blocks then have `node`."""
         node = self.node
         if self.feedforward:
             return True
-        return bool(self.faults or self.valid or node.stall_time or node.relay or node.min_move)
+        shapes_output = node.relay or node.cooling or node.min_move
+        return bool(self.faults or self.valid or node.stall_time or shapes_output)
 
     @property
     def bounded_loads(self) -> Loads:
@@ -206,9 +207,9 @@ class Loop(ABC):
     @property
     def relay_delay(self) -> int:
         """The ticks by which a relay holds back a change of the output, at the duty where that is
-        longest."""
-        relay = self.node_config.relay
-        return relay.window // 2 if relay else 0
+        longest. Of two relays, it is the slower one's."""
+        relay, split = self.node_config.relay, self.node_config.split
+        return (relay.window if relay else split.longest_window if split else 0) // 2
 
     @property
     def relay_follows_frames(self) -> bool:
@@ -371,11 +372,13 @@ def analysed(loop: Loop) -> Loop:
 
 
 def controller_alone(loop: AnyLoop) -> AnyLoop:
-    """Without what only a whole node has: faults, protections, a relay, a least move, repeats."""
-    node = replace(loop.node, stall_time=None, relay=None, repeats=(), min_move=0.0)
+    """Without what only a whole node has: faults, protections, a relay, a cooler, a least move and
+    repeats."""
+    node = replace(loop.node, stall_time=None, relay=None, cooling=None, repeats=(), min_move=0.0)
     if node == loop.node and not loop.is_watched:
         return loop
-    return replace(loop, faults=(), valid=(), feedforward=None, node=node)
+    plants = loop.uncertainty.linear
+    return replace(loop, faults=(), valid=(), uncertainty=plants, feedforward=None, node=node)
 
 
 @remembered

@@ -38,6 +38,8 @@ def meets_moves(loop: Loop, moves: Sequence[int]) -> Iterator[Check]:
     remedy = "Raise node.min_move" if loop.node.min_move else "Set node.min_move"
     if loop.node.relay:
         remedy = "Lengthen node.relay.window"
+    if loop.node.cooling and loop.node.switches:
+        remedy = "Lengthen the relays' windows, or widen node.cooling.dead_zone"
     yield checks.at_most(
         "require.max_moves_per_day", most, daily, f"the actuator moves too often. {remedy}"
     )

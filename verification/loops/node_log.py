@@ -62,7 +62,10 @@ class NodeLog:
         """`asked` is the controller's own output, ahead of any sampler."""
         node, has_cause = self._node, rows.causes != 0
         safe = has_cause & (output == node.safe)
-        if not node.relay or node.safe in (0, node.output_top):  # any other is switched as usual
+        if split := node.split:
+            if -split.cooler.least < node.safe - split.zero < split.heater.least:
+                safe &= (rows.drive == 0) & (rows.cooler == 0)
+        elif not node.relay or node.safe in (0, node.output_top):  # any other is switched as usual
             safe &= rows.drive == node.safe
         self.causes.add(start, rows.causes)
         self.safe.add(start, safe.astype(np.int32))

@@ -30,7 +30,7 @@ def on_plant(loop: AnyLinearLoop, deviation: Deviation) -> AnyLinearLoop:
 def corners(loop: AnyLinearLoop) -> dict[Deviation, AnyLinearLoop]:
     """The model, and then each corner of its `[uncertainty]`. Take the corners of the real loop and
     then `analysed`, so that a link's latency is not made uncertain too."""
-    return {each: on_plant(loop, each) for each in (NOMINAL, *loop.uncertainty.corners)}
+    return {each: on_plant(loop, each) for each in (NOMINAL, *loop.uncertainty.linear.corners)}
 
 
 def analysed_on(loop: AnyLinearLoop, deviation: Deviation) -> AnyLinearLoop:
@@ -43,7 +43,8 @@ def linear_set(loop: LinearLoop) -> Uncertainty:
     time, and the latency is certain."""
     whole = analysed_on(loop, NOMINAL).plant.delay
     share = loop.plant.delay / whole if whole else 1.0
-    return replace(loop.uncertainty, delay=loop.uncertainty.delay * (1.0 if loop.echo else share))
+    within = loop.uncertainty.linear
+    return replace(within, delay=within.delay * (1.0 if loop.echo else share))
 
 
 def on_every_corner(

@@ -15,6 +15,7 @@ from quietloop.bindings.simulation.nodes import NodeRows
 from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.loops.actuation import Moves, RelayLog, SmallestMove
 from quietloop.verification.loops.node_log import NodeLog
+from quietloop.verification.loops.split_log import SplitLog
 
 BLOCK = 1 << 14
 EVENTS_KEPT = 4096
@@ -183,6 +184,8 @@ class Run:
         """If its blocks had `node`, like the next two if it has a relay or a least move."""
         self.relay: RelayLog | None = None
         self.smallest_move: SmallestMove | None = None
+        self.split: SplitLog | None = None
+        """If it heats and cools."""
         self._gaps = {"all": math.inf, "smooth": math.inf}
         self._last_event: int | None = None
         self._step_ticks = np.array([tick for tick, _ in timeline.steps])

@@ -13,6 +13,7 @@ from quietloop.verification.loops.actuation import RelayLog, SmallestMove
 from quietloop.verification.loops.loop import Loop
 from quietloop.verification.loops.node_log import NodeLog
 from quietloop.verification.loops.run import BLOCK, Block, Run
+from quietloop.verification.loops.split_log import SplitLog
 
 
 def run_once(loop: Loop, target: CTarget, observers: Iterable[Callable[[Block], None]] = ()) -> Run:
@@ -74,8 +75,13 @@ def _watch(loop: Loop, run: Run, block: Block) -> Block:
     run.nodes = run.nodes or NodeLog(loop.node_config, bool(loop.faults))
     run.nodes.add(block.start, rows, outputs[0], asked, error)
     run.nodes.readings[block.start] = [int(block.inputs[i][0]) for i in loop.ports.measured]
-    if loop.node.relay:
-        boots = [each.stop for each in loop.faults if each.kind == "actuator-reboot"]
+    boots = [each.stop for each in loop.faults if each.kind == "actuator-reboot"]
+    if loop.node.cooling:
+        run.split = run.split or SplitLog(loop.node, loop.ports.actuator, loop.tick)
+        if block.start in boots:
+            run.split.reset()
+        run.split.add(outputs[0], rows.heater, rows.cooler, rows.causes)
+    elif loop.node.relay:
         run.relay = run.relay or RelayLog(loop.node_config, loop.relay_follows_frames, boots)
         run.relay.add(block.start, rows, outputs[0])
     if loop.node.min_move:

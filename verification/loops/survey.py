@@ -56,6 +56,7 @@ def survey(
 ) -> Survey:
     """`prove` is asked only if every sampled plant is stable. A plant may leave out a figure that
     means nothing for it."""
+    within = within.linear
     plants = _sample(within)
     found = {plant: figures_on(plant) for plant in plants}
     unstable = [plant for plant in plants if not found[plant][STABLE]]

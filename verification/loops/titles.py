@@ -26,6 +26,9 @@ TITLES = {
     "relay min_on": "The relay stays on for at least min_on",
     "relay min_off": "The relay stays off for at least min_off",
     "relay mean": "The relay gives the mean that is asked for",
+    "both on": "The heater and cooler are never on together",
+    "changeover": "Both are off for the changeover between them",
+    "dead zone": "Neither starts unless it is asked for",
     "smallest move": "No move is smaller than node.min_move",
     # Send-on-delta PI
     "period": "The cycle has the predicted period",

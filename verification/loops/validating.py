@@ -29,6 +29,8 @@ def validate(loop: Loop) -> None:
         _validate_loads(loop, loop.measured.moves, "disturbance")
     validate_limits(loop)
     _ = loop.node_config
+    if loop.uncertainty.cooling and not loop.node.cooling:
+        raise InputError("uncertainty.cooling is for a loop with node.cooling. Leave it out")
     _validate_drift(loop)
     if analysed(loop) is not loop:
         validate(analysed(loop))

@@ -19,6 +19,10 @@
     (QL_ACTUATOR_PIN <= 11)
 #error "GPIO 6 to 11 are this chip's flash. Set node.actuator_pin"
 #endif
+#if (defined(CONFIG_IDF_TARGET_ESP32) || defined(ESP8266)) && defined(QL_COOLER_PIN) &&            \
+    (QL_COOLER_PIN >= 6) && (QL_COOLER_PIN <= 11)
+#error "GPIO 6 to 11 are this chip's flash. Set node.cooling.pin"
+#endif
 
 // On a board with native USB, Serial is the USB port, and a link needs the one on the pins.
 #if QL_LINK_IS_SERIAL && defined(SERIAL_PORT_HARDWARE)
@@ -90,20 +94,30 @@ uint16_t ql_board_adc(uint8_t pin)
     return ql_from_10_bits((uint16_t)analogRead(pin));
 }
 
-void ql_board_pwm(uint16_t counts)
+static inline void write_pin(uint8_t pin, bool relay, uint16_t counts)
 {
     const uint32_t top = (1UL << board.output_bits) - 1U;
-    if (board.actuator_pin == QL_NO_PIN) {
+    if (pin == QL_NO_PIN) {
         return;
     }
-    if (board.relay) {
+    if (relay) {
         const auto level = (counts != 0U) ? HIGH : LOW;
-        digitalWrite(board.actuator_pin, level); // first, so that an AVR's pin starts at this level
-        pinMode(board.actuator_pin, OUTPUT);
-        digitalWrite(board.actuator_pin, level);
+        digitalWrite(pin, level); // first, so that an AVR's pin starts at this level
+        pinMode(pin, OUTPUT);
+        digitalWrite(pin, level);
     } else {
-        analogWrite(board.actuator_pin, (int)(((counts * 255UL) + (top / 2U)) / top));
+        analogWrite(pin, (int)(((counts * 255UL) + (top / 2U)) / top));
     }
+}
+
+void ql_board_pwm(uint16_t counts)
+{
+    write_pin(board.actuator_pin, board.relay, counts);
+}
+
+void ql_board_cooler(uint8_t pin, bool relay, uint16_t counts)
+{
+    write_pin(pin, relay, counts);
 }
 
 int16_t ql_radio_read(void)

@@ -1,6 +1,6 @@
 /* Serves the rows of ql_script.h on the standard streams, in batches that start with their count.
  *
- *     node PIN... ACTUATOR_PIN INPUT_BITS
+ *     node PIN... COOLER_PIN ACTUATOR_PIN INPUT_BITS
  */
 #include <stdio.h>
 #include <stdlib.h>
@@ -90,6 +90,7 @@ static void answer(void)
     if (ql_script_shows_state(&ql_desktop.row, &ql_desktop.record) && !starting) {
         const ql_node_state_t state = ql_node_state();
         ql_desktop.record.drive = ql_desktop.drive;
+        ql_desktop.record.cooling = ql_desktop.cooling;
         ql_desktop.record.output = (ql_desktop.actuator_pin == QL_NO_PIN) ? 0U : state.output;
         ql_desktop.record.faults = state.faults;
     }
@@ -99,7 +100,7 @@ static void answer(void)
 int main(int argc, char **argv)
 {
     uint16_t count;
-    if (argc != (int)QL_SCRIPT_SIGNALS + 3) {
+    if (argc != (int)QL_SCRIPT_SIGNALS + 4) {
         return 2;
     }
 #ifdef _WIN32
@@ -109,6 +110,7 @@ int main(int argc, char **argv)
     for (size_t i = 0U; i < QL_SCRIPT_SIGNALS; i++) {
         ql_desktop.pins[i] = (uint8_t)atoi(argv[1U + i]);
     }
+    ql_desktop.cooler_pin = (uint8_t)atoi(argv[argc - 3]);
     ql_desktop.actuator_pin = (uint8_t)atoi(argv[argc - 2]);
     ql_desktop.input_bits = (uint8_t)atoi(argv[argc - 1]);
     (void)fwrite(&ql_node_config.board.tick_us, sizeof(uint32_t), 1U, stdout);

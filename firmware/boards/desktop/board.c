@@ -54,6 +54,12 @@ void ql_board_pwm(uint16_t counts)
     ql_desktop.drive = ((pin == ql_desktop.actuator_pin) && (pin != QL_NO_PIN)) ? counts : 0U;
 }
 
+void ql_board_cooler(uint8_t pin, bool relay, uint16_t counts)
+{
+    (void)relay;
+    ql_desktop.cooling = (pin == ql_desktop.cooler_pin) ? counts : 0U;
+}
+
 void ql_serial_init(uint32_t baud)
 {
     (void)baud;

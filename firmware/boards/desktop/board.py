@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 ERASE, RESET, TICK, FAILED_READ, HEAR, HEAR_BY_RADIO, SETPOINT, MANUAL, AUTOMATIC, CUT = range(10)
 DAMAGE = 10
-_ROW, _RECORD, _SENT_AT = 34, 88, 10  # bytes
+_ROW, _RECORD, _SENT_AT, _COOLING_AT = 34, 90, 10, 88  # bytes
 _NO_PIN = 0xFF
 _COLLECT_AFTER = 200
 _NO_READING = OSError()
@@ -29,8 +29,8 @@ class Bench:
 
     row, record = bytearray(_ROW), bytearray(_RECORD)
     pins = ()  # type: tuple[int, ...]
-    actuator_pin = input_bits = output_bits = 0
-    drive = heard = sent = 0
+    actuator_pin = cooler_pin = input_bits = output_bits = 0
+    drive = cooling = heard = sent = 0
     node = None  # type: Any
 
 
@@ -52,6 +52,8 @@ class Pin:
     def duty_u16(self, duty: int) -> None:
         if self.number == Bench.actuator_pin:
             Bench.drive = duty >> (16 - Bench.output_bits)
+        elif self.number == Bench.cooler_pin:
+            Bench.cooling = duty >> (16 - Bench.output_bits)
 
     def read_u16(self) -> int:
         if Bench.row[0] == FAILED_READ:
@@ -95,7 +97,7 @@ class Uart:
         return 1
 
     def write(self, frame: bytearray) -> None:
-        for i in range(min(len(frame), _RECORD - _SENT_AT - Bench.sent)):
+        for i in range(min(len(frame), _COOLING_AT - _SENT_AT - Bench.sent)):
             Bench.record[_SENT_AT + Bench.sent] = frame[i]
             Bench.sent += 1
 
@@ -131,7 +133,7 @@ class Node:
         from quietnode import board, pins, transports
 
         config = self._config
-        write = None if config.ACTUATOR_PIN is None else pins.open_actuator(config)
+        write = None if config.ACTUATOR_PIN is None else pins.open_outputs(config)
         converters = pins.open_converters(config, config.SENSOR_PINS)
         serial, radio = transports.Uart(Uart(HEAR)), transports.Uart(Uart(HEAR_BY_RADIO))
         radio.wired = False
@@ -171,13 +173,14 @@ class Node:
         return True
 
     def answer(self) -> None:
-        op, drive, output, faults = Bench.row[0], 0, 0, 0
+        op, drive, cooling, output, faults = Bench.row[0], 0, 0, 0, 0
         Bench.heard = Bench.sent = 0
         done = self._obey(op)
         if done and op not in (ERASE, CUT, DAMAGE):
-            drive, faults = Bench.drive, self._runner.app.faults()
+            drive, cooling, faults = Bench.drive, Bench.cooling, self._runner.app.faults()
             output = 0 if Bench.actuator_pin == _NO_PIN else self._runner.app.output
         written = self._storage.written
+        struct.pack_into("<H", Bench.record, _COOLING_AT, cooling)
         struct.pack_into(
             "<HHHBBH", Bench.record, 0, drive, output, written, faults, done, Bench.sent
         )

@@ -11,6 +11,7 @@
 typedef struct {
     uint8_t pins[QL_SCRIPT_SIGNALS]; /* that each of the signals is wired to */
     uint8_t actuator_pin;
+    uint8_t cooler_pin;
     uint8_t input_bits;
     ql_script_storage_t storage;
     ql_script_row_t row;
@@ -18,6 +19,7 @@ typedef struct {
     uint8_t heard; /* bytes of the row */
     uint8_t due;
     uint16_t drive;
+    uint16_t cooling;
 } ql_desktop_t;
 
 extern ql_desktop_t ql_desktop;

@@ -40,6 +40,7 @@ typedef struct {
     uint8_t done;
     uint16_t size;
     uint8_t sent[78];
+    uint16_t cooling;
 } ql_script_record_t;
 
 /* It has three slots, so that a short script goes round them. */

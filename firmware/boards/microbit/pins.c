@@ -1,5 +1,5 @@
-/* A micro:bit node's pins: the converter on pads 0 to 2, the probe's supply, and a PWM or relay
- * output. QEMU does not model the converter. */
+/* A micro:bit node's pins: the converter on pads 0 to 2, the probe's supply, and the PWM or relay
+ * outputs. QEMU does not model the converter. */
 #include "nrf51.h"
 
 #define PWM_PERIOD 1024U /* microseconds */
@@ -8,6 +8,7 @@ static const uint8_t analog_of_pad[3] = {4U, 3U, 2U};
 static volatile uint32_t duty;
 static uint32_t pwm_mask, output_top, probe_mask, probe_us;
 static bool relay;
+static uint32_t lent_to; /* the cooler's pin while it has the timer, and otherwise 0 */
 
 /* For the pads that share nothing with the display, the buttons or the I2C bus. */
 uint8_t ql_nrf_gpio(uint8_t pad)
@@ -58,7 +59,8 @@ void ql_nrf_on_pwm(void)
     PWM(COMPARE + 4U) = 0U;
     PWM(CC + 4U) = duty;
     PWM(CAPTURE + 8U) = 1U;
-    GPIO(((PWM(CC + 8U) < duty) || (duty == PWM_PERIOD)) ? OUTSET : OUTCLR) = pwm_mask;
+    GPIO(((PWM(CC + 8U) < duty) || (duty == PWM_PERIOD)) ? OUTSET : OUTCLR) =
+        (lent_to != 0U) ? lent_to : pwm_mask;
 }
 
 static void start_pwm(void)
@@ -73,7 +75,7 @@ static void start_pwm(void)
 void ql_board_pwm(uint16_t counts)
 {
     static bool started;
-    if (output_top == 0U) {
+    if ((output_top == 0U) || (lent_to != 0U)) {
         return;
     }
     duty = ((counts * PWM_PERIOD) + (output_top / 2U)) / output_top;
@@ -85,4 +87,25 @@ void ql_board_pwm(uint16_t counts)
         start_pwm();
     }
     started = true;
+}
+
+/* The heater is off whenever the cooler is on, so the cooler borrows its timer. Each change of
+ * hands is made at a duty of 0, at which the interrupt can only clear a pin. */
+void ql_board_cooler(uint8_t pin, bool is_relay, uint16_t counts)
+{
+    const uint32_t mask = 1UL << ql_nrf_gpio(pin);
+    if (!is_relay && (counts != 0U)) {
+        lent_to = mask;
+        __asm volatile("" ::: "memory");
+        duty = ((counts * PWM_PERIOD) + (output_top / 2U)) / output_top;
+        start_pwm();
+        return;
+    }
+    if (lent_to != 0U) {
+        duty = 0U;
+        __asm volatile("" ::: "memory");
+        lent_to = 0U;
+    }
+    GPIO((counts != 0U) ? OUTSET : OUTCLR) = mask;
+    GPIO(DIRSET) = mask;
 }

@@ -31,6 +31,11 @@ OUTPUT = Scale(*node_config.OUTPUT_SCALE)
 #     the safe output again when the node stops. A relay gets 0 or full scale."""
 
 
+# def write_cooler(counts):
+#     """With node.cooling, `write` is the heater's and this is the cooler's. Each is given its own
+#     duty, from 0 for off to full scale, and 0 at the start and when the node stops."""
+
+
 # def tick(node):
 #     """Called after every tick. Read node.measurement, node.output and node.faults(), and call
 #     node.set_setpoint([counts]), node.set_manual(counts) or node.set_automatic()."""

@@ -18,14 +18,14 @@ from quietnode.watchdog import Watchdog
 
 
 def import_hardware() -> object:
-    """If that fails, the actuator's own pin is all that can be made safe."""
+    """If that fails, the actuator's own pins are all that can be made safe."""
     try:
         import hardware
     except BaseException as error:
         if isinstance(error, ImportError) and "'hardware'" in str(error):
             return None
         if node_config.ACTUATOR_PIN is not None:
-            pins.open_actuator(node_config)
+            pins.open_outputs(node_config)
         raise
     return hardware
 

@@ -9,7 +9,10 @@
 
 #define BOARD ql_node_config.board
 #define PERIOD_MS (BOARD.tick_us / 1000U)
-#define USES_TIMER_0 (!BOARD.relay && ((BOARD.actuator_pin == 3U) || (BOARD.actuator_pin == 11U)))
+#define IS_ON_TIMER_2(pin) (((pin) == 3U) || ((pin) == 11U))
+#define USES_TIMER_0                                                                               \
+    ((!BOARD.relay && IS_ON_TIMER_2(BOARD.actuator_pin)) ||                                        \
+     (QL_UNO_COOLS_BY_PWM && IS_ON_TIMER_2(ql_node_config.cooler.pin)))
 
 /* An actuator's timer interrupts as seldom as its tick allows. A save writes a byte of EEPROM after
  * each interrupt, in 3.4 ms, so a step of over 4 ms would slow that down. */
@@ -41,7 +44,7 @@ ISR(TIMER2_COMPA_vect)
 
 ISR(TIMER0_COMPA_vect, ISR_ALIASOF(TIMER2_COMPA_vect));
 
-/* Timer 2, unless the output needs that one. */
+/* Timer 2, unless an output needs that one. */
 static void start_timer(void)
 {
     const bool coarse = STEP_MS > 1U;

@@ -1,4 +1,4 @@
-/* An Uno node's pins: the converter on A0 to A5, and a PWM, relay or plain output. */
+/* An Uno node's pins: the converter on A0 to A5, and its PWM, relay or plain outputs. */
 #include <avr/io.h>
 
 #include "ql_node.h"
@@ -47,6 +47,9 @@ void ql_uno_start_pins(void)
     if (!BOARD.relay) {
         start_pwm(BOARD.actuator_pin);
     }
+    if (QL_UNO_COOLS_BY_PWM) {
+        start_pwm(ql_node_config.cooler.pin);
+    }
     if (ql_node_config.power_probe != NULL) {
         ql_uno_switch_pin(BOARD.probe_pin, false);
     }
@@ -70,14 +73,13 @@ uint16_t ql_board_adc(uint8_t pin)
     return ql_from_10_bits(convert());
 }
 
-void ql_board_pwm(uint16_t counts)
+QL_INLINE void write_pin(uint8_t pin, bool relay, uint16_t counts)
 {
-    const uint8_t pin = BOARD.actuator_pin;
     const uint8_t of_255 = (uint8_t)(((counts * 255UL) + (OUTPUT_TOP / 2U)) / OUTPUT_TOP);
     if (pin == QL_NO_PIN) {
         return;
     }
-    if (BOARD.relay) {
+    if (relay) {
         ql_uno_switch_pin(pin, counts != 0U);
         return;
     }
@@ -108,4 +110,14 @@ void ql_board_pwm(uint16_t counts)
         break;
     }
     ql_uno_switch_pin(pin, false); /* makes it an output; the timer overrides the level */
+}
+
+void ql_board_pwm(uint16_t counts)
+{
+    write_pin(BOARD.actuator_pin, BOARD.relay, counts);
+}
+
+void ql_board_cooler(uint8_t pin, bool relay, uint16_t counts)
+{
+    write_pin(pin, relay, counts);
 }

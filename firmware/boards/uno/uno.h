@@ -12,6 +12,7 @@ void ql_uno_quieten_serial(void);
 void ql_uno_sleep(uint8_t interrupts); /* through at most so many, until a byte or a tick comes */
 
 /* pins.c */
+#define QL_UNO_COOLS_BY_PWM ((ql_node_config.cooler.write != NULL) && !ql_node_config.cooler.relay)
 void ql_uno_start_pins(void);
 void ql_uno_switch_pin(uint8_t pin, bool high);
 

@@ -13,6 +13,7 @@ static bool is_sound(const ql_core_config_t *config)
            (config->role->senses || (config->slew != 0U)) &&
            (config->limits.min <= config->limits.max) &&
            ((config->relay.window == 0U) || ql_relay_valid(&config->relay)) &&
+           ((config->split == NULL) || ql_split_valid(config->split)) &&
            ((config->stall_time == 0U) ||
             ((config->control != NULL) && (config->limits.max != 0U))) &&
            (!stores || (config->control == NULL) || (config->save_every != 0U)) &&

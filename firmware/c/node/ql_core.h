@@ -11,7 +11,7 @@
 #include "ql_guide.h"
 #include "ql_link.h"
 #include "ql_link2.h"
-#include "ql_relay.h"
+#include "ql_split.h"
 #include "ql_stage.h"
 #include "ql_store.h"
 
@@ -88,7 +88,7 @@ typedef struct {
 /* The caller owns the memory. It may read the fields down to outbox. The counters may wrap. */
 typedef struct {
     uint16_t output; /* what the actuator should give, on average */
-    uint16_t drive;  /* what to put on it now: the output, or with a relay 0 or relay.full */
+    uint16_t drive;  /* what to put on it now: the output, a relay's 0 or full, or the heater's */
     uint32_t ticks;
     uint32_t events;
     uint32_t heartbeats; /* an actuator cannot tell a repeat from one, and counts both */
@@ -184,6 +184,9 @@ typedef struct {
 
     const ql_feedforward_config_t *feedforward; /* these two go together, with the controller */
     ql_feedforward_t *feeding;
+
+    const ql_split_config_t *split; /* these two go together, and stand in for relay */
+    ql_split_t *sides;              /* apply sides->cooler.drive whenever drive is applied */
 } ql_core_config_t;
 
 /* Starts as after a reset, from what the storage holds. Apply drive at once. */
@@ -203,7 +206,8 @@ uint8_t ql_core_hear(ql_core_t *core, const ql_core_config_t *config, ql_port_t 
                      uint8_t reply[QL_REPLY_SIZE_MAX]);
 
 /* For an actuator that sleeps: how many ticks from now only count time, unless a byte comes or the
- * inputs change. It is 0 on a node that senses, or has a relay, guides or a feedforward. */
+ * inputs change. It is 0 on a node that senses, or has a relay, a cooler, guides or a feedforward.
+ */
 uint32_t ql_core_idle_ticks(const ql_core_t *core, const ql_core_config_t *config);
 
 /* Stands in for up to `ticks` of those, in constant time, and returns how many. After sleeping,

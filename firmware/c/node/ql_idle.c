@@ -49,7 +49,7 @@ uint32_t ql_core_idle_ticks(const ql_core_t *core, const ql_core_config_t *confi
 {
     uint32_t idle = QL_IDLE_MAX;
     if (config->role->senses || (config->relay.window != 0U) || (config->guides != NULL) ||
-        (config->feedforward != NULL) || !is_settled(core, config)) {
+        (config->feedforward != NULL) || (config->split != NULL) || !is_settled(core, config)) {
         return 0U;
     }
     if (is_acting(core)) {

@@ -1,5 +1,5 @@
 /* From what the controller wants to what the actuator gets: the safe output, the way back from
- * it, the limits, the least move, and the relay. */
+ * it, the limits, the least move, and the relay or the split into heating and cooling. */
 #include "ql_parts.h"
 
 static void go_safe(ql_core_t *core, const ql_core_config_t *config)
@@ -7,13 +7,18 @@ static void go_safe(ql_core_t *core, const ql_core_config_t *config)
     if (!core->safe && (config->relay.window != 0U)) {
         ql_relay_override(&core->relay, &config->relay, config->safe_output);
     }
+    if (!core->safe && (config->split != NULL)) {
+        ql_split_override(config->sides, config->split, config->safe_output);
+    }
     core->safe = true;
     core->output = config->safe_output;
 }
 
 static void set_drive(ql_core_t *core, const ql_core_config_t *config)
 {
-    if (config->relay.window == 0U) {
+    if (config->split != NULL) {
+        core->drive = config->sides->heater.drive;
+    } else if (config->relay.window == 0U) {
         core->drive = core->output;
     } else {
         core->drive = core->relay.on ? config->relay.full : 0U;
@@ -22,6 +27,9 @@ static void set_drive(ql_core_t *core, const ql_core_config_t *config)
 
 void ql_output_start(ql_core_t *core, const ql_core_config_t *config)
 {
+    if (config->split != NULL) {
+        *config->sides = (ql_split_t){0};
+    }
     go_safe(core, config);
     set_drive(core, config);
 }
@@ -74,7 +82,9 @@ void ql_output_tick(ql_core_t *core, const ql_core_config_t *config, uint16_t wa
         go_safe(core, config);
         core->returning = faults != QL_FAULT_WAITING; /* a start is not a return */
     }
-    if (config->relay.window != 0U) {
+    if (config->split != NULL) {
+        ql_split_step(config->sides, config->split, core->output);
+    } else if (config->relay.window != 0U) {
         (void)ql_relay_step(&core->relay, &config->relay, core->output);
     }
     set_drive(core, config);

@@ -121,6 +121,13 @@ static void describe_control(const ql_core_t *core, const ql_core_config_t *conf
     }
 }
 
+static bool has_closed_relay(const ql_core_t *core, const ql_core_config_t *config)
+{
+    return (config->split != NULL)
+               ? (config->sides->heater.relay.on || config->sides->cooler.relay.on)
+               : core->relay.on;
+}
+
 static void describe(const ql_core_t *core, const ql_core_config_t *config, uint16_t *status)
 {
     put_pair(&status[HASH], config->hash);
@@ -128,7 +135,7 @@ static void describe(const ql_core_t *core, const ql_core_config_t *config, uint
     status[FLAGS] = ql_has_storage(config) ? STORES : 0;
     status[FAULTS] = ql_core_faults(core, config);
     if (config->role->acts) {
-        status[FLAGS] |= (uint16_t)((core->relay.on ? RELAY_ON : 0) |
+        status[FLAGS] |= (uint16_t)((has_closed_relay(core, config) ? RELAY_ON : 0) |
                                     ((core->returning && !core->safe) ? RETURNING : 0));
         status[OUTPUT] = core->output;
     }

@@ -82,6 +82,8 @@ class Runner:
             )
         if hasattr(hardware, "write") and config.ACTUATOR_PIN is not None:
             self.write = hardware.write
+        if self.write:
+            self.write = pins.with_cooler(config, self.write, hardware)
         self._after_tick = getattr(hardware, "tick", None)
 
     def _disturbance(self, hardware: "Any", state: int) -> object:  # noqa: ANN401
@@ -213,7 +215,7 @@ def run(config: "Any", hardware: "Any" = None, watchdog: "Watchdog | None" = Non
     resting = pins.resting_drive(config)
     write = None  # type: Any
     if config.ACTUATOR_PIN is not None:
-        write = getattr(hardware, "write", None) or pins.open_actuator(config)
+        write = pins.open_outputs(config, hardware)
     try:
         if hasattr(hardware, "start"):
             hardware.start()
@@ -231,7 +233,7 @@ def run(config: "Any", hardware: "Any" = None, watchdog: "Watchdog | None" = Non
             else:
                 runner.wait()
     except KeyboardInterrupt:
-        if isinstance(write, pins.Pwm) and sys.platform in ("rp2", "esp32"):
+        if hasattr(write, "park") and sys.platform in ("rp2", "esp32"):
             write.park(config)
             write = None
         raise

@@ -53,6 +53,16 @@ def open_actuator(config: "Any") -> "Any":  # noqa: ANN401
     return Pwm(PWM(Pin(config.ACTUATOR_PIN), freq=1000, duty_u16=duty(resting, bits)), bits)
 
 
+def with_cooler(config: "Any", write: "Any", hardware: "Any") -> "Any":  # noqa: ANN401
+    """On a node that also cools, `write` is the heater's. What is returned drives both."""
+    return config.with_cooler(write, hardware) if hasattr(config, "with_cooler") else write
+
+
+def open_outputs(config: "Any", hardware: "Any" = None) -> "Any":  # noqa: ANN401
+    """A function that takes a node's `drive` to its pins, or to the user's functions."""
+    return with_cooler(config, getattr(hardware, "write", None) or open_actuator(config), hardware)
+
+
 class Calibrated:
     """An ESP32's converter by its factory calibration. Its raw counts vary from chip to chip."""
 

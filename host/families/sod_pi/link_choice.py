@@ -43,7 +43,7 @@ def sentences(winner: Trial, before: Trial) -> Iterator[str]:
     model = analysed(loop)
     assert isinstance(model, SodPiLoop)
     loss = bounds.under_loss(model.bounded, loop)
-    if loss and loss.losses_in_a_row and not loop.node.relay:
+    if loss and loss.losses_in_a_row and not (loop.node.relay or loop.node.cooling):
         yield f"On this link, {bounds.survival(loss, unit)}."
     yield false_timeouts(loop)
 

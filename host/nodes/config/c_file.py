@@ -110,6 +110,8 @@ def _core(c: _C, plan: Plan, has_driver: bool) -> dict[str, Text]:
     fields |= c.fields(plan.node, place)
     if place & Place.GUIDED:
         fields |= code(guides=c.variable("ql_guide_t", "guides", len(plan.node.guides)))
+    if place & Place.ACTS and plan.node.split:
+        fields |= code(sides=c.variable("ql_split_t", "sides"))
     if place & Place.CONTROLS:
         fields |= code(control=c.variable("ql_control_t", "control"))
     if "feedforward" in fields:
@@ -167,7 +169,7 @@ def pins_header(wiring: Wiring) -> str:
         f"#define QL_LOWEST_SENSOR_PIN {min(inputs, default=0xFF)}\n"
         f"#define QL_ACTUATOR_PIN {0xFF if wiring.actuator_pin is None else wiring.actuator_pin}\n"
         f"#define QL_LINK_IS_SERIAL {int(wiring.link[0] == 'uart')}\n"
-    )
+    ) + ("" if wiring.cooler_pin is None else f"#define QL_COOLER_PIN {wiring.cooler_pin}\n")
 
 
 def only_pi(wiring: Wiring) -> str | None:

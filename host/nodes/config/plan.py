@@ -4,7 +4,7 @@ import zlib
 from dataclasses import replace
 
 from quietloop.bindings.spec import pairing
-from quietloop.bindings.spec.board import BoardConfig
+from quietloop.bindings.spec.board import BoardConfig, CoolerPin
 from quietloop.bindings.spec.fields import Place
 from quietloop.bindings.spec.node import ROLES
 from quietloop.bindings.spec.plan import Plan
@@ -66,8 +66,9 @@ def _board(wiring: Wiring) -> BoardConfig:
         sends_state=len(ports.inputs) > 2,
         output_bits=ports.actuator.bits,
         actuator_pin=wiring.actuator_pin,
-        relay=node.relay is not None,
-        safe_output=node.safe,
+        relay=loop.node.relay is not None,
+        safe_output=0 if node.split else node.safe,
+        cooler=_cooler(wiring),
         baud=loop.node.baud,
         tx_pin=tx,
         rx_pin=rx,
@@ -79,6 +80,11 @@ def _board(wiring: Wiring) -> BoardConfig:
         dozes=wiring.role == "actuator" and wiring.board == "uno",
         notes={"tick_us": f"{loop.tick:.6g} {loop.time_unit}"},
     )
+
+
+def _cooler(wiring: Wiring) -> CoolerPin | None:
+    pin, cooling = wiring.cooler_pin, wiring.loop.node.cooling
+    return CoolerPin(pin, cooling.relay is not None) if cooling and pin is not None else None
 
 
 def _hash(wiring: Wiring, board: BoardConfig) -> int:

@@ -89,7 +89,7 @@ def _make_node(loop: Loop, plan: Plan) -> str:
         arguments["memory"] = Text(python.entry("storage and ", made))
     kind = f"{role}.{role.title()}"
     if role == "actuator" and not (
-        plan.node.relay or plan.node.guides or plan.board.disturbance_pins
+        plan.node.relay or plan.node.split or plan.node.guides or plan.board.disturbance_pins
     ):
         kind = "idle.IdlingActuator"
     node = python.call(f"quietnode.node.{kind}", arguments, plan.node.PARTS)
@@ -99,6 +99,18 @@ def _make_node(loop: Loop, plan: Plan) -> str:
 def _returning(loop: Loop, head: str, result: Call | None) -> str:
     python = _Python(loop)
     return python.function(head, python.expression(result))
+
+
+def _with_cooler(loop: Loop, plan: Plan) -> str:
+    """Only a node that cools has this function, and so the module that it imports."""
+    if not (cooler := plan.board.cooler):
+        return ""
+    python = _Python(loop)
+    pin = code(pin=cooler.pin, relay=cooler.relay, bits="OUTPUT_BITS")
+    arguments = code(heat="heat", hardware="hardware")
+    arguments["cooler"] = python.call("quietnode.cooling.CoolerPin", pin)
+    both = python.call("quietnode.cooling.HeaterAndCooler", arguments)
+    return "\n\n" + python.function("with_cooler(heat, hardware)", both)
 
 
 def _transport(wiring: Wiring) -> Call | None:
@@ -170,7 +182,7 @@ MEASUREMENT_SCALES = [{", ".join(map(_scale, loop.ports.sensors))}]
 OUTPUT_SCALE = {_scale(loop.ports.actuator)}
 
 
-{_make_node(loop, plan)}
+{_make_node(loop, plan)}{_with_cooler(loop, plan)}
 
 {_returning(loop, "make_sleep()", _sleep(wiring))}
 

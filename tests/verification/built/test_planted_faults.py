@@ -39,6 +39,7 @@ IN_C = {
     "ql_sod_follow_stages.c": ("following", "actuator", "[FRACTION] << 16", "[FINE] << 16", RUN),
     "ql_sod_options_stages.c": ("pi", "sensor", "then, &smoothed,", "then, inputs,", RUN),
     "ql_sod_pi_stages.c": ("pi", "actuator", "[0], message[0])", "[0], message[0] + 1)", RUN),
+    "ql_split.c": ("split", "combined", "may_cool ? share_of", "true ? share_of", DRILLS),
     "ql_stall.c": ("pi", "combined", "control->stalled = true;", "", DRILLS),
 }  # fmt: skip
 IN_MICROPYTHON = {
@@ -68,6 +69,7 @@ IN_MICROPYTHON = {
     "node/smooth.py": ("pi", "sensor", "sense(smoothed,", "sense(inputs,", RUN),
     "node/sod_follow.py": ("following", "sensor", "self._steered = True", "pass", BITS),
     "node/sod_pi.py": ("pi", "sensor", "= self._sampler.level", "= value", RUN),
+    "node/split.py": ("split", "actuator", "if cooler.rested >= wait", "if True", DRILLS),
     "node/stage.py": ("pi", "actuator", "], message[0])", "], message[1])", RUN),
     "node/stall.py": ("pi", "combined", "self.pushed += 1", "pass", DRILLS),
     "node/state.py": ("pi", "sensor", "[i][0] <= values", "[i][0] < values", DRILLS),

@@ -22,6 +22,8 @@ class Deviation:
     lag: float = 1.0
     """Of every time constant."""
     delay: float = 1.0
+    cooling: float = 1.0
+    """Of a cooler's strength, beside `gain`. It is no part of a linear plant."""
 
     def __str__(self) -> str:
         percents = {name: round(100 * (times - 1), 1) for name, times in vars(self).items()}
@@ -54,6 +56,7 @@ class Uncertainty:
     gain: float = 0.0
     lag: float = 0.0
     delay: float = 0.0
+    cooling: float = 0.0
 
     def __bool__(self) -> bool:
         return any(astuple(self))
@@ -63,12 +66,17 @@ class Uncertainty:
         return ", ".join(f"{name} ±{100 * share:.3g} %" for name, share in shares if share)
 
     @property
+    def linear(self) -> "Uncertainty":
+        """What predictions can cover: they take a cooler to be as strong as is stated."""
+        return replace(self, cooling=0.0)
+
+    @property
     def corners(self) -> list[Deviation]:
         """The first has the most gain and delay and the least lag, which is most often the worst.
         There are none if nothing is uncertain."""
         ends = [
             dict.fromkeys((1 + sign * share, 1 - sign * share))
-            for share, sign in zip(astuple(self), (1, -1, 1), strict=True)
+            for share, sign in zip(astuple(self), (1, -1, 1, 1), strict=True)
         ]
         return [Deviation(*corner) for corner in product(*ends)] if self else []
 
@@ -83,4 +91,4 @@ class Uncertainty:
         return fixed[place] if place < len(fixed) else self.drawn(seed)
 
 
-MOST = Uncertainty(gain=0.9, lag=0.9, delay=1.0)
+MOST = Uncertainty(gain=0.9, lag=0.9, delay=1.0, cooling=0.9)

@@ -46,7 +46,7 @@ def prediction_of(loop: EventSmcLoop) -> SmcPrediction:
 
 def with_latency(loop: EventSmcLoop, ticks: int) -> EventSmcLoop | None:
     """A relay is no mere delay to a sliding mode."""
-    return None if loop.as_built.node.relay else replace(loop, dead_time=ticks)
+    return None if loop.as_built.node.switches else replace(loop, dead_time=ticks)
 
 
 def can_settle(loop: EventSmcLoop, stretch: Stretch) -> bool:

@@ -215,7 +215,7 @@ def quick_checks(loop: MultiratePidLoop, plant: Deviation) -> list[Check]:
     """Of one run on that plant, or of a few for a mean."""
     calm, target = without_faults(loop), CTarget()
     counts_moves = loop.node.min_move or loop.require.max_moves_per_day is not None
-    if loop.node.relay or counts_moves or plant != NOMINAL:
+    if loop.node.relay or loop.node.cooling or counts_moves or plant != NOMINAL:
         run = run_as_built(calm, target, (), quiet, 0, plant)[0]
     else:
         run = run_once(calm, target)

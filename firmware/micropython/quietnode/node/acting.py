@@ -1,6 +1,6 @@
 """What the actuator and the combined role share: from what the controller wants to what the
 actuator gets, through the safe output, the way back from it, the limits, the least move and
-the relay."""
+the relay, or the split into heating and cooling."""
 
 from quietnode.node import faults
 from quietnode.node.hearing import Hearing
@@ -10,10 +10,11 @@ from quietnode.node.stage import Inputs, Stage
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from quietnode.node.relay import Relay
+    from quietnode.node.split import Split
 
 
 class Acting(Hearing):
-    def _start_acting(self, acting: Stage, slew: int, relay: "Relay | None") -> None:
+    def _start_acting(self, acting: Stage, slew: int, relay: "Relay | Split | None") -> None:
         self._start_hearing()
         self._acting, self._slew, self._relay = acting, slew, relay
         self._safe = self._returning = False
@@ -72,8 +73,7 @@ class Acting(Hearing):
         self.output = output
 
     def _set_drive(self) -> None:
-        relay = self._relay
-        self.drive = self.output if not relay else relay.full if relay.on else 0
+        self.drive = self._relay.drive if self._relay else self.output
 
     def output_flags(self) -> int:
         flags = RELAY_ON if self._relay and self._relay.on else 0

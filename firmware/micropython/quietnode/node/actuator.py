@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from quietnode.node.guide import Guides
     from quietnode.node.memory import Memory
     from quietnode.node.relay import Relay
+    from quietnode.node.split import Split
 
 _NOTHING = [0]
 
@@ -27,7 +28,7 @@ class Actuator(Acting):
         settings: Settings,
         slew: int,
         timeout: int,
-        relay: "Relay | None" = None,
+        relay: "Relay | Split | None" = None,
         control: "Control | None" = None,
         memory: "Memory | None" = None,
         guard: "Guard | None" = None,

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from quietnode.node.guide import Guides
     from quietnode.node.memory import Memory
     from quietnode.node.relay import Relay
+    from quietnode.node.split import Split
 
 
 class Combined(Acting):
@@ -23,7 +24,7 @@ class Combined(Acting):
         acting: Stage,
         settings: Settings,
         slew: int,
-        relay: "Relay | None" = None,
+        relay: "Relay | Split | None" = None,
         control: "Control | None" = None,
         memory: "Memory | None" = None,
         guard: "Guard | None" = None,

@@ -10,7 +10,7 @@ class Relay:
         self._window, self._min_on, self._min_off, self.full = window, min_on, min_off, full
         self._owed = self._rest = 0  # on-time asked for and not given: owed + rest / full ticks
         self._phase = self._held = 0  # ticks into the window, and since it switched
-        self.on = False
+        self.on, self.drive = False, 0
         self._spent = False  # it has opened in this window, so it does not close again
 
     def _will_owe(self, output: int, ticks: int) -> bool:
@@ -26,6 +26,7 @@ class Relay:
     def _turn(self, on: bool) -> None:
         if self.on != on:
             self.on, self._held = on, 0
+            self.drive = self.full if on else 0
             self._spent = self._spent or not on
 
     def _decide(self, share: int) -> None:
