@@ -12,6 +12,7 @@ from quietloop.verification.battery import Battery, battery, battery_checks
 from quietloop.verification.faults.judging import false_trips, fault_checks
 from quietloop.verification.faults.outcomes import FaultOutcome, outcomes
 from quietloop.verification.faults.relay import relay_checks
+from quietloop.verification.faults.split import split_checks
 from quietloop.verification.loops import checks
 from quietloop.verification.loops.actuation import Actuation
 from quietloop.verification.loops.budget import meets_budget
@@ -87,11 +88,14 @@ def seeds_from(seed: int, runs: int) -> list[int]:
 def as_built_checks(loop: Loop, run: Run, traffic: Traffic, target: CTarget) -> Iterator[Check]:
     """What one run of the real loop, without faults, is held to. The loop has that run's seed."""
     yield from off_its_limits(loop, run)
-    if (loop.varies or loop.bounded_loads) and not (loop.node.relay or loop.measured):
+    if (loop.varies or loop.bounded_loads) and not (
+        loop.node.relay or loop.node.cooling or loop.measured
+    ):
         yield from loop.jobs.judge_as_built(loop, run, traffic, target)
     if loop.valid or loop.node.stall_time:
         yield false_trips(loop, run, [])
     yield from relay_checks(loop, run)
+    yield from split_checks(run.split)
     yield from keeps_min_move(loop, run, traffic)
     if loop.network:
         yield carries_the_loop(loop, traffic)
@@ -129,6 +133,7 @@ def with_faults_checks(loop: Loop, run: Run, traffic: Traffic) -> Iterator[Check
     """What the run with its faults is held to. Steps, gaps and rates are judged without them."""
     yield from fault_checks(loop, run, traffic)
     yield from relay_checks(loop, run)
+    yield from split_checks(run.split)
     yield from keeps_min_move(loop, run, traffic)
     first_fault = min(each.start for each in loop.faults)
     later = [each for each in judged_stretches(loop, run) if each.stretch.start >= first_fault]

@@ -47,10 +47,10 @@ def safe_table(loop: Loop, periods: Sequence[SafePeriod]) -> Iterator[Part]:
 
 
 def actuation_rows(actuation: Actuation) -> list[list[str]]:
-    return [actuation_row(actuation), *map(use_row, actuation.sides)]
+    return [_moves_row(actuation), *map(use_row, actuation.sides)]
 
 
-def actuation_row(actuation: Actuation) -> list[str]:
+def _moves_row(actuation: Actuation) -> list[str]:
     what, daily = (
         "relay switchings" if actuation.relay else "actuator moves",
         actuation.moves_per_day,

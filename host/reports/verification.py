@@ -10,7 +10,7 @@ from quietloop.display import render
 from quietloop.display.render import Part
 from quietloop.reports.battery import battery_tables, without_empty_battery
 from quietloop.reports.checks import STATUS, check_tables
-from quietloop.reports.faults import actuation_row, fault_table, relay_table
+from quietloop.reports.faults import actuation_rows, fault_table, relay_table
 from quietloop.reports.loops import heading, setting, traffic_table
 from quietloop.reports.spread import variation
 from quietloop.verification.loops.loop import Loop, controller_alone
@@ -49,7 +49,7 @@ def node_tables(loop: Loop, result: Verification) -> Iterator[Part]:
     yield from relay_table(loop)
     yield traffic_table(loop, result.traffic[loop.name], result.seed)
     if actuation := result.actuation.get(loop.name):
-        yield render.table("At the actuator", None, [actuation_row(actuation)])
+        yield render.table("At the actuator", None, actuation_rows(actuation))
     yield from battery_tables(result.battery.get(loop.name))
 
 
