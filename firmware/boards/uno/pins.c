@@ -26,7 +26,7 @@ void ql_uno_switch_pin(uint8_t pin, bool high)
 }
 
 /* All are phase-correct, so that 0 is fully off and the top fully on. */
-static void start_pwm(uint8_t pin)
+QL_INLINE void start_pwm(uint8_t pin)
 {
     if ((pin == 9U) || (pin == 10U)) {
         TCCR1A = _BV(WGM11);

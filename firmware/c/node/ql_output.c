@@ -7,9 +7,6 @@ static void go_safe(ql_core_t *core, const ql_core_config_t *config)
     if (!core->safe && (config->relay.window != 0U)) {
         ql_relay_override(&core->relay, &config->relay, config->safe_output);
     }
-    if (!core->safe && (config->split != NULL)) {
-        ql_split_override(config->sides, config->split, config->safe_output);
-    }
     core->safe = true;
     core->output = config->safe_output;
 }
@@ -79,6 +76,9 @@ void ql_output_tick(ql_core_t *core, const ql_core_config_t *config, uint16_t wa
         follow(core, config, wanted);
         align_relay(core, config);
     } else {
+        if (!core->safe && (config->split != NULL)) {
+            ql_split_override(config->sides, config->split, config->safe_output);
+        }
         go_safe(core, config);
         core->returning = faults != QL_FAULT_WAITING; /* a start is not a return */
     }
