@@ -52,6 +52,10 @@ def identify(
         float | None,
         typer.Option(help="The input from the first row on, if the log has no column for it."),
     ] = None,
+    disturbance: Annotated[
+        str | None,
+        typer.Option(help="The column of a second, measured input, such as the weather."),
+    ] = None,
 ) -> None:
     """Fit a plant with dead time to the log of a test."""
     from quietloop.display import terminal
@@ -74,6 +78,7 @@ def identify(
             skip_bad_rows,
             period=period,
             input_value=input_value,
+            disturbance=disturbance,
         )
     for warning in result.warnings:
         terminal.warn(f"{log}: {warning}")

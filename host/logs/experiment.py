@@ -26,7 +26,9 @@ def read_experiment(
     time_unit: str | None = None,
     skip_bad_rows: bool = False,
 ) -> Log:
-    """The columns come back as the time, the input, any `others`, and the output."""
+    """The columns come back as the time, the input, any `others`, and the output.
+
+    The others may have gaps, which are NaN."""
     if output is None:
         raise InputError("give the output's column with --output")
     if (time is None) == (period is None):
@@ -47,6 +49,7 @@ def read_experiment(
         skip_bad_rows,
         sampled_last=True,
         period=period,
+        sparse=others,
         remedies={str(input): no_input} if input is not None else None,
     )
     if input_value is None:

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from quietloop.logs.disturbance_table import disturbance_table
+from quietloop.logs.disturbances import Second
 from quietloop.loopfile.guesses import guessed_range
 from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.identification import Findings, Fit, Step
@@ -53,9 +55,11 @@ def first_loop_file(
     columns: Sequence[Floats],
     time_unit: str,
     doubts: Sequence[str],
+    second: Second | None = None,
 ) -> str:
     """With Skogestad's SIMC gains, detuned so that the first run is a calm one."""
     t, u, y = columns
+    own = (y - second.effect if second else y)[~findings.bad]
     found, y = findings.best, y[~findings.bad]
     sample = float(t[-1] - t[0]) / (len(t) - 1)
     gain, lag, dead = _reduced(found)
@@ -70,7 +74,9 @@ def first_loop_file(
     low, high = min(float(u.min()), drive), max(float(u.max()), drive)
     if not lag:  # an integrator needs room on both sides of its balance
         low, high = drive - max(drive - low, high - drive), drive + max(drive - low, high - drive)
-    furthest = found.outputs[1] if isinstance(found, Step) else float(y[np.abs(y - level).argmax()])
+    furthest = (
+        found.outputs[1] if isinstance(found, Step) else float(own[np.abs(own - level).argmax()])
+    )
     setpoint = round((level + (furthest - level) / 2) / delta) * delta
     notes = "".join(
         textwrap.fill(f"Warning: {doubt}.", 98, initial_indent="# ", subsequent_indent="# ") + "\n"
@@ -80,6 +86,12 @@ def first_loop_file(
     others = [_alternative(step, time_unit) for step in findings.steps if step is not found]
     widths = ", ".join(f"{name} {width:.2g}" for name, width in findings.uncertainty.items())
     uncertain = "".join(f"{name} = {share:g}\n" for name, share in vars(shares).items() if share)
+    tick = _round(min(max(sample, response / 200), response / 20))
+    measured, feeding, required = "", "", f"max_amplitude = {3 * delta:.6g}"
+    if second:  # it never lets the loop settle, so the error is judged on average
+        measured, required = disturbance_table(second, t, tick), f"max_mean_error = {span / 10:.2g}"
+        if second.is_worth_feeding:
+            feeding = f"feedforward = {second.path.feedforward:.4g}\n"
     return f"""\
 # Written by `quietloop identify`: {found.model} with dead time, RMSE {found.rmse:.3g}.
 # Uncertainty at 95 %: {widths}.
@@ -90,14 +102,14 @@ time_unit = {json.dumps(time_unit, ensure_ascii=False)}
 {_plant(found)}{"".join(others)}
 [uncertainty]                 # as shares: the fit's errors, and what one test cannot show
 {uncertain}
-[controller]                  # a cautious start; `quietloop tune` fits it to [require]
+{measured}[controller]                  # a cautious start; `quietloop tune` fits it to [require]
 kind = "sod-pi"
 kp = {kp:.4g}
 ki = {ki:.4g}
 delta = {delta:.9g}
 offset = 0.5
-tick = {_round(min(max(sample, response / 200), response / 20)):.9g}
-
+tick = {tick:.9g}
+{feeding}
 [signals]                     # put in your converters' real ranges; `build` warns until then
 {guessed_range("measurement", lowest - span / 2, highest + span / 2)}
 {guessed_range("output", low, high)}
@@ -107,7 +119,7 @@ setpoint = {setpoint:.9g}
 noise = {findings.noise:.3g}  # the scatter from one row of the log to the next
 
 [require]
-max_amplitude = {3 * delta:.6g}
+{required}
 
 [tune]
 min_delta = {min(4 * findings.noise, delta):.3g}  # below this, noise would fire the sampler

@@ -7,6 +7,7 @@ import numpy as np
 
 from quietloop.display import plots
 from quietloop.logs.disagreement import rounded
+from quietloop.logs.disturbances import Second
 from quietloop.logs.doubts import is_poor
 from quietloop.logs.reading import Log
 from quietloop.verification.analysis.arrays import Floats
@@ -34,33 +35,42 @@ class FitPlot:
     by_steps: Floats | None = None
     """The output of each step's own model."""
     steps: tuple[Step, ...] = ()
+    disturbance: Floats | None = None
 
     @classmethod
-    def of(cls, name: str, log: Log, found: Findings, time_unit: str) -> Self:
+    def of(
+        cls, name: str, log: Log, found: Findings, time_unit: str, second: Second | None = None
+    ) -> Self:
         t, u, y = log.columns
         rows, bad = slice(None, None, 1 + len(t) // _DRAWN), np.flatnonzero(found.bad)
         good = np.where(found.bad[rows], np.nan, y[rows])
+        effect = second.effect[rows] if second else 0.0
         verdict = f"{'a poor fit, ' * is_poor(found)}RMSE {found.best.rmse:.3g}"
         return cls(
             title=f"{name}: {'no one model fits' if found.steps else verdict}",
             model="one model" if found.steps else found.best.model,
             time_unit=time_unit,
-            signals=np.array([t[rows] - t[0], u[rows], good, found.fitted[rows]]),
+            signals=np.array([t[rows] - t[0], u[rows], good, found.fitted[rows] + effect]),
             bad=[(t[k] - t[0], y[k], int(log.lines[k])) for k in bad[:: 1 + len(bad) // _DRAWN]],
             changed_at=found.changed_at,
-            by_steps=None if found.fitted_by_steps is None else found.fitted_by_steps[rows].copy(),
+            by_steps=None
+            if found.fitted_by_steps is None
+            else found.fitted_by_steps[rows] + effect,
             steps=tuple(found.steps),
+            disturbance=second.values[rows].copy() if second else None,
         )
 
     def draw(self, figure: "Figure") -> None:
-        top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[3, 1, 1])
+        heights = [3, 1, 1] if self.disturbance is None else [3, 1, 1, 1]
+        panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+        top, middle, bottom = panels[:3]
         t, u, y, fitted = self.signals
         top.plot(t, y, ".", color="0.6", markersize=3, label="log")
         before = t <= (self.changed_at or t[-1])
         top.plot(t[before], fitted[before], label=self.model, **plots.SIGNAL)
         if self.changed_at is not None:
             top.plot(t[~before], fitted[~before], "--", label="had it not changed", **plots.SIGNAL)
-            for axes in (top, middle, bottom):
+            for axes in panels:
                 axes.axvspan(self.changed_at, t[-1], color=plots.RED, alpha=0.08, linewidth=0)
             words = f"the plant changed near {rounded(self.changed_at)} {self.time_unit}"
             _note(top, self.changed_at, f"{words}:\nnot fitted from here on", plots.RED)
@@ -92,7 +102,10 @@ class FitPlot:
         top.set_title(self.title, loc="left")
         for axes, label in ((top, "output"), (middle, "residual"), (bottom, "input")):
             axes.set_ylabel(label)
-        bottom.set_xlabel(f"time, {self.time_unit}")
+        if self.disturbance is not None:
+            panels[-1].plot(t, self.disturbance, **plots.SIGNAL | plots.HELD)
+            panels[-1].set_ylabel("disturbance")
+        panels[-1].set_xlabel(f"time, {self.time_unit}")
         plots.legends(top)
 
 

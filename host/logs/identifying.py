@@ -1,7 +1,7 @@
 """`identify`: from the log of a test to a model, and a loop file to start from."""
 
 from contextlib import ExitStack
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from pathlib import Path
 
@@ -10,6 +10,7 @@ import numpy as np
 from quietloop.bindings.errors import InputError
 from quietloop.display import plots
 from quietloop.files import Kind, check_outputs, refuse_key_as_log
+from quietloop.logs.disturbances import fit_beside, suggestion
 from quietloop.logs.doubts import doubts, is_poor
 from quietloop.logs.experiment import read_experiment
 from quietloop.logs.first_loop import first_loop_file
@@ -18,6 +19,7 @@ from quietloop.loopfile.writing import write_loop_file
 from quietloop.tables.schema import choose
 from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.identification import MODELS, Fit, Step, fit
+from quietloop.verification.analysis.plants.identification.second_input import DisturbancePath
 from quietloop.verification.analysis.plants.identification.shares import shares
 from quietloop.verification.analysis.plants.uncertain import Uncertainty
 from quietloop.verification.analysis.result import PlottedResult
@@ -57,6 +59,8 @@ class Identification(Fit, PlottedResult):
     """A model for each step of the input, if they disagree. The model is then one of them."""
     shares: Uncertainty = field(default_factory=Uncertainty)
     """The `[uncertainty]` that goes with the model."""
+    disturbance: DisturbancePath | None = None
+    """The path of the second input, if one was given."""
 
 
 def identify(
@@ -75,11 +79,13 @@ def identify(
     *,
     period: float | None = None,
     input_value: float | None = None,
+    disturbance: str | None = None,
 ) -> Identification:
     """Columns are names or 1-based numbers. `out` gets a loop file, and `plot` the fit.
 
     `period` is the time between rows, for a log with no `time` column. `input_value` is the input
-    from the first row on, for a log with no `input` column.
+    from the first row on, for a log with no `input` column. `disturbance` is the column of a
+    second, measured input, such as the temperature outside.
     """
     if model:
         choose("--model", model, dict.fromkeys(MODELS))
@@ -88,7 +94,8 @@ def identify(
     with ExitStack() as stack:
         figure = stack.enter_context(plots.figure_for(Path(plot))) if plot else None
         names = [str(time), str(input), str(output)]
-        data = read_experiment(
+        read = partial(
+            read_experiment,
             log,
             time,
             input,
@@ -101,19 +108,27 @@ def identify(
             time_unit=time_unit,
             skip_bad_rows=skip_bad_rows,
         )
-        _refuse_if_empty(log, names, data.columns, input_before)
-        t, u, y = data.columns
+        data = read(others=[] if disturbance is None else [str(disturbance)])
+        t, u, y = data.columns[0], data.columns[1], data.columns[-1]
+        _refuse_if_empty(log, names, [t, u, y], input_before)
         unit = data.time_unit or "s"
-        found = fit(t, u, y, model, input_before)
+        if disturbance is None:
+            found, second = fit(t, u, y, model, input_before), None
+            hint = suggestion(found, data, lambda name: read(others=[name]), input_before)
+            first, last = [], [hint] if hint else []
+        else:
+            found, second = fit_beside(log, str(disturbance), data, model, input_before)
+            first, last = second.warnings, []
+        data, own = replace(data, columns=[t, u, y]), y - second.effect if second else y
         if not found.best.gain:
             raise InputError(f"{log}: the output does not follow the input. Check the columns")
         bad_lines = sorted(int(data.lines[row]) for row in np.flatnonzero(found.bad))
-        concerns = [*data.warnings, *doubts(found, t, u, y, bad_lines, unit)]
-        draw = FitPlot.of(Path(log).name, data, found, unit).draw
+        concerns = [*data.warnings, *first, *doubts(found, t, u, own, bad_lines, unit), *last]
+        draw = FitPlot.of(Path(log).name, data, found, unit, second).draw
         if figure:
             draw(figure)
-    plants = shares(found, float(np.std(y[~found.bad])))
-    text = first_loop_file(found, plants, data.columns, unit, concerns) if out else ""
+    plants = shares(found, float(np.std(own[~found.bad])))
+    text = first_loop_file(found, plants, data.columns, unit, concerns, second) if out else ""
     kept = write_loop_file(out, text) if out else None
     return Identification(
         **{each.name: getattr(found.best, each.name) for each in fields(Fit)},
@@ -131,10 +146,11 @@ def identify(
         warnings=concerns,
         kept=str(kept) if kept else None,
         passed_over=data.passed_over,
-        poor=is_poor(found),
+        poor=is_poor(found) or bool(second and second.is_confounded),
         changed_at=found.changed_at,
         steps=found.steps,
         shares=plants,
+        disturbance=second.path if second else None,
     )._attach(figure=partial(plots.drawn, draw))
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
-from itertools import islice
+from itertools import compress, islice
 from pathlib import Path
 from typing import BinaryIO
 
@@ -39,6 +39,8 @@ class Log:
     passed_over: list[int] = field(default_factory=list)
     """Lines of the data that were not used."""
     warnings: list[str] = field(default_factory=list)
+    unused: list[str] = field(default_factory=list)
+    """The names of its other columns or signals, or their numbers if they have none."""
 
 
 def read_log(
@@ -52,6 +54,7 @@ def read_log(
     sampled_last: bool = False,
     period: float | None = None,
     remedies: Mapping[str, str] | None = None,
+    sparse: Sequence[str] = (),
 ) -> Log:
     """Each column is a name or a 1-based number. If `timed`, the first is the time.
 
@@ -59,6 +62,7 @@ def read_log(
     In a long-format log each signal is held until its next row, or if it is the last and
     `sampled_last`, interpolated. A log that is not `timed` gets a first column of times if
     the `period` between its rows is given. `remedies` says, by column, what to do if it is missing.
+    A `sparse` column has NaN for an empty cell or a failed reading, and the row is kept.
     """
     if decimal not in (None, ",", "."):
         raise InputError("--decimal must be , or .")
@@ -74,7 +78,8 @@ def read_log(
         omissions = Omissions(skip_bad_rows, layout.table.left_out)
         series = Series.of(layout, columns, timed)
         texts, signals = _collect(layout, columns, where, series, omissions)
-        rows, times = _as_numbers(texts, layout, timed, decimal, time_unit, omissions)
+        gappy = [name in sparse and not series for name in columns]
+        rows, times = _as_numbers(texts, gappy, layout, timed, decimal, time_unit, omissions)
         warnings = omissions.warnings()
         warnings += filter(None, [layout.table.warning, times.warning if times else None])
         if layout.remarks:
@@ -92,7 +97,19 @@ def read_log(
         if not timed and "last changed" in map(cells.plain, layout.header):
             warnings.append("this log has a row only on change. Pass --time last_changed")
         unit = times.unit if times else None
-        return Log(rows.columns, rows.lines, layout.first, unit, omissions.lines(), warnings)
+        unused = series.unused if series else _unused(layout)
+        return Log(
+            rows.columns, rows.lines, layout.first, unit, omissions.lines(), warnings, unused
+        )
+
+
+def _unused(layout: Layout) -> list[str]:
+    names = [cell.strip() for cell in layout.header] + [""] * layout.table.width
+    return [
+        name if name and names.count(name) == 1 and not name.isdecimal() else str(place + 1)
+        for place, name in enumerate(names[: layout.table.width])
+        if place not in layout.places
+    ]
 
 
 @contextmanager
@@ -180,6 +197,7 @@ def _is_whole(row: Row, width: int, needed: int) -> bool:
 
 def _as_numbers(
     columns: list[cells.Column],
+    gappy: Sequence[bool],
     layout: Layout,
     timed: bool,
     decimal: str | None,
@@ -197,8 +215,12 @@ def _as_numbers(
     unread = np.zeros(len(values[0]), bool)
     for position, (column, numbers) in enumerate(zip(columns, values, strict=True)):
         kind = "a date or a time" if stamped and not position else "a finite number"
-        omissions.unread(column, np.isnan(numbers) & ~unread, f"is not {kind}")
-        unread |= np.isnan(numbers)
+        failed = np.isnan(numbers)
+        if gappy[position] and failed.any():
+            texts = compress(column, failed.copy())
+            failed[failed.copy()] = [bool(t.strip()) and not cells.is_failed(t) for t in texts]
+        omissions.unread(column, failed & ~unread, f"is not {kind}")
+        unread |= failed
         column.pieces.clear()
     if unread.all():
         raise InputError("no row could be read. Check the columns")

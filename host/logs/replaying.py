@@ -24,6 +24,10 @@ from quietloop.verification.loops.progress import Progress
 from quietloop.verification.loops.run import BLOCK
 
 _MOST_TICKS = 20_000_000
+_WITHOUT_FEEDFORWARD = (
+    "a replay runs the controller alone, so its control has no controller.feedforward. "
+    "That changes the packets only if the sampler is on the control"
+)
 
 
 @dataclass(frozen=True)
@@ -105,6 +109,7 @@ def replay(
     fired = np.concatenate(player.fired)
     heartbeats, repeats = _between_events(loop, fired, ticks)
     gaps = np.diff(fired) * loop.tick
+    unfed = _WITHOUT_FEEDFORWARD if loop.feedforward else None
     return Replay(
         ticks=ticks,
         events=len(fired),
@@ -120,7 +125,7 @@ def replay(
         span=(ticks - 1) * loop.tick,
         skipped_lines=data.skipped,
         passed_over=data.passed_over,
-        warnings=[*data.warnings, *filter(None, [loop.jobs.replay_warning])],
+        warnings=[*data.warnings, *filter(None, [loop.jobs.replay_warning, unfed])],
     )._attach(loops=(loop,))
 
 

@@ -51,6 +51,10 @@ class Series:
             self._seen[name] = signal
         return signal
 
+    @property
+    def unused(self) -> list[str]:
+        return [name.strip() for name, signal in self._seen.items() if signal is None]
+
     def refuse_missing(self, found: set[int]) -> None:
         for signal, name in enumerate(self.names):
             if signal not in found:

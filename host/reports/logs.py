@@ -17,13 +17,13 @@ def _rows(result: Identification | Replay) -> str:
 
 
 def identification(result: Identification) -> Iterator[Part]:
-    def figure(key: str, value: float, unit: str = "") -> str:
-        width = result.uncertainty.get(key)
+    def figure(key: str, value: float, unit: str = "", of_path: bool = False) -> str:
+        width = (path if path and of_path else result).uncertainty.get(key)
         if width and width > 100 * max(abs(value), result.span if unit else 0):
             return f"{number(value, 4)} {unit}".rstrip() + ", which the log does not fix"
         return f"{number(value, 4)}{'' if width is None else f' ± {width:.2g}'} {unit}".rstrip()
 
-    unit, start = result.time_unit, result.start
+    unit, start, path = result.time_unit, result.start, result.disturbance
     lags = [
         figure(f"time_constant_{n}", lag, unit) for n, lag in enumerate(result.time_constants, 1)
     ]
@@ -49,6 +49,17 @@ def identification(result: Identification) -> Iterator[Part]:
         rows.append(["fitted", f"up to {result.changed_at:.6g} {unit}, when the plant changed"])
     what = "Model of one step" if result.steps else "Poor model" if result.poor else "Model"
     yield render.table(f"{what}: {result.model} with dead time (± at 95 %)", None, rows)
+    if path:
+        own = enumerate(path.time_constants, 1)
+        lags = [figure(f"time_constant_{n}", lag, unit, True) for n, lag in own]
+        rows = [
+            ["gain", figure("gain", path.gain, "", True)],
+            ["time constants", ", ".join(lags) or "-"],
+            ["delay", figure("delay", path.delay, unit, True)],
+            ["operating point", f"{path.rest:.6g}"],
+            ["cancelled by", f"{number(path.feedforward, 4)} of input for each unit"],
+        ]
+        yield render.table("From the disturbance to the output", None, rows)
     if result.steps:
         yield _steps(result.steps, unit)
 
