@@ -88,11 +88,11 @@ def seeds_from(seed: int, runs: int) -> list[int]:
 def as_built_checks(loop: Loop, run: Run, traffic: Traffic, target: CTarget) -> Iterator[Check]:
     """What one run of the real loop, without faults, is held to. The loop has that run's seed."""
     yield from off_its_limits(loop, run)
-    if (loop.varies or loop.bounded_loads) and not (
+    if (loop.varies or loop.bounded_loads or loop.probe) and not (
         loop.node.relay or loop.node.cooling or loop.measured
     ):
         yield from loop.jobs.judge_as_built(loop, run, traffic, target)
-    if loop.valid or loop.node.stall_time:
+    if loop.valid or loop.node.stall_time or loop.probe:
         yield false_trips(loop, run, [])
     yield from relay_checks(loop, run)
     yield from split_checks(run.split)

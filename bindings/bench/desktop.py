@@ -17,7 +17,7 @@ Files = Mapping[str, bytes]
 
 _BATCH = 512  # rows, whose records fit a pipe
 _SECONDS = 60
-_BOARD = ("bench.c", "board.c", "desktop.h", "ql_script.h")
+_BOARD = ("bench.c", "board.c", "desktop.h", "ql_script.h", "ql_wire.c")
 _NOT_THE_NODE = ("ql_main.c", "hardware.c")
 
 

@@ -17,6 +17,8 @@ from quietloop.bindings.spec.board import BoardConfig
 SIGNALS = 8
 """Four measurements, and then the four states' measured disturbances."""
 NO_PIN = 0xFF
+ON_A_WIRE = 0x80
+"""Added to the number of a digital pin that has a DS18B20."""
 _ROW_BYTES = 32
 ROW = np.dtype([("op", "u1"), ("size", "u1"), ("data", "u1", _ROW_BYTES)])
 RECORD = np.dtype(
@@ -74,6 +76,8 @@ class Wires:
     def of(cls, board: BoardConfig) -> Self:
         """As the wiring that `build` prints."""
         by_signal = dict(enumerate(board.sensor_pins))
+        if board.probe and board.probe.is_digital:
+            by_signal[0] |= ON_A_WIRE
         by_signal |= {SIGNALS // 2 + state: pin for state, pin in board.disturbance_pins.items()}
         return cls(
             tuple(by_signal.get(signal, NO_PIN) for signal in range(SIGNALS)),

@@ -9,15 +9,26 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from quietloop.bindings.bench.script import NO_PIN, RECORD, Bench, Op, Records, Rows, Wires
+from quietloop.bindings.bench.script import (
+    NO_PIN,
+    ON_A_WIRE,
+    RECORD,
+    Bench,
+    Op,
+    Records,
+    Rows,
+    Wires,
+)
 from quietloop.bindings.emulators.images import constant
 from quietloop.bindings.emulators.uno import (
     CLOCK_HZ,
     EEPROM_BYTES,
     WIDE_PWM_PINS,
+    Condition,
     LockstepUno,
     Uno,
 )
+from quietloop.bindings.probes.kinds import Ds18b20
 
 _CONVERTER_BITS = 10
 _LISTEN_SECONDS = 10  # after a reset, before the first deep sleep
@@ -26,6 +37,7 @@ _LONGEST_NAP_SECONDS = 8.192
 _RUN_SECONDS = 5
 _COST_OF_A_WAKE, _COST_OF_A_TICK, _COST_OF_A_SENSORS_TICK = 3.5e-6, 3e-4, 2e-3
 """Roughly, in a desktop's seconds. A sensor spends most on its probe and its serial port."""
+_COST_OF_A_THERMOMETER = 5e-3
 _NEVER = {Op.FAILED_READ, Op.HEAR_BY_RADIO, Op.SETPOINT, Op.MANUAL, Op.AUTOMATIC, Op.CUT, Op.DAMAGE}
 
 
@@ -72,6 +84,9 @@ class UnoBench(Bench):
     def __init__(self, folder: Path, wires: Wires, tick_us: int, relay: bool) -> None:
         image, seconds = folder / "node.hex", tick_us / 1e6
         self._uno, self._wires, self._patience = LockstepUno(image), wires, 2 * seconds + 1
+        self._has_thermometer = wires.inputs[0] != NO_PIN and bool(wires.inputs[0] & ON_A_WIRE)
+        if self._has_thermometer:
+            self._uno.thermometer.pin = wires.inputs[0] - ON_A_WIRE
         self._top = top = (1 << wires.output_bits) - 1
         is_sensor = wires.actuator == NO_PIN
         outputs = {"drive": wires.actuator, "cooling": wires.cooler}
@@ -82,6 +97,7 @@ class UnoBench(Bench):
         self.lacks = frozenset(_NEVER | {Op.HEAR} if deep else _NEVER)
         wakes = seconds / _LONGEST_NAP_SECONDS if deep else 1000 * seconds
         cost = wakes * _COST_OF_A_WAKE + (_COST_OF_A_SENSORS_TICK if is_sensor else _COST_OF_A_TICK)
+        cost += _COST_OF_A_THERMOMETER * self._has_thermometer
         self.most_ticks = max(round(_RUN_SECONDS / cost), 2)
         self._last_tick: int | None = None
         self._timed_ticks = self._timed_cycles = 0
@@ -92,7 +108,8 @@ class UnoBench(Bench):
     def apply(self, rows: Rows) -> Records:
         records = np.zeros(len(rows), RECORD)
         records["done"] = 1
-        signals = _converted(rows["data"].copy().view("<u2"), self._wires.input_bits).tolist()
+        words = rows["data"].copy().view("<u2")
+        signals = _converted(words, self._wires.input_bits).tolist()
         for at, op in enumerate(map(Op, rows["op"].tolist())):
             said = b""
             if op in self.lacks:
@@ -103,6 +120,7 @@ class UnoBench(Bench):
                 self._uno.restart()
                 self._last_tick = None
             elif op == Op.TICK:
+                self._set_thermometer(int(words[at, 0]) >> 16 - Ds18b20.BITS)
                 said = self._tick(signals[at])
             elif self._last_tick is None:
                 raise ValueError("a tick must follow a reset")
@@ -115,9 +133,14 @@ class UnoBench(Bench):
                 records["size"][at], records["sent"][at, : len(kept)] = len(said), kept
         return records
 
+    def _set_thermometer(self, counts: int) -> None:
+        """At 0 counts, what it sends is garbled."""
+        self._uno.thermometer.sixteenths = counts - Ds18b20.ZERO if counts else 0
+        self._uno.thermometer.condition = Condition.SOUND if counts else Condition.GARBLED
+
     def _tick(self, signals: list[int]) -> bytes:
         for pin, counts in zip(self._wires.inputs, signals, strict=False):
-            if pin != NO_PIN:
+            if pin < ON_A_WIRE:
                 self._uno.inputs[pin] = counts
         said = self._uno.tick(self._patience, max(len(self._outputs), 1))
         now = self._uno.clock()

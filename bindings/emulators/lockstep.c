@@ -147,7 +147,8 @@ int uno_tick(uno_t *uno, uint64_t patience, uint32_t outputs)
         let_timer_interrupt(uno, (uno->cycles != 0U) && !uno_sleeps_deeply(uno));
         end = run_to_rest(uno, port, patience);
         if ((end != UNO_OK) || (uno->conversions != conversions) ||
-            ((uno->pin_writes > pin_writes) && !uno_sleeps_deeply(uno))) {
+            ((uno->pin_writes > pin_writes) && !uno_sleeps_deeply(uno) &&
+             (uno->thermometer.pin == 0U))) {
             return end;
         }
         pin_writes = uno->pin_writes;

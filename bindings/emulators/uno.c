@@ -9,7 +9,7 @@
 #include <simavr/avr_uart.h>
 
 enum { GPIOR0 = 0x3E, EECR = 0x3F, WDTCSR = 0x60, ADCSRA = 0x7A, ADMUX = 0x7C };
-enum { TCCR2B = 0xB1, UCSR0B = 0xC1 };
+enum { PINB = 0x23, PIND = 0x29, TCCR2B = 0xB1, UCSR0B = 0xC1 };
 enum { EEPE = 0x02, WDIE = 0x40, WDIF = 0x80 };
 #define EEPROM_WRITE_CYCLES 54400U /* 3.4 ms */
 #define SUPPLY_MV 5000U
@@ -147,6 +147,26 @@ void uno_hear(uno_t *uno, const uint8_t *bytes, uint32_t size)
     }
 }
 
+ds18b20_t *uno_thermometer(uno_t *uno)
+{
+    return &uno->thermometer;
+}
+
+/* For the lockstep, a read of its scratchpad is a conversion. */
+static void run_thermometer(uno_t *uno)
+{
+    ds18b20_t *part = &uno->thermometer;
+    uint8_t *port = &uno->data[(part->pin < 8U) ? PIND : PINB]; /* and then DDRx and PORTx */
+    const unsigned mask = 1U << (part->pin % 8U);
+    const bool pulled = (port[1] & mask) != 0U;
+    const uint32_t reads = part->reads;
+    bool high;
+    part->violations += pulled && ((port[2] & mask) != 0U); /* it drives the line high */
+    high = ds18b20_step(part, uno->cycles, pulled, uno->in_lockstep);
+    port[0] = (uint8_t)(high ? (port[0] | mask) : (port[0] & ~mask));
+    uno->conversions += part->reads - reads;
+}
+
 /* One instruction, or a sleep as far as the next thing that happens in the chip. */
 int uno_step(uno_t *uno)
 {
@@ -157,6 +177,9 @@ int uno_step(uno_t *uno)
     uint64_t cycles;
     while (!uno->full && (uno->heard.tail != uno->heard.head)) {
         avr_raise_irq(uart(uno, UART_IRQ_INPUT), uno->heard.bytes[uno->heard.tail++]);
+    }
+    if (uno->thermometer.pin != 0U) {
+        run_thermometer(uno);
     }
     avr->run(avr);
     cycles = (avr->cycle >= before) ? (avr->cycle - before) : 0U; /* a reset may clear simavr's */

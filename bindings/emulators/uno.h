@@ -7,6 +7,8 @@
 
 #include <simavr/sim_avr.h>
 
+#include "ds18b20.h"
+
 #define CLOCK_HZ 16000000U
 
 /* How a run ends. uno.py has a sentence for each but the first. */
@@ -28,6 +30,7 @@ typedef struct {
 
     /* These are the library's own. */
     queue_t heard;
+    ds18b20_t thermometer;
     avr_t *avr;
     avr_int_vector_t *timers[2];
     uint64_t due, eeprom_free_at;

@@ -7,6 +7,7 @@ import time
 import weakref
 from collections.abc import Iterator
 from ctypes import POINTER, c_bool, c_char_p, c_int, c_uint8, c_uint16, c_uint32, c_uint64
+from enum import IntEnum
 from pathlib import Path
 from typing import NamedTuple
 
@@ -67,6 +68,28 @@ class _Chip(ctypes.Structure):
     )
 
 
+class Condition(IntEnum):
+    SOUND = 0
+    ABSENT = 1
+    SHORTED = 2
+    GARBLED = 3
+
+
+class Thermometer(ctypes.Structure):
+    """The start of `ds18b20_t`, which says what each field is. Set `pin` to connect it."""
+
+    _fields_ = (
+        ("pin", c_uint8),
+        ("condition", c_uint8),
+        ("slowest", c_bool),
+        ("copy", c_bool),
+        ("powered", c_bool),
+        ("sixteenths", ctypes.c_int16),
+        ("violations", c_uint32),
+        ("reads", c_uint32),
+    )
+
+
 @functools.cache
 def library() -> ctypes.CDLL:
     """The C beside this file, compiled once for each process. TargetError without libsimavr."""
@@ -82,6 +105,7 @@ def library() -> ctypes.CDLL:
             ) from None
     chip = POINTER(_Chip)
     c.uno_start.argtypes, c.uno_start.restype = (c_uint32, c_bool), chip
+    c.uno_thermometer.argtypes, c.uno_thermometer.restype = (chip,), POINTER(Thermometer)
     c.uno_hear.argtypes = (chip, c_char_p, c_uint32)
     c.uno_run.argtypes = (chip, c_uint64, c_uint32)
     c.uno_tick.argtypes = (chip, c_uint64, c_uint32)
@@ -109,14 +133,17 @@ class Uno:
         self.data: ctypes.Array[c_uint8] = self._chip.data.contents
         self.eeprom: ctypes.Array[c_uint8] = self._chip.eeprom.contents
         self.inputs: ctypes.Array[c_uint16] = self._chip.inputs
+        self.thermometer: Thermometer = self._c.uno_thermometer(self._pointer).contents
         ctypes.memmove(self._chip.flash, flash, FLASH_BYTES)
         ctypes.memmove(self.eeprom, eeprom, EEPROM_BYTES)
 
     def restart(self, button: bool = False) -> None:
         """A power cut, or a press of the reset button. The flash, EEPROM and inputs outlive it."""
-        stop, inputs = self._stop, bytes(self.inputs)
+        stop, inputs, thermometer = self._stop, bytes(self.inputs), bytes(self.thermometer)
         self._start(bytes(self._chip.flash.contents), bytes(self.eeprom), button)
         ctypes.memmove(self.inputs, inputs, len(inputs))
+        ctypes.memmove(ctypes.byref(self.thermometer), thermometer, len(thermometer))
+        self.thermometer.powered = False
         stop()
 
     def _hear(self, heard: bytes) -> None:

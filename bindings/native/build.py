@@ -25,6 +25,7 @@ typedef struct {
 typedef struct { ...; } ql_rig_t;
 void ql_rig_open(ql_rig_t *rig, const ql_family_t *family, void *node);
 void ql_rig_apply(ql_rig_t *rig, const int32_t *rows, int32_t *records, size_t count);
+bool ql_curve_read(const ql_curve_t *curve, uint16_t code, uint16_t *reading);
 uint32_t ql_core_skip(ql_core_t *core, const ql_core_config_t *config, uint32_t ticks);
 bool ql_core_set_setpoint(ql_core_t *core, const ql_core_config_t *config, const uint16_t *values);
 bool ql_core_set_manual(ql_core_t *core, const ql_core_config_t *config, uint16_t output);
@@ -55,7 +56,8 @@ def builder(module: str, firmware: Path, native: Path) -> FFI:
     families = "".join(f"extern const ql_family_t {r.stem[:-4]}_family;\n" for r in rigs)
     headers = [native / f"ql_{name}.h" for name in _EXPORTED]
     exported = "".join(part for h in headers for part in _MARKED.findall(h.read_text("utf-8")))
-    core = _types("ql_core.h", {path.name: path for path in firmware.rglob("*.h")})
+    found = {path.name: path for path in firmware.rglob("*.h")}
+    core = _types("ql_core.h", found) + _types("ql_curve.h", found)
     desktop = native.parents[1] / "firmware/boards/desktop"
     folders = [firmware, firmware / "node", firmware / "rig", native, desktop]
     ffi = FFI()

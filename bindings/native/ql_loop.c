@@ -64,6 +64,38 @@ ql_controller_t ql_rig_controller(ql_rig_t *rig)
     return controller;
 }
 
+/* A controller that cannot be told of a failed read gets the reading at that end of the curve. */
+static int32_t read_probe(const ql_converter_t *converter, const ql_controller_t *controller,
+                          double y)
+{
+    const double value = converter->sign * (y + converter->rest);
+    const ql_curve_t *curve = &converter->curve;
+    size_t code = 0U;
+    uint16_t reading;
+    for (size_t beyond = converter->edge_count; code < beyond;) {
+        const size_t middle = (code + beyond) / 2U;
+        if (converter->edges[middle] < value) {
+            code = middle + 1U;
+        } else {
+            beyond = middle;
+        }
+    }
+    if (ql_curve_read(curve, (uint16_t)code, &reading)) {
+        return reading;
+    }
+    if (controller->fail != NULL) {
+        controller->fail(controller->self);
+    }
+    return curve->points[(code < curve->points[0].code) ? 0U : (curve->count - 1U)].reading;
+}
+
+static int32_t measure(ql_plant_t *plant, const ql_controller_t *controller, double y)
+{
+    const double noisy = y + ql_noise(&plant->random, plant->noise);
+    return (plant->converter.edges == NULL) ? ql_measure(&plant->sensor, noisy)
+                                            : read_probe(&plant->converter, controller, noisy);
+}
+
 void ql_loop_run(ql_controller_t controller, ql_plant_t *plant, int32_t setpoint,
                  double disturbance, const double *load, size_t ticks, double *y, int32_t *measured,
                  int32_t *outputs)
@@ -74,7 +106,7 @@ void ql_loop_run(ql_controller_t controller, ql_plant_t *plant, int32_t setpoint
         for (size_t i = 0U; i < plant->order; i++) {
             y[k] += plant->c[i] * plant->x[i];
         }
-        in[1] = ql_measure(&plant->sensor, y[k] + ql_noise(&plant->random, plant->noise));
+        in[1] = measure(plant, &controller, y[k]);
         measured[k] = in[1];
         advance(plant, ql_drive(&controller, &plant->actuator, in, &outputs[k], ticks) +
                            disturbance + ((load != NULL) ? load[k] : 0.0));

@@ -3,6 +3,7 @@
 #ifndef QL_LOOP_H
 #define QL_LOOP_H
 
+#include "ql_curve.h"
 #include "ql_random.h"
 #include "ql_rig.h"
 
@@ -15,8 +16,9 @@ typedef struct {
     void (*step)(void *self, const int32_t *arguments, int32_t *outputs);
     void *self;
     size_t outputs;
-    size_t drive;         /* which of them the plant gets */
-    const double *effect; /* if not NULL, the counts that it gets instead, after each step */
+    size_t drive;             /* which of them the plant gets */
+    const double *effect;     /* if not NULL, the counts that it gets instead, after each step */
+    void (*fail)(void *self); /* NULL, or makes the next step's read a failed one */
 } ql_controller_t;
 
 /* The rig must have been started. */
@@ -36,6 +38,16 @@ typedef struct {
     size_t lag;
 } ql_path_t;
 
+/* A probe on its converter, and the node's curve for it. The code is the number of edges that lie
+ * below sign * (y + rest). */
+typedef struct {
+    const double *edges; /* NULL if there is no such probe */
+    size_t edge_count;
+    double sign;
+    double rest;
+    ql_curve_t curve;
+} ql_converter_t;
+
 /* x[k + 1] = phi x + the paths, and y = c x. If substeps is not 0 it is instead
  * x' = phi x + (recent + bilinear x) u[k - lag] on the first path, in steps of `step`. */
 typedef struct {
@@ -54,6 +66,7 @@ typedef struct {
     double noise; /* the measurement's standard deviation */
     uint64_t random;
     ql_scale_t sensor;
+    ql_converter_t converter;
     ql_scale_t actuator;
     const double *added;      /* to y on each tick of the next run, by a measured disturbance */
     const uint16_t *readings; /* of that, as the controller's third argument. Each may be NULL. */

@@ -13,6 +13,7 @@ typedef struct {
     uint64_t next_edge; /* the next tick at which an injected fault starts or stops */
     const ql_injected_fault_t *probes[QL_VALUES_MAX];
     bool bad_probe;
+    bool unread; /* this tick's read fails */
     bool link_down;
     bool sensor_off;
     bool actuator_off;
@@ -112,12 +113,25 @@ static bool receive(void *self, const uint8_t *bytes, uint8_t size)
     return actuator->core.dropped == dropped;
 }
 
+static uint8_t tick(const nodes_t *nodes, ql_simulated_t *node, const ql_inputs_t *inputs)
+{
+    if (nodes->unread && node->config.role->senses) {
+        ql_core_read_failed(&node->core);
+    }
+    return ql_simulated_tick(node, inputs);
+}
+
+static void fail_read(void *nodes)
+{
+    ((nodes_t *)nodes)->unread = true;
+}
+
 /* Returns whether there was an event. */
 static bool tick_sensor(nodes_t *nodes, const ql_inputs_t *inputs)
 {
     ql_simulated_t *sensor = nodes->config.sensor;
     const uint32_t events = sensor->core.events;
-    const uint8_t size = nodes->sensor_off ? 0U : ql_simulated_tick(sensor, inputs);
+    const uint8_t size = nodes->sensor_off ? 0U : tick(nodes, sensor, inputs);
     const bool event = sensor->core.events != events;
     if (event) {
         ql_line_event(&nodes->line, nodes->now);
@@ -159,6 +173,7 @@ static void read_probes(nodes_t *nodes, ql_inputs_t *inputs)
     for (size_t i = 0U; nodes->bad_probe && (i < QL_VALUES_MAX); i++) {
         if ((nodes->probes[i] != NULL) && is_bad_now(nodes, nodes->probes[i])) {
             inputs->measurement[i] = (uint16_t)nodes->probes[i]->reading;
+            nodes->unread = nodes->probes[i]->unreadable;
         }
     }
 }
@@ -194,8 +209,9 @@ static void step(void *memory, const int32_t *arguments, int32_t *outputs)
     nodes->now++;
     nodes->event = false;
     if (!off) {
-        (void)ql_simulated_tick(node, &inputs);
+        (void)tick(nodes, node, &inputs);
     }
+    nodes->unread = false;
     outputs[0] = off ? node->config.safe_output : node->core.output;
     outputs[1] = nodes->event;
     if (family->observe != NULL) {
@@ -225,6 +241,7 @@ ql_controller_t ql_nodes_open(void *memory, const ql_rig_t *rig, const ql_nodes_
 {
     nodes_t *nodes = memory;
     ql_controller_t controller = {.step = step, .self = nodes, .outputs = rig->family->outputs};
+    controller.fail = fail_read;
     nodes->rig = rig;
     nodes->config = *config;
     nodes->phase = config->line.clock.phase;

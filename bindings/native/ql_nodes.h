@@ -26,6 +26,7 @@ typedef struct {
     uint64_t stop;
     uint8_t sensor;
     int32_t reading; /* below 0: whatever the probe reads at `start`, which is then kept here */
+    bool unreadable; /* the read fails instead */
 } ql_injected_fault_t;
 
 /* What the pointers lead to is borrowed. */

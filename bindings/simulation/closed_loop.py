@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quietloop.bindings.arrays import Floats
+from quietloop.bindings.probes.probe import Probe
 from quietloop.bindings.rig import Firmware, Words
 from quietloop.bindings.scaling import Scale, Signals
 from quietloop.bindings.targets.c import CTarget
@@ -65,6 +66,14 @@ class LinearClosedLoop:
         self._plant = target.ffi.new(
             "ql_plant_t *", fields | {"history": self._history, "mask": length - 1}
         )
+
+    def read_through(self, probe: Probe) -> None:
+        """Quantise at the probe's converter, and linearise with the firmware's own curve."""
+        ffi, sign = self._target.ffi, -1.0 if probe.falls else 1.0
+        edges = ffi.from_buffer("double[]", sign * probe.edges)
+        self._borrowed = _, points = edges, ffi.new("ql_curve_point_t[]", probe.curve)
+        curve = points, len(probe.curve)
+        self._plant.converter = edges, probe.top, sign, self._rest_output, curve
 
     def integrate(self, a: Floats, b: Floats, bilinear: Floats, tick: float) -> None:
         """Use x' = a x + b u + bilinear x u instead."""

@@ -18,6 +18,7 @@ from quietloop.bindings.targets.c import CTarget
 
 _KINDS = {
     "open": "QL_BAD_PROBE",
+    "short": "QL_BAD_PROBE",
     "stuck": "QL_BAD_PROBE",
     "loose": "QL_LOOSE_PROBE",
     "link-down": "QL_LINK_DOWN",
@@ -63,6 +64,8 @@ class InjectedFault:
     converter: Scale
     """That sensor's."""
     tick: float
+    unreadable: bool = False
+    """Whether the node's read fails, as that of a `signals.sensor` does at a rail."""
 
     @property
     def start(self) -> int:
@@ -84,7 +87,7 @@ class InjectedFault:
 
     @property
     def of_probe(self) -> bool:
-        return self.kind in ("open", "stuck", "loose")
+        return self.kind in ("open", "short", "stuck", "loose")
 
     @property
     def reboots(self) -> bool:
@@ -171,6 +174,7 @@ class NodesTarget(CTarget):
             "stop": fault.stop,
             "sensor": fault.sensor,
             "reading": -1 if fault.reading is None else fault.reading,
+            "unreadable": fault.unreadable,
         }
 
     def traffic(self) -> dict[str, int]:

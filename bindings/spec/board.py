@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from quietloop.bindings.probes.probe import Probe
 from quietloop.bindings.spec.fields import (
     FLAG,
     NAME,
@@ -69,6 +70,21 @@ class BoardConfig(Struct):
     deep_sleep: bool = setting(FLAG, c="board.deep_sleep", python=None)
     dozes: bool = False
     """Whether it is an actuator whose board can sleep on through its timer's interrupts."""
+    probe: Probe | None = None
+    """`signals.sensor`, on a node that senses."""
+
+    @derived(U16, c=None, python=None, optional=True)
+    def sensor_curve(self) -> tuple[object, ...] | None:
+        """For the hash."""
+        return self.probe and (self.probe.is_digital, self.probe.bits, self.probe.curve)
+
+    @derived(NAME, python=None, optional=True)
+    def read_probe(self) -> str | None:
+        return self.probe and "ql_probe_read"
+
+    @derived(NAME, python=None, optional=True)
+    def start_probe(self) -> str | None:
+        return "ql_ds18b20_start" if self.probe and self.probe.is_digital else None
 
     @derived(U8, python=None)
     def sensor_count(self) -> int:

@@ -19,7 +19,7 @@ typedef struct {
     /* Each tick, for each measurement, in counts of signals.measurement_bits. Returning false, or
      * more than full scale, is a failed read, and makes the output safe. With
      * node.disturbance_pins it is also called for those, with QL_DISTURBANCE + the state's index.
-     */
+     * With signals.sensor it gives the converter's counts, which the node then linearises. */
     bool (*read)(uint8_t index, uint16_t *counts);
     /* The safe output after start, and then the output each tick, in counts of
      * signals.output_bits. With node.relay it is 0 or full scale. */

@@ -77,6 +77,9 @@ static bool is_saving(void)
 static bool read_input(uint8_t index, uint8_t pin, uint16_t *counts)
 {
     const uint8_t unused_bits = (uint8_t)(16U - config->measurement_bits);
+    if ((config->read_probe != NULL) && (index == 0U)) {
+        return config->read_probe(pin, counts);
+    }
     if (ql_hardware.read != NULL) {
         return ql_hardware.read(index, counts) && (*counts <= (0xFFFFU >> unused_bits));
     }
@@ -190,6 +193,9 @@ ql_status_t ql_node_start(void)
     }
     if (cools() && (ql_hardware.write_cooler != NULL)) {
         write_cooler(0U);
+    }
+    if (config->start_probe != NULL) {
+        config->start_probe(config->sensor_pins[0], config->ticks_at_start);
     }
     serial_port.trusted = config->trusted_wire;
     status = ql_core_init(&core, &config->core);

@@ -34,7 +34,9 @@ typedef struct {
     uint8_t disturbance_count;    /* inputs that the controller feeds forward */
     uint8_t disturbed_states[QL_VALUES_MAX];
     uint8_t disturbance_pins[QL_VALUES_MAX];
-    ql_cooler_config_t cooler; /* goes with core.split */
+    ql_cooler_config_t cooler;                         /* goes with core.split */
+    bool (*read_probe)(uint8_t pin, uint16_t *counts); /* NULL, or ql_probe_read */
+    void (*start_probe)(uint8_t pin, bool wait);       /* NULL, or ql_ds18b20_start */
 } ql_node_config_t;
 
 /* `quietloop build` writes this into ql_config.c. */

@@ -29,6 +29,9 @@
 #include "ql_forecast.h"
 #include "ql_predictor.h"
 
+/* Linearising a probe */
+#include "ql_curve.h"
+
 /* Frames, their tags, and storage */
 #include "ql_cmac.h"
 #include "ql_link.h"

@@ -12,6 +12,7 @@ from quietloop.loopfile.reading import LoopOrPath, as_loop
 from quietloop.reports.analysis import over_plants
 from quietloop.verification.loops.loop import Loop, analysed, predict
 from quietloop.verification.loops.numerics import within_floating_point
+from quietloop.verification.loops.probes import sensor_figures
 from quietloop.verification.simulator import battery_life
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ def analyze(loop: LoopOrPath, plot: str | Path | None = None) -> Any:  # noqa: A
     draw = partial(_draw, loop=loop)
     result = prediction._attach(loops=(loop,), figure=partial(plots.drawn, draw))
     # Every family's prediction gets these, so they are no fields.
-    vars(result).update(battery=battery, over_plants=plants)
+    vars(result).update(battery=battery, over_plants=plants, sensor=sensor_figures(loop))
     return result
 
 

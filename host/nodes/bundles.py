@@ -48,13 +48,21 @@ def _template(name: str) -> bytes:
     return (firmware_folder() / "boards" / name).read_bytes()
 
 
+def _probe_sources(wiring: Wiring) -> list[str]:
+    names = ["ql_probe.h", "ql_probe.c"] if wiring.probe else []
+    if wiring.probe and wiring.probe.is_digital:
+        names += ["ql_ds18b20.h", "ql_ds18b20.c", "ql_wire.h"]
+        names += ["avr/ql_wire.c"] * (wiring.board != "c")
+    return names
+
+
 def _node_sources(wiring: Wiring, *entry: str) -> Files:
     """Every block, for the user's own code, and the stages that the configuration includes."""
     driver = _STORAGE.get(wiring.board)
     storage = [f"{driver}.h", f"{driver}.c"] if driver else []
     config = c_file(wiring, Path(storage[0]).name if storage else None).encode()
     files = toolchains.node_sources(program=config) | {"ql_config.c": config}
-    files |= toolchains.board_sources(*_APPLICATION, *storage, *entry)
+    files |= toolchains.board_sources(*_APPLICATION, *storage, *_probe_sources(wiring), *entry)
     return files | ({_KEY: key_file(wiring.key).encode()} if wiring.key else {})
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from quietloop.bindings.simulation.network import MAX_DRIFT
+from quietloop.nodes import probes
 from quietloop.nodes.pace import missed_ticks
 from quietloop.nodes.sleeping import tick_error
 from quietloop.nodes.wiring import Wiring
@@ -16,6 +17,7 @@ def cautions(wiring: Wiring) -> list[str]:
         *_guesses(wiring),
         *_board(wiring),
         *_converters(wiring),
+        *probes.cautions(wiring),
         *_pwm(wiring),
         *missed_ticks(wiring),
         *_setpoint(wiring),
@@ -61,7 +63,12 @@ def _board(wiring: Wiring) -> Iterator[str]:
         )
     if wiring.role == "combined" and loop.node.sleep != "idle":
         yield "node.sleep is for a sensor node. A combined one stays awake to keep up its output"
-    if wiring.sensor_pins and hardware.lowest_volts and wiring.full_scale_volts:
+    if (
+        wiring.sensor_pins
+        and not wiring.probe
+        and hardware.lowest_volts
+        and wiring.full_scale_volts
+    ):
         for sensor, (low, _) in zip(loop.ports.sensors, loop.valid, strict=False):
             floor = sensor.value(sensor.top * hardware.lowest_volts / wiring.full_scale_volts)
             if low <= floor:
@@ -74,8 +81,11 @@ def _board(wiring: Wiring) -> Iterator[str]:
 def _converters(wiring: Wiring) -> Iterator[str]:
     ports, hardware = wiring.loop.ports, wiring.hardware
     pwm_bits = 8 if set(wiring.pwm_pins) & set(hardware.eight_bit_pins) else hardware.pwm_bits
+    probe = wiring.probe
+    adc_bits = probe.bits if probe else ports.measurement_bits
+    uses_adc = wiring.sensor_pins and not (probe and probe.is_digital)
     for key, bits, has, used in (
-        ("measurement_bits", ports.measurement_bits, hardware.adc_bits, wiring.sensor_pins),
+        ("measurement_bits", adc_bits, hardware.adc_bits, uses_adc),
         ("output_bits", ports.actuator.bits, pwm_bits, wiring.pwm_pins),
     ):
         if used and bits > has:
@@ -122,7 +132,7 @@ def _sleeping_controller(wiring: Wiring) -> Iterator[str]:
 
 def _safety(wiring: Wiring) -> Iterator[str]:
     loop = wiring.loop
-    if not loop.valid and not loop.node.stall_time:
+    if not (loop.valid or loop.node.stall_time or loop.probe):
         yield (
             "neither signals.valid nor node.stall_time is set, so a broken probe can hold the "
             "output at a limit for ever"

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from quietloop.nodes.probes import how_to_wire
 from quietloop.nodes.wiring import Wiring
 
 
@@ -25,9 +26,10 @@ def _inputs(wiring: Wiring) -> Iterator[Connection]:
         zip(wiring.sensor_pins, wiring.loop.ports.sensors, strict=False), 1
     ):
         use = f"measurement x{number}" if several else "measurement"
-        yield Connection(
-            analogue.format(pin), use, f"0 V is {scale.low:g}, {top} is {scale.high:g}"
-        )
+        name, meaning = analogue, f"0 V is {scale.low:g}, {top} is {scale.high:g}"
+        if probe := wiring.probe:
+            name, meaning = digital if probe.is_digital else analogue, how_to_wire(wiring, probe)
+        yield Connection(name.format(pin), use, meaning)
     for state, pin in wiring.disturbance_pins.items():
         if probe := wiring.loop.ports.probe:
             meaning = f"0 V is {probe.low:g}, {top} is {probe.high:g}"

@@ -8,6 +8,7 @@ from quietloop.bindings.spec.output import Cooling
 from quietloop.nodes.hardware import Hardware, Pins
 
 _WORST_BAUD_ERROR = 0.025  # half of the 5 % at which the last of ten bits is missed
+_ONE_WIRE_PIN = 2  # where analogue pins have numbers of their own
 _USUAL_BAUDS = (9600, 19200, 38400, 57600, 115200, 250000, 500000, 1000000)
 
 
@@ -28,6 +29,8 @@ class PinChooser:
     node: NodeSettings
     board: str
     hardware: Hardware
+    one_wire: bool = False
+    """Whether the sensor is a DS18B20, and so is on a digital pin."""
 
     def choose(self, role: str, measurements: int, link: str, feeder: str | None = None) -> Pinout:
         """`feeder` is the one of two nodes that holds a PI or a PID with a feedforward."""
@@ -60,6 +63,8 @@ class PinChooser:
         return pin
 
     def _sensors(self, count: int, link: str) -> list[int]:
+        if self.one_wire:
+            return [self._one_wire()]
         offered = self.hardware.sensor_pins
         pins = self.node.sensor_pins or list(offered[:count])
         if len(pins) != count:
@@ -91,6 +96,16 @@ class PinChooser:
     @property
     def _digital(self) -> Pins:
         return self.hardware.digital_pins or self.hardware.actuator_pins
+
+    def _one_wire(self) -> int:
+        hardware = self.hardware
+        usual = [pin for pin in hardware.sensor_pins if pin in self._digital]
+        default = (usual or hardware.sensor_pins)[0] if hardware.shared_pins else _ONE_WIRE_PIN
+        pin, *others = self.node.sensor_pins or [default]
+        if others or (hardware.only_these_pins and pin not in self._digital):
+            listed = f": {self.board} has {_listed(self._digital)}" * hardware.only_these_pins
+            raise InputError(f"node.sensor_pins must list one digital pin for a DS18B20{listed}")
+        return pin
 
     def _actuator(self) -> int:
         with_pwm, given = self.hardware.actuator_pins, self.node.actuator_pin
@@ -139,12 +154,13 @@ class PinChooser:
 
     def _refuse_sharing(self, pinout: Pinout) -> None:
         tx, rx = pinout.uart or (None, None)
-        inputs = list(pinout.sensors)
+        inputs = [] if self.one_wire and not self.hardware.shared_pins else list(pinout.sensors)
         for each in pinout.disturbances:
             if each in inputs:
                 raise InputError(f"node.disturbance_pins: {each} is already another input")
             inputs.append(each)
         users = dict.fromkeys(inputs if self.hardware.shared_pins else (), "a sensor's pin")
+        users |= dict.fromkeys(pinout.sensors if self.one_wire else (), "the DS18B20's pin")
         for key, pin, name in (
             ("uart_pins", tx, "the link's TX"),
             ("uart_pins", rx, "the link's RX"),

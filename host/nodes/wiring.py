@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from quietloop.bindings.errors import InputError
+from quietloop.bindings.probes.probe import Probe
 from quietloop.nodes.hardware import Hardware
 from quietloop.nodes.pins import PinChooser, Pinout
 from quietloop.verification.families.sod_pi.loop import SodPiLoop
@@ -45,11 +46,21 @@ class Wiring:
 
     @cached_property
     def _pinout(self) -> Pinout:
-        chooser = PinChooser(self.loop.node, self.board, self.hardware)
+        chooser = PinChooser(
+            self.loop.node,
+            self.board,
+            self.hardware,
+            one_wire=bool(self.probe and self.probe.is_digital),
+        )
         loop, feeder = self.loop, None
         if loop.feedforward:
             feeder = "sensor" if loop.firmware.stages(True).controller_senses else "actuator"
         return chooser.choose(self.role, len(loop.ports.measured), str(self.link[0]), feeder)
+
+    @property
+    def probe(self) -> Probe | None:
+        """`signals.sensor`, if this node reads it."""
+        return None if self.role == "actuator" else self.loop.probe
 
     @property
     def sensor_pins(self) -> list[int]:

@@ -12,6 +12,7 @@ from quietloop.bindings.spec.node import NodeSettings
 from quietloop.tables.described import read_as
 from quietloop.tables.measured import with_measured
 from quietloop.tables.power import power_of
+from quietloop.tables.probe import with_probe
 from quietloop.tables.safety import faults_of, valid_of
 from quietloop.tables.schema import NotNegative, Table, read
 from quietloop.tables.world import loads_of, uncertainty_of
@@ -28,6 +29,7 @@ class _Network(Table):
 
 
 def attach(loop: AnyLoop, tables: Mapping[str, Any]) -> AnyLoop:
+    loop = with_probe(loop, tables.get("signals") or {})
     loop = replace(
         loop,
         node=read_as(NodeSettings, tables.get("node") or {}, "node"),

@@ -17,6 +17,7 @@ class _Fault(Table):
     at: NotNegative
     kind: Literal[
         "open",
+        "short",
         "stuck",
         "loose",
         "load",
@@ -101,9 +102,17 @@ def faults_of(loop: Loop, scenario: Mapping[str, Any]) -> tuple[InjectedFault, .
                     f"{name}: a load needs a value, which is added to the plant's input, and has "
                     "no sensor"
                 )
-        elif fault.kind not in ("open", "stuck", "loose") and {"value", "sensor"} & set(table):
+        elif fault.kind not in ("open", "short", "stuck", "loose") and {"value", "sensor"} & set(
+            table
+        ):
             raise InputError(
                 f"{name}: value and sensor are for a probe that is open or stuck, or loose"
+            )
+        at_a_rail = fault.kind in ("open", "short", "loose") and fault.value is None
+        if fault.kind == "short" and at_a_rail and not loop.probe:
+            raise InputError(
+                f"{name}: without signals.sensor, nothing says what a shorted probe reads. "
+                "Give it a value"
             )
         if fault.kind == "wrong-sensor" and not loop.is_labelled:
             raise InputError(
@@ -121,6 +130,7 @@ def faults_of(loop: Loop, scenario: Mapping[str, Any]) -> tuple[InjectedFault, .
                 fault.sensor - 1,
                 loop.ports.sensors[fault.sensor - 1],
                 loop.tick,
+                unreadable=at_a_rail and bool(loop.probe),
             )
             for at in _starts(fault, name, loop.tick)
         )

@@ -17,6 +17,7 @@ from pydantic import (
 )
 
 from quietloop.bindings.errors import HIDDEN, InputError, without_keys
+from quietloop.bindings.probes.probe import LINEARISED_BITS
 from quietloop.bindings.scaling import Scale, Signals
 from quietloop.verification.loops.checks import Require
 
@@ -90,10 +91,12 @@ class SignalsTable(Table):
     output_bits: OutputBits = 16
     output_limits: Interval | None = None
     valid: ReadLater = None
+    sensor: ReadLater = None
 
     def build(self) -> Signals:
+        bits = self.measurement_bits if self.sensor is None else LINEARISED_BITS
         return Signals(
-            Scale(self.measurement[0], self.measurement[1], self.measurement_bits),
+            Scale(self.measurement[0], self.measurement[1], bits),
             Scale(self.output[0], self.output[1], self.output_bits),
             as_pair(self.output_limits),
         )

@@ -5,6 +5,7 @@ plant they would have made the very same run, and whatever was found of it holds
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,8 @@ def _legs(loop: Loop, linked: bool, reference: CTarget, most_ticks: int) -> Iter
     """The rig has no guides, least move or heartbeats, so a loop that needs one of those runs on
     simulated nodes. An ideal loop has a line only if its heartbeats carry news."""
     ideal, ports = analysed(loop), loop.ports
+    if loop.probe:  # so that each reading is one that a node can have
+        ideal = replace(ideal, probe=loop.probe)
     blocks = rig_blocks_of(ideal, reference.twin())
     if ideal.node_config.guides or loop.node.min_move or (linked and ideal.line):
         blocks = blocks_of(ideal, sparing_nodes(loop, reference, Network() if linked else None))

@@ -23,6 +23,7 @@ _SOON = 3  # ticks
 _RESTLESS_TICKS = 200
 _WINDOWS = 6
 _RESETS = 6
+_BROKEN_WAYS = 4  # that a bench has for a signals.sensor
 
 
 class BrokenError(Exception):
@@ -62,6 +63,7 @@ class Drills:
         lone_relay = keys.relay and not keys.cooling
         further = (
             ("with a broken probe", self.broken_probe, True),
+            ("along its sensor's curve", self.curve, self._nodes.sensing.plan.board.probe),
             ("in manual mode", self.manual, True),
             ("when manual mode runs out", self.manual_time, keys.manual_time),
             ("through a power cut", self.power_cut, True),
@@ -199,6 +201,21 @@ class Drills:
             self._expect_safe(nodes.run([self._calm] * _SOON, op=Op.FAILED_READ), Fault.READ)
             found = nodes.hold(self._calm, 1)["faults"][0]
             expect(not found & Fault.READ, "it stays safe after a good read")
+
+    def curve(self) -> None:
+        """Near each point of its table and between them, and then open and shorted."""
+        nodes, probe = self._nodes, self._loop.probe
+        assert probe
+        points = np.unique([reading for _, reading in probe.curve])
+        readings = np.unique(nodes.reads(np.append(points, (points[1:] + points[:-1]) // 2)))
+        for reading in readings.tolist():
+            nodes.hold([reading], 1)
+            if nodes.sensing.can(Op.HEAR):
+                found, wanted = map(probe.scale.value, (*nodes.sensing.ask().measurement, reading))
+                expect(found == wanted, f"it reads {found:.6g} where its sensor is at {wanted:.6g}")
+        for _ in range(_BROKEN_WAYS):
+            nodes.hold(self._calm, _SOON)
+            self._expect_safe(nodes.run([self._calm], op=Op.FAILED_READ), Fault.READ)
 
     def manual(self) -> None:
         """At both ends of the scale, and then back from the safe output to the further one."""

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
+from quietloop.bindings.bench.probed import ProbedBench
 from quietloop.bindings.bench.script import Bench
 from quietloop.bindings.bench.simulated import SimulatedBench
 from quietloop.bindings.errors import FirmwareError
@@ -40,7 +41,7 @@ def built_checks(loop: Loop, installations: Sequence[Installation], target: str)
                     Station(
                         plan,
                         SimulatedBench(reference, loop.firmware, plan),
-                        stack.enter_context(start()) if start else None,
+                        stack.enter_context(_with_probe(start(), plan)) if start else None,
                     )
                     for plan, start in each.nodes
                 ]
@@ -65,6 +66,10 @@ def built_checks(loop: Loop, installations: Sequence[Installation], target: str)
     except FirmwareError as error:
         found = [Check(DRILLS, "fail", "an answer", "an error", reason=str(error))]
     return [_named(check, loop, target) for check in found]
+
+
+def _with_probe(bench: Bench, plan: Plan) -> Bench:
+    return ProbedBench(bench, plan.board.probe) if plan.board.probe else bench
 
 
 def not_run(loop: Loop, target: str, reason: str) -> Check:

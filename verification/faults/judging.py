@@ -14,6 +14,7 @@ from quietloop.verification.loops.traffic import Traffic
 
 _SUBJECTS = {
     "open": "an open probe",
+    "short": "a shorted probe",
     "stuck": "a stuck probe",
     "loose": "a loose probe",
     "link-down": "a dead link",
@@ -22,6 +23,7 @@ _SUBJECTS = {
     "actuator-reboot": "an actuator's reboot",
 }
 _OUTAGES = ("link-down", "wrong-sensor", "actuator-reboot")
+_AT_ONCE = (Protection.VALID, Protection.SENSOR)
 _TRIPS = Fault.RANGE | Fault.READ | Fault.STALL
 
 
@@ -32,7 +34,7 @@ def fault_checks(loop: Loop, run: Run, traffic: Traffic) -> Iterator[Check]:
         for check in _of_one_fault(each, found, run.timeline.ticks):
             where = f"the fault at {each.injected.start * loop.tick:g}"
             yield replace(check, reason=f"{where}: {check.reason}") if check.reason else check
-    if loop.valid or loop.node.stall_time:
+    if loop.valid or loop.node.stall_time or loop.probe:
         yield false_trips(loop, run, found)
     if loop.line:
         remedy = "the actuator went safe where no fault explains it. Lengthen node.timeout"
@@ -116,9 +118,7 @@ def _stalls_anyway(fault: Episode, name: str, during: list[Episode]) -> Check:
     loop, tick = fault.loop, fault.loop.tick
     steps = (loop.first_tick(at) for at, _ in loop.scenario.setpoint.steps)
     moved = any(fault.injected.start < at < fault.stop for at in steps)
-    if moved or any(
-        each.injected.of_probe and each.protection != Protection.VALID for each in during
-    ):
+    if moved or any(each.injected.of_probe and each.protection not in _AT_ONCE for each in during):
         return checks.not_applicable(name, "the set-point or the reading moves while it lasts")
     pushed, limit = fault.pushed_in_vain(during)
     if fault.stalled_at is None and pushed <= limit:
@@ -247,6 +247,8 @@ def false_trips(loop: Loop, run: Run, faults: list[Episode]) -> Check:
             if causes & Fault.STALL
             else f"Widen {Protection.VALID}"
         )
+        if causes & Fault.READ:
+            remedy = f"The plant went beyond what {Protection.SENSOR} can read"
         reason = (
             f"at {tick * loop.tick:g}, with nothing broken, {in_words(causes)} made the output "
             f"safe. {remedy}"

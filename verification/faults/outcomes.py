@@ -30,6 +30,7 @@ class Protection(StrEnum):
     """The key, or the check, that should make the output safe."""
 
     VALID = "signals.valid"
+    SENSOR = "signals.sensor"
     STALL = "node.stall_time"
     TIMEOUT = "node.timeout"
     LABEL = "the sensor's label"
@@ -108,6 +109,8 @@ class Episode:
             return Protection.LABEL
         if not injected.of_probe:
             return None if injected.kind in ("actuator-reboot", "load") else Protection.TIMEOUT
+        if injected.unreadable:
+            return Protection.SENSOR
         low, high = node.valid[injected.sensor] if node.valid else (0, math.inf)
         if not low <= self.reading <= high:
             return Protection.VALID
@@ -135,7 +138,7 @@ class Episode:
                 return by_timeout
             case Protection.LABEL:
                 return min(self._to_be_heard + self._heartbeat, by_timeout)
-            case Protection.VALID:
+            case Protection.VALID | Protection.SENSOR:
                 gaps = (min(2 ** max(lost - 1, 0), node.heartbeat) for lost in range(self._losses))
                 return min(NODE_TICKS + self._latency + self._line.longest(sum(gaps)), by_timeout)
             case Protection.STALL:

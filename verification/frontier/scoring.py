@@ -149,6 +149,8 @@ def _stretches(loop: LinearLoop, target: CTarget) -> Iterator[Block]:
     line, noise = loop.timeline, loop.seeded_noise
     paths = _sampled(loop.plant, loop.echo, loop.deviation, loop.tick)
     closed = LinearClosedLoop(target, loop.firmware, loop.signals, loop.rounded_rest, paths, noise)
+    if loop.probe:
+        closed.read_through(loop.probe)
     load = _load(loop.loads, noise.seed, loop.tick, line.ticks) if loop.loads else None
     setpoints = loop.on_ticks(loop.scenario.setpoint)
     disturbances = loop.on_ticks(loop.scenario.disturbance)

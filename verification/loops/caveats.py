@@ -46,6 +46,12 @@ def caveat(loop: Loop) -> str | None:
             f"{cause} the predicted cycles and margins, so those are checked on an ideal run. "
             "The real runs are judged by [require], and by the bounds that cover them"
         )
+    if loop.probe:
+        return (
+            "the sensor's uneven counts void the predicted cycles and margins, so those are "
+            "checked on an ideal run. The real runs are judged by [require], and by the bounds "
+            "that cover them"
+        )
     if network and network.frame_ticks > 1:
         return (
             "a frame takes more than a tick, so it may have to wait for the line, which the "

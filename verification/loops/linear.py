@@ -213,6 +213,8 @@ def blocks(loop: LinearLoop, target: CTarget) -> Iterator[Block]:
     closed = LinearClosedLoop(
         target, loop.firmware, loop.signals, loop.rounded_rest, paths, loop.seeded_noise
     )
+    if loop.probe:
+        closed.read_through(loop.probe)
     if loop.bilinear is not None:
         closed.integrate(plant.a, plant.b, loop.bilinear / off.lag, loop.tick)
     loads, seed = loads_of(loop), loop.seeded_noise.seed
@@ -241,7 +243,7 @@ def sensor_limited(loop: LinearLoop, block: Block) -> NDArray[np.bool_]:
 
 def traces(loop: LinearLoop, block: Block) -> dict[str, Floats]:
     sensor, actuator = loop.signals.measurement, loop.signals.output
-    noisy = {"measurement": sensor.low + block.inputs[1] * sensor.step} if loop.noise else {}
+    noisy = {"measurement": sensor.low + block.inputs[1] * sensor.step} if loop.misreads else {}
     return {
         "setpoint": np.full(len(block.y), block.setpoint),
         "output": block.y,

@@ -16,6 +16,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from quietloop.bindings.probes.probe import Probe
 from quietloop.bindings.rig import Firmware, Words
 from quietloop.bindings.scaling import Ports, first_tick
 from quietloop.bindings.simulation.closed_loop import Noise
@@ -123,6 +124,8 @@ class Loop(ABC):
     """The standard deviation of each measurement's noise, or () for none."""
     valid: tuple[tuple[float, float], ...] = ()
     """The range of each measurement outside which its probe is broken, or () for none."""
+    probe: Probe | None = None
+    """`signals.sensor`. Its converter is like noise: real runs have it, and bounds allow for it."""
     faults: tuple[InjectedFault, ...] = ()
     loads: Loads = field(default_factory=Loads)
     measured: Measured | None = None
@@ -187,7 +190,30 @@ class Loop(ABC):
         if self.feedforward:
             return True
         shapes_output = node.relay or node.cooling or node.min_move
-        return bool(self.faults or self.valid or node.stall_time or shapes_output)
+        return bool(self.probe) or bool(
+            self.faults or self.valid or node.stall_time or shapes_output
+        )
+
+    @property
+    def visited(self) -> tuple[float, ...]:
+        """Where the measurement starts, and then each set-point."""
+        setpoint = self.scenario.setpoint
+        return setpoint.before, *([value for _, value in setpoint.steps] or [setpoint.before])
+
+    @property
+    def resolution(self) -> float:
+        """One count of `signals.sensor`, at the set-point where that is largest. 0 with none."""
+        return max(map(self.probe.step, self.visited[1:])) if self.probe else 0.0
+
+    @cached_property
+    def converter_error(self) -> float:
+        """The most by which `signals.sensor` misreads, where the scenario goes."""
+        return self.probe.misreading(self.visited) if self.probe else 0.0
+
+    @property
+    def misreads(self) -> float:
+        """The most by which noise and `signals.sensor` together make a reading wrong."""
+        return NOISE_DEVIATIONS * max(self.noise, default=0.0) + self.converter_error
 
     @property
     def bounded_loads(self) -> Loads:
@@ -378,7 +404,9 @@ def controller_alone(loop: AnyLoop) -> AnyLoop:
     if node == loop.node and not loop.is_watched:
         return loop
     plants = loop.uncertainty.linear
-    return replace(loop, faults=(), valid=(), uncertainty=plants, feedforward=None, node=node)
+    return replace(
+        loop, faults=(), valid=(), probe=None, uncertainty=plants, feedforward=None, node=node
+    )
 
 
 @remembered

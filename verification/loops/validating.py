@@ -4,6 +4,7 @@ from quietloop.bindings.errors import InputError
 from quietloop.verification.analysis.scenario import Loads
 from quietloop.verification.loops.budget import hour_of
 from quietloop.verification.loops.loop import MAX_TICKS, Loop, analysed
+from quietloop.verification.loops.probes import validate_probe
 
 MAX_LOAD_STEPS = 100_000
 
@@ -11,6 +12,7 @@ MAX_LOAD_STEPS = 100_000
 def validate(loop: Loop) -> None:
     """Raise InputError for anything that no run or analysis could use."""
     loop.jobs.validate(loop)
+    validate_probe(loop)
     duration = loop.given_duration
     last = loop.scenario.times[-1]
     if max(duration or 0, last) / loop.tick > MAX_TICKS:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 ERASE, RESET, TICK, FAILED_READ, HEAR, HEAR_BY_RADIO, SETPOINT, MANUAL, AUTOMATIC, CUT = range(10)
 DAMAGE = 10
 _ROW, _RECORD, _SENT_AT, _COOLING_AT = 34, 90, 10, 88  # bytes
-_NO_PIN = 0xFF
+_NO_PIN, _ON_A_WIRE = 0xFF, 0x80
 _COLLECT_AFTER = 200
 _NO_READING = OSError()
 
@@ -46,8 +46,11 @@ class Pin:
         if value is not None:
             self.value(value)
 
-    def value(self, high: int) -> None:
-        self.duty_u16(0xFFFF if high else 0)
+    def value(self, high: "int | None" = None) -> int:
+        """An input is high, as an idle 1-Wire line is."""
+        if high is not None:
+            self.duty_u16(0xFFFF if high else 0)
+        return 1
 
     def duty_u16(self, duty: int) -> None:
         if self.number == Bench.actuator_pin:
@@ -70,6 +73,33 @@ def _pwm(pin: Pin, freq: int, duty_u16: int) -> Pin:
 class Machine:
     def __init__(self) -> None:
         self.Pin, self.PWM, self.ADC = Pin, _pwm, lambda pin: pin
+
+
+class OneWire:
+    """With a DS18B20 on it, as ql_wire.c beside this file has."""
+
+    def __init__(self, pin: Pin) -> None:
+        self._pin, self._heard, self._count = pin, bytearray(5), 0
+
+    def reset(self) -> bool:
+        self._count = 0
+        return Bench.pins[0] == self._pin.number | _ON_A_WIRE
+
+    def writebyte(self, byte: int) -> None:
+        self._heard[self._count] = byte
+        self._count += 1
+
+    def readinto(self, pad: bytearray) -> None:
+        sixteenths = (_word(0) >> 4) - 1024 if _word(0) else 0
+        pad[0], pad[1], pad[6] = sixteenths & 0xFF, sixteenths >> 8 & 0xFF, 0x10
+        pad[2], pad[3], pad[4] = self._heard[2], self._heard[3], self._heard[4]
+
+    def crc8(self, pad: bytearray) -> bool:
+        return not _word(0)
+
+
+class OneWireModule:
+    OneWire = OneWire
 
 
 class StillTime:
@@ -134,7 +164,7 @@ class Node:
 
         config = self._config
         write = None if config.ACTUATOR_PIN is None else pins.open_outputs(config)
-        converters = pins.open_converters(config, config.SENSOR_PINS)
+        converters = pins.open_sensors(config)
         serial, radio = transports.Uart(Uart(HEAR)), transports.Uart(Uart(HEAR_BY_RADIO))
         radio.wired = False
         try:
@@ -221,6 +251,7 @@ def _reporting(job: "Any") -> bool:  # noqa: ANN401
 def _start() -> bool:
     modules = sys.modules  # type: Any
     modules["machine"], modules["time"] = Machine(), StillTime()
+    modules["onewire"] = OneWireModule
     sys.path.insert(0, "/input")
     config = __import__("node_config")
     Bench.node = Node(config)

@@ -60,10 +60,13 @@ class Runner:
     def _use(self, hardware: "Any", adcs: "list[Any]") -> None:  # noqa: ANN401
         config = self._config
         count, bits = len(config.SENSOR_PINS), config.MEASUREMENT_BITS
-        self._sensors = pins.Converters(adcs, bits)  # type: Any
+        converter_bits = getattr(config, "CONVERTER_BITS", bits)
+        self._sensors = pins.Converters(adcs, converter_bits)  # type: Any
         self._may_be_slow = hasattr(hardware, "read")
         if self._may_be_slow:
-            self._sensors = pins.OwnSensors(hardware.read, count, bits)
+            self._sensors = pins.OwnSensors(hardware.read, count, converter_bits)
+        if hasattr(config, "linearised"):
+            self._sensors = config.linearised(self._sensors)
         if config.DISTURBANCE_PINS:
             each = [
                 (state, self._disturbance(hardware, state))
@@ -193,7 +196,7 @@ def _open_storage(config: "Any") -> "Any":  # noqa: ANN401
 def _start(config: "Any", hardware: "Any", sleep: "Any") -> Runner:  # noqa: ANN401
     from quietnode.console import Console
 
-    adcs = [] if hasattr(hardware, "read") else pins.open_converters(config, config.SENSOR_PINS)
+    adcs = [] if hasattr(hardware, "read") else pins.open_sensors(config)
     storage = _open_storage(config)
     woken = sleep.resume(config, storage) if sleep else None
     link = transports.OnDemand(config.open_link) if woken else config.open_link()

@@ -86,6 +86,12 @@ def open_converters(config: "Any", numbers: "list[int]") -> "list[Any]":  # noqa
     return [Calibrated(adc, config.FULL_SCALE_MV) if config.FULL_SCALE_MV else adc for adc in adcs]
 
 
+def open_sensors(config: "Any") -> "list[Any]":  # noqa: ANN401
+    if hasattr(config, "open_thermometer"):
+        return [config.open_thermometer()]
+    return open_converters(config, config.SENSOR_PINS)
+
+
 class Powered:
     """Around sensors whose probe is powered from a pin, and only while it is read."""
 

@@ -60,6 +60,7 @@ class _Signals(Table):
     output_bits: OutputBits = 16
     output_limits: Interval | None = None
     valid: ReadLater = None
+    sensor: ReadLater = None
 
 
 class File(LoopTable):

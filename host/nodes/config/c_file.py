@@ -21,6 +21,7 @@ from quietloop.bindings.spec.fields import (
 )
 from quietloop.bindings.spec.plan import Plan
 from quietloop.nodes.config.plan import plan_of
+from quietloop.nodes.config.probe_text import probe_in_c
 from quietloop.nodes.config.writer import Text, Writer, code, heading
 from quietloop.nodes.wiring import Wiring
 from quietloop.verification.loops.loop import Loop
@@ -153,6 +154,7 @@ def c_file(wiring: Wiring, storage_header: str | None = None) -> str:
         '#include "ql_node.h"',
         '#include "ql_shifts.h"' if plan.node.feedforward and Place.CONTROLS in plan.place else "",
         f'#include "ql_{loop.firmware.rig.name}_stages.h"\n',
+        probe_in_c(wiring.probe) if wiring.probe else "",
         *c.declarations,
         f"const ql_node_config_t ql_node_config = {c.struct(node)};\n",
         f"const ql_scale_t ql_measurement_scales[] = {scales};\n",

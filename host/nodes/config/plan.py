@@ -8,7 +8,7 @@ from quietloop.bindings.spec.board import BoardConfig, CoolerPin
 from quietloop.bindings.spec.fields import Place
 from quietloop.bindings.spec.node import ROLES
 from quietloop.bindings.spec.plan import Plan
-from quietloop.nodes import sleeping
+from quietloop.nodes import probes, sleeping
 from quietloop.nodes.wiring import Wiring
 
 _SLOW_TICK_US = 2_000_000  # `flash` would not wait so long to see the first
@@ -27,6 +27,7 @@ _MENDS = ("only_heats",)
 def plan_of(wiring: Wiring) -> Plan:
     loop, role = wiring.loop, wiring.role
     both = loop.firmware.stages(linked=role != "combined")
+    probes.check(wiring)
     sleeping.check(wiring, needs_exact_tick=both.sensing_keeps_time)
     place, board = loop.node_config.place(role, both, bool(wiring.key)), _board(wiring)
     stages = {} if place & Place.ACTUATOR else {"sensing": both.sensing}
@@ -78,6 +79,7 @@ def _board(wiring: Wiring) -> BoardConfig:
         trusted_wire=node.trusted_wire,
         deep_sleep=wiring.sleep == "deep",
         dozes=wiring.role == "actuator" and wiring.board == "uno",
+        probe=wiring.probe,
         notes={"tick_us": f"{loop.tick:.6g} {loop.time_unit}"},
     )
 

@@ -10,6 +10,7 @@ from quietloop.bindings.spec.controller import Call, Stage
 from quietloop.bindings.spec.fields import Kind, Place, Setting, Struct, nested
 from quietloop.bindings.spec.plan import Plan
 from quietloop.nodes.config.plan import plan_of
+from quietloop.nodes.config.probe_text import probe_in_python
 from quietloop.nodes.config.writer import Text, Writer, code, heading
 from quietloop.nodes.wiring import Wiring
 from quietloop.verification.loops.loop import Loop
@@ -180,7 +181,7 @@ HASH = "{plan.hash:08x}"
 # For quietnode.units: the value at 0 counts, the value at the top, and the top.
 MEASUREMENT_SCALES = [{", ".join(map(_scale, loop.ports.sensors))}]
 OUTPUT_SCALE = {_scale(loop.ports.actuator)}
-
+{probe_in_python(wiring.probe) if wiring.probe else ""}
 
 {_make_node(loop, plan)}{_with_cooler(loop, plan)}
 

@@ -147,7 +147,7 @@ def judge_as_built(loop: PidLoop, run: Run, traffic: Traffic, target: CTarget) -
     """Two runs on this seed's plant, one with the noise and the loads, differ by the loop's
     response to those and to the rounding in both. That needs no limit to act, so a loop at rest
     stands in if one does."""
-    if not (loop.noise or loop.bounded_loads):
+    if not (loop.misreads or loop.bounded_loads):
         return
     if not (ideal := analysed_on(loop, loop.deviation)).stable:
         return
@@ -157,7 +157,7 @@ def judge_as_built(loop: PidLoop, run: Run, traffic: Traffic, target: CTarget) -
         apart = _moved_by(_stepped(ideal, 1.0, loop.duration, 0.0), loop, target)
         notes.append("measured at rest in mid-range, since the scenario reaches a limit")
     cause, moves = ("loads", "Loads move") if loop.loads else ("noise", "Noise moves")
-    if not (loop.loads or loop.noise):
+    if not (loop.loads or loop.misreads):
         cause, moves = "min_move", "min_move shifts"
     bounds = most_moved(ideal)
     for i, signal in enumerate(("output", "control")):
@@ -178,6 +178,7 @@ def _moved_by(loop: PidLoop, real: PidLoop, target: CTarget) -> Floats | None:
     noisy = replace(
         loop,
         noise=real.noise,
+        probe=real.probe,
         loads=real.loads,
         seed=real.seeded_noise.seed,
         given_duration=loop.duration,

@@ -17,7 +17,7 @@ from quietloop.verification.analysis.multirate.settling import transient
 from quietloop.verification.analysis.resending import Resending
 from quietloop.verification.analysis.scenario import Range, Schedule
 from quietloop.verification.families.pid.loop import PidLoop
-from quietloop.verification.loops.loop import NOISE_DEVIATIONS, remembered
+from quietloop.verification.loops.loop import remembered
 from quietloop.verification.loops.run import Stretch
 
 
@@ -35,7 +35,7 @@ def most_moved(loop: PidLoop) -> Floats:
     """How far the real loop's noise, loads and least move can take y and u from a run that has
     none. Both runs round. `loop` is the analysed one, and is stable."""
     real = loop.as_built
-    reading = NOISE_DEVIATIONS * max(real.noise, default=0.0) + loop.signals.measurement.step
+    reading = real.misreads + loop.signals.measurement.step
     moved = loop.worst_error(reading, roundings=2)
     if not (loads := real.bounded_loads):
         return moved

@@ -47,7 +47,7 @@ def _figures(loop: PidLoop) -> Figures:
             figures[figure] = margin if margin is not None and margin < 0 else None
     if isinstance(found, PlainMargins):
         figures[_PEAK] = found.peak_sensitivity
-    if loop.as_built.noise or loop.as_built.loads:
+    if loop.as_built.misreads or loop.as_built.loads:
         figures[_MOVED] = float(most_moved(loop)[0]) if loop.stable else None
     return figures
 

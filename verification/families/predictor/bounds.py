@@ -12,7 +12,7 @@ from quietloop.verification.analysis.predictor.rounding import Rounding
 from quietloop.verification.analysis.resending import Resending, losses_tolerated
 from quietloop.verification.families.predictor.loop import PredictorLoop
 from quietloop.verification.loops.heartbeats import lateness
-from quietloop.verification.loops.loop import NOISE_DEVIATIONS, remembered
+from quietloop.verification.loops.loop import remembered
 from quietloop.verification.loops.plants import analysed_on
 
 
@@ -80,7 +80,7 @@ def bounds_on(
         scenario=loop.rounded_scenario,
         ranges=loop.ranges,
         link=_link(loop, losses),
-        noise=NOISE_DEVIATIONS * max(loop.noise, default=0.0),
+        noise=loop.misreads,
         loads=loop.bounded_loads,
     )
 

@@ -4,9 +4,16 @@ from quietloop.verification.families.predictor import checks, law, prediction, r
 from quietloop.verification.families.predictor.loop import PredictorLoop
 from quietloop.verification.loops import linear
 from quietloop.verification.loops.loop import Jobs
+from quietloop.verification.loops.probes import refuse_fine_delta
+
+
+def validate(loop: PredictorLoop) -> None:
+    linear.validate_linear(loop)
+    refuse_fine_delta(loop, loop.controller.delta)
+
 
 PREDICTOR = Jobs[PredictorLoop](
-    validate=linear.validate_linear,
+    validate=validate,
     predict=prediction.prediction_of,
     time_to_settle=prediction.time_to_settle,
     can_settle=prediction.can_settle,

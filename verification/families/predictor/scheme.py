@@ -39,7 +39,8 @@ class OnAMiss(Scheme):
 
     @property
     def knobs(self) -> Iterator[Knob]:
-        yield Knob("delta", least_delta(self.base.signals.measurement), self._range / 4)
+        least = max(least_delta(self.base.signals.measurement), self.base.resolution)
+        yield Knob("delta", least, self._range / 4)
         yield from self._time_knobs()
 
     def starts(self, gap: float) -> Iterator[Point]:

@@ -15,7 +15,6 @@ from quietloop.verification.loops.run import Run, StretchRun
 from quietloop.verification.loops.stretches import judged_stretches
 from quietloop.verification.loops.traffic import Traffic
 
-_CUT_OFF = 3  # standard deviations
 _GAP, _STEADY_GAP, _AMPLITUDE = "inter-event bound", "steady inter-event bound", "amplitude bound"
 _AS_IT_RUNS = {
     _GAP: "Real runs keep the proved minimum gap",
@@ -25,7 +24,7 @@ _AS_IT_RUNS = {
 
 
 def noise_bound(loop: Loop) -> float:
-    return _CUT_OFF * max(loop.noise, default=0.0)
+    return loop.misreads
 
 
 def stray_output(loop: Loop) -> float | None:

@@ -4,9 +4,17 @@ from quietloop.verification.families.sod_pi import checks, law, prediction, runn
 from quietloop.verification.families.sod_pi.loop import SodPiLoop
 from quietloop.verification.loops import linear
 from quietloop.verification.loops.loop import Jobs
+from quietloop.verification.loops.probes import refuse_fine_delta
+
+
+def validate(loop: SodPiLoop) -> None:
+    linear.validate_linear(loop)
+    if not loop.controller.on_control:
+        refuse_fine_delta(loop, loop.controller.delta)
+
 
 SOD_PI = Jobs[SodPiLoop](
-    validate=linear.validate_linear,
+    validate=validate,
     predict=prediction.prediction_of,
     time_to_settle=prediction.time_to_settle,
     can_settle=prediction.can_settle,

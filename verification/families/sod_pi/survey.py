@@ -95,5 +95,5 @@ def _settled_bounds(model: SodPiLoop, within: Uncertainty) -> Figures:
         amplitude = max(amplitude, bounded.amplitude * growth)
         gap = min(gap, bounded.steady_gap / growth)
     # Noise reaches a control sampler by a path that has no plant in it.
-    covered = gap and not (model.controller.on_control and model.as_built.noise)
+    covered = gap and not (model.controller.on_control and model.as_built.misreads)
     return {_AMPLITUDE: amplitude} | ({_steady_gap(model): gap} if covered else {})

@@ -32,6 +32,7 @@ class SendOnDeltaPi(Scheme):
         super().__init__(base)
         self._like, self._sign = like, base.plant.direction
         self._scale = base.signals.output if like.on_control else base.signals.measurement
+        min_delta = max(min_delta, 0.0 if like.on_control else base.resolution)
         self._fewest = max(math.ceil(min_delta / self._scale.step - 1e-9), 1)
         self._has_levels = like.sends == "level" and not (like.on_control or like.follows)
         self.variant = f"on {'the control' if like.on_control else like.sends + 's'}"
