@@ -1,5 +1,6 @@
 """The ordinary PID in integers: a multirate PID at one rate, and a weight on the set-point."""
 
+import math
 from dataclasses import dataclass
 
 from quietloop.bindings.errors import InputError
@@ -76,5 +77,6 @@ def firmware(
     integers = f"{withhold.mantissa} / 2^{withhold.shift} withheld"
     weight = Rounded(key, setpoint_weight, held, held - setpoint_weight, integers)
     point = min(max((rest[1] - sensor.low) / sensor.step, 0), sensor.top)
-    plain = PlainPid(pid, withhold, round(withhold.value * point))
+    at_rest = math.floor(abs(withhold.value) * point + 0.5)  # halves go as the firmware's do
+    plain = PlainPid(pid, withhold, -at_rest if withhold.mantissa < 0 else at_rest)
     return Firmware.of(RIG, plain, (*inner.rounded, weight))

@@ -80,12 +80,19 @@ class _IntoMultiratePid(FeedforwardConfig):
     SHIFT, PYTHON = "ql_shift_multirate_pid", f"{_MODULE}.IntoMultiratePID"
 
 
+class _IntoPlainPid(_IntoMultiratePid):
+    """In C its state starts with a multirate PID."""
+
+    PYTHON = f"{_MODULE}.IntoPlainPID"
+
+
 _BY_STAGE: dict[str, type[FeedforwardConfig]] = {
     "ql_run_pi": _IntoPi,
     "ql_send_control": _IntoPi,
     "ql_send_control_readings": _IntoPi,
     "ql_smooth": _IntoSmoothedPi,
     "ql_run_pid": _IntoMultiratePid,
+    "ql_run_plain_pid": _IntoPlainPid,
 }
 
 

@@ -1,6 +1,6 @@
 /* Arbitrary configurations of the controllers' blocks, valid or not. */
 #include "any.h"
-#include "ql_multirate_pid.h"
+#include "ql_plain_pid.h"
 #include "ql_resonance.h"
 #include "ql_sod_pi.h"
 #include "ql_trigger.h"
@@ -20,6 +20,13 @@ static void any_pid(ql_multirate_pid_config_t *config)
     any_gains(&config->kd, 1U);
     config->output = any_output();
     config->smoothing = any16;
+}
+
+static void any_plain_pid(ql_plain_pid_config_t *config)
+{
+    *config = (ql_plain_pid_config_t){.at_rest = any32};
+    any_pid(&config->pid);
+    any_gains(&config->withhold, 1U);
 }
 
 static void any_trigger(ql_trigger_config_t *config, uint8_t states)

@@ -159,6 +159,40 @@ void prove_multirate_pid(void)
     }
 }
 
+void prove_plain_pid(void)
+{
+    ql_plain_pid_config_t configs[2];
+    ql_plain_pid_t pid;
+    ql_plain_pid_t other;
+    any_plain_pid(&configs[0]);
+    any_plain_pid(&configs[1]);
+    if ((ql_plain_pid_init(&pid, &configs[0]) != QL_OK) ||
+        (ql_plain_pid_init(&other, &configs[1]) != QL_OK)) {
+        return;
+    }
+    if (any8) {
+        ql_plain_pid_preset(&pid, any16);
+    }
+    /*@ slevel 0; */
+    for (;;) {
+        if (any8) {
+            (void)ql_plain_pid_step(&pid, any16, any16);
+        } else if (any8) {
+            (void)ql_plain_pid_integral(&pid);
+        } else if (any8) {
+            ql_plain_pid_manual(&pid, any16);
+        } else if (any8) {
+            ql_plain_pid_automatic(&pid);
+        } else if (any8) {
+            (void)ql_plain_pid_retune(&pid, &configs[1]);
+        } else if (any8) {
+            ql_plain_pid_save(&pid, saved);
+        } else {
+            (void)ql_plain_pid_restore(&pid, any_saved(), any8 ? QL_PLAIN_PID_SAVED_SIZE : 0U);
+        }
+    }
+}
+
 static void trigger_with(uint8_t states)
 {
     ql_trigger_config_t config;

@@ -4,6 +4,7 @@
 #include "any_predictor.h"
 #include "ql_event_smc_stages.h"
 #include "ql_filtered_pid_stages.h"
+#include "ql_plain_pid_stages.h"
 #include "ql_predictor_stages.h"
 #include "ql_sod_follow_stages.h"
 
@@ -108,6 +109,20 @@ void prove_multirate_pid_stages(void)
         run(&ql_run_pid, &config, &pid);
     } else {
         run(&ql_run_pid_on_frames, &config, &framed);
+    }
+}
+
+void prove_plain_pid_stages(void)
+{
+    const ql_periodic_config_t period = {any16};
+    ql_periodic_t timer;
+    ql_plain_pid_config_t config;
+    ql_plain_pid_t pid;
+    any_plain_pid(&config);
+    if (any8) {
+        run(&ql_send_periodically, &period, &timer);
+    } else {
+        run(&ql_run_plain_pid, &config, &pid);
     }
 }
 

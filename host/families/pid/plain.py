@@ -7,6 +7,7 @@ from quietloop.display import render
 from quietloop.display.render import Part
 from quietloop.families.family import Family
 from quietloop.families.pid.plain_table import build_loop
+from quietloop.families.pid.plain_tuning import tune
 from quietloop.families.pid.plots import plot_analysis
 from quietloop.families.pid.shared import margins_table, plot_output_and_control, scenario_notes
 from quietloop.verification.families.pid.plain import PlainPidLoop
@@ -26,6 +27,7 @@ FAMILY = Family(
     build=build_loop,
     describe=_describe,
     over_plants=over_plants,
+    tune=tune,
     tunes_only_controller=True,
     plot_run=plot_output_and_control,
     plot_analysis=plot_analysis,

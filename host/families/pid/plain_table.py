@@ -8,13 +8,14 @@ from pydantic import Field
 from quietloop.bindings.errors import InputError
 from quietloop.families.pid.shared import MarginsTable
 from quietloop.tables.linear import CONTINUOUS, LinearLoopTable
+from quietloop.tables.measured import FEEDING_KEYS, FeedingTable
 from quietloop.tables.schema import NotNegative, Number, Positive, Table, read
 from quietloop.verification.analysis.multirate.plain_pid import PlainPid
 from quietloop.verification.families.pid.jobs import PLAIN_PID
 from quietloop.verification.families.pid.plain import PlainPidLoop
 
 
-class _Controller(Table):
+class _Controller(FeedingTable):
     kind: str
     tick: Positive
     kp: Number = 0.0
@@ -41,7 +42,7 @@ class File(LinearLoopTable):
     tune: TuneTable | None = None
 
     def loop(self, name: str) -> PlainPidLoop:
-        pid = PlainPid.of(**self.controller.model_dump(exclude={"kind"}))
+        pid = PlainPid.of(**self.controller.model_dump(exclude={"kind", *FEEDING_KEYS}))
         return PlainPidLoop(jobs=PLAIN_PID, name=name, controller=pid, **self.arguments())
 
 

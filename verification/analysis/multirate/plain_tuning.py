@@ -25,7 +25,7 @@ _LEAST_FILTER, _MOST_FILTER = 0.1, 2.0  # of the derivative time
 _LONGEST_FILTER = 2500  # ticks, a little within what a node can hold
 _PER_DECADE, _FINER = 40, 10  # frequencies, in the search and then for its result
 _BLURRED = 8.0  # radians of dead time, beyond which a loop is taken at its worst phase
-_HARMONICS, _BAND = 512, 16.0  # of a response in time, and the highest over the crossover
+_HARMONICS, _BAND = 1024, 32.0  # of a response in time, and the highest over the crossover
 _ROOM = 0.998  # of each limit: for the grid, and for gains that are written with four digits
 _ZOOMS = 9
 
@@ -263,7 +263,7 @@ def _best_design(
         return None
     shape, gain = shapes[at], float(gains[at])
     weights = np.linspace(1, 0, 21)
-    overshoots = _Responses(plants, crossover, 4 * _HARMONICS).overshoots(shape, gain, weights)
+    overshoots = _Responses(plants, crossover, 2 * _HARMONICS).overshoots(shape, gain, weights)
     chosen = (overshoots <= max(max_overshoot, overshoots.min() + 0.01)).argmax()
     integral, lead, lag = (each.item() for each in _times(shape[None], plants.tick))
     kp = plants.sign * gain

@@ -37,9 +37,9 @@ from quietloop.verification.loops.validating import validate
 from quietloop.verification.simulator import run_as_built
 
 Gains = tuple[float, ...]
-"""kp, ki and kd."""
+"""kp, ki and kd, and any further keys that a subclass chooses."""
 
-_UNUSABLE = 1e6
+UNUSABLE = 1e6
 _MISSES_MARGINS = 100.0  # more than any run can fall short by, so margins are met first
 _MISSES_ON_THE_MODEL = 2.0  # and one that misses only on other plants has from 1 to this
 _UNCONFIRMED = 1e-3
@@ -50,7 +50,7 @@ _MOST_VERIFIED = 25
 _STARTS, _CLIMBS, _STEPS = 60, 4, 80
 
 
-class _FoundError(Exception):
+class FoundError(Exception):
     """Ends the search from inside the simplex method."""
 
 
@@ -87,7 +87,7 @@ class GainSearch:
     def passes(self, gains: Gains) -> bool:
         """Whether they have the margins at every corner, and the verifier passes them on the C."""
         with suppress(InputError):
-            if any(gains) and self._radius(gains) < 1:
+            if any(gains[:3]) and self._radius(gains) < 1:
                 validate(loop := self._with(gains))
                 if not (loop.uncertainty and self._short_of_margins(loop)):
                     return self._examiner.verified(loop).verdict == "pass"
@@ -102,13 +102,12 @@ class GainSearch:
 
     def find(self) -> Gains | None:
         """The first gains that hold, or else the nearest stable ones, or else None."""
-        loop, pid = self._loop, self._loop.controller
-        own = pid.kp, pid.ki, pid.kd
+        loop, own = self._loop, self._own()
         aims = [(self._plants, _ROOM)] * loop.is_random + [(self._plants, 0.0)]
         aims += [] if loop.uncertainty else [(Uncertainty(), 0.0)]
         for self._plants, self._room in aims:
             self.tried, self._verified = {}, 0
-            if self.holds(own, bool(self._plants)):
+            if self._keeps(own):
                 self.tried[own] = 0.0
                 return own
             self._search(own)
@@ -118,14 +117,21 @@ class GainSearch:
         best = min(self.tried, key=self.tried.__getitem__, default=None)
         return own if best not in self.accepted and self.passes(own) else best
 
+    def _own(self) -> Gains:
+        pid = self._loop.controller
+        return pid.kp, pid.ki, pid.kd
+
+    def _keeps(self, own: Gains) -> bool:
+        return self.holds(own, bool(self._plants))
+
     def _search(self, own: Gains) -> None:
-        with suppress(_FoundError):
+        with suppress(FoundError):
             shapes = sorted(self._shapes(), key=self._radius)[:_STARTS]
             if self._loop.require.max_settling_time is not None:  # then no faster than it asks
                 shapes.sort(key=lambda gains: abs(gains[0]))
             starts = [own] * any(own) + shapes
             for start in sorted(starts, key=self._score)[:_CLIMBS]:
-                if self._score(start) < _UNUSABLE:
+                if self._score(start) < UNUSABLE:
                     self._climb(np.array(start))
 
     def _shapes(self) -> list[Gains]:
@@ -162,12 +168,12 @@ class GainSearch:
             try:
                 shortfall = self._shortfall(gains)
             except InputError:
-                shortfall = _UNUSABLE
-            if shortfall >= _UNUSABLE:
-                return _UNUSABLE
+                shortfall = UNUSABLE
+            if shortfall >= UNUSABLE:
+                return UNUSABLE
             self.tried[gains] = shortfall
             if shortfall == 0:
-                raise _FoundError
+                raise FoundError
         return self.tried[gains]
 
     def _short_of_margins(self, loop: MultiratePidLoop) -> float:
@@ -193,9 +199,9 @@ class GainSearch:
             return _MISSES_MARGINS + short
         if not loop.given_duration and loop.timeline.ticks > _MOST_TICKS:
             return _MISSES_MARGINS
-        if short := sum(map(_missed_by, quick_checks(loop, NOMINAL))):
+        if short := sum(map(_missed_by, _quick_checks(loop, NOMINAL))):
             return min(_MISSES_ON_THE_MODEL + short, _MISSES_MARGINS)
-        elsewhere = (each for plant in self._plants.corners for each in quick_checks(loop, plant))
+        elsewhere = (each for plant in self._plants.corners for each in _quick_checks(loop, plant))
         if short := sum(map(self._lacks_room, elsewhere)):
             return 1 + short / (1 + short)
         if self._verified >= _MOST_VERIFIED:
@@ -211,7 +217,7 @@ class GainSearch:
         return max(self._room - slack(check), 0.0) if self._room and check.expected else 0.0
 
 
-def quick_checks(loop: MultiratePidLoop, plant: Deviation) -> list[Check]:
+def _quick_checks(loop: MultiratePidLoop, plant: Deviation) -> list[Check]:
     """Of one run on that plant, or of a few for a mean."""
     calm, target = without_faults(loop), CTarget()
     counts_moves = loop.node.min_move or loop.require.max_moves_per_day is not None

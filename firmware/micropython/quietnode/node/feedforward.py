@@ -95,3 +95,8 @@ class IntoMultiratePID(Feedforward):
             rest = block._proportional - block._applied + block._derivative
             block._held = block._output.limit(block._ramp.counts + rest)
         return block._held  # type: ignore[no-any-return]
+
+
+class IntoPlainPID(IntoMultiratePID):
+    def _shift(self, block: "Any") -> int:  # noqa: ANN401
+        return IntoMultiratePID._shift(self, block.pid)
