@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from quietloop.bindings.targets.registry import open_target as open_target
     from quietloop.comparing.comparison import compare as compare
     from quietloop.jobs.analysis import analyze as analyze
+    from quietloop.jobs.autotuning import autotune as autotune
     from quietloop.jobs.simulation import simulate as simulate
     from quietloop.jobs.vectors import check_vectors as check_vectors
     from quietloop.jobs.vectors import vectors as vectors
@@ -45,6 +46,7 @@ _HOMES = {
     "Node": "bindings.target",
     "TargetError": "bindings.errors",
     "analyze": "jobs.analysis",
+    "autotune": "jobs.autotuning",
     "build": "nodes.building",
     "compare": "comparing.comparison",
     "flash": "nodes.flashing",

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from quietloop.cli import logs, loops, nodes, operating, process, tuning, verifying
+from quietloop.cli import autotuning, logs, loops, nodes, operating, process, tuning, verifying
 from quietloop.cli.parsing import Command, Commands
 
 app = typer.Typer(
@@ -30,6 +30,7 @@ for _command in (
     nodes.flash,
     operating.monitor,
     operating.set_node,
+    autotuning.autotune,
     logs.identify,
     logs.replay,
     tuning.sweep,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from quietloop.autotuning.result import Autotuning
 from quietloop.comparing.result import Comparison
 from quietloop.display import render
 from quietloop.display.markup import as_html
@@ -12,6 +13,7 @@ from quietloop.nodes.building import Build
 from quietloop.nodes.operating.monitoring import Monitored
 from quietloop.nodes.operating.setting import NodeSet
 from quietloop.reports.analysis import analysis
+from quietloop.reports.autotuning import autotuning
 from quietloop.reports.comparison import comparison
 from quietloop.reports.logs import identification, replayed
 from quietloop.reports.nodes import built
@@ -42,6 +44,8 @@ def _parts(result: Result) -> Iterable[Part]:
             return replayed(loop, replay)
         case Tuning() as tuned, _:
             return tuning(tuned)
+        case Autotuning() as tested, _:
+            return autotuning(tested)
         case Comparison() as compared, _:
             return comparison(compared)
         case Identification() as model, _:

@@ -12,6 +12,7 @@ GROUPS = [
     "cli testing",
     "jobs",
     "reports",
+    "autotuning",
     "logs nodes sweeps tuning",
     "comparing",
     "loopfile",

@@ -74,7 +74,7 @@ def monitor(
         if plan and Flag.CONTROLS not in first.flags:
             raise refusal(node, Outcome.ELSEWHERE)
         log = stack.enter_context(closing(Logbook(Path(csv), len(node.sensors)))) if csv else None
-        watch = _Watch(session, first, log, on_reading, on_warning)
+        watch = Watch(session, first, log, on_reading, on_warning)
         if log and log.kept:
             watch.warn(f"{csv} was there already. The old file is kept as {log.kept}")
         for caution in _cautions(node, first, time.monotonic() - opened, bool(log)):
@@ -120,8 +120,8 @@ def _cautions(node: BuiltNode, first: Status, waited: float, logging: bool) -> l
     return found
 
 
-class _Watch:
-    """One run of `monitor`. A reading is made of each tick that a status is the first to show."""
+class Watch:
+    """Following a node. A reading is made of each tick that a status is the first to show."""
 
     def __init__(
         self,
@@ -145,7 +145,7 @@ class _Watch:
             self._on_warning(message)
 
     def run(self, plan: list[tuple[float, Command]], duration: float, interval: float) -> None:
-        self._take(self._latest)
+        self.take(self._latest)
         asked = time.monotonic()
         while (now := self.clock.estimate(time.monotonic())) < duration:
             if plan and plan[0][0] <= now and not self._silent:
@@ -161,7 +161,7 @@ class _Watch:
     def _poll(self) -> None:
         status = self._session.status(min(_SILENCE, self._session.patience))
         if status:
-            self._take(status)
+            self.take(status)
         if self._silent != (status is None):
             self._silent = status is None
             news = "stopped answering" if self._silent else "answers again"
@@ -174,9 +174,9 @@ class _Watch:
         except InputError:
             self._stepped = stepped
             raise
-        self._take(status)
+        self.take(status)
 
-    def _take(self, status: Status) -> None:
+    def take(self, status: Status) -> None:
         before, restarts = self._latest, self.clock.restarts
         self.clock.advance(status, time.monotonic())
         self._latest = status

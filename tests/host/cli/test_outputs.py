@@ -21,6 +21,8 @@ pytestmark = pytest.mark.usefixtures("without_built_nodes")
 COMMANDS = typer.main.get_command(app).commands
 IDENTIFY = "identify log.csv --time 1 --input 2 --output 3"
 VERIFY = "verify loop.toml --target c"
+AUTOTUNE = "autotune node --key-file link.key"
+BUILT = ["link.key", "node/ql_key.c"]
 SWEEP = "sweep loop.toml --vary kp=-0.1:-0.2:2"
 
 # For each output option: a command line to put before it, and the files that this reads.
@@ -44,7 +46,10 @@ KEEPING = {
     ("compare", "--out"): ("compare tanks.toml", []),
     ("identify", "--out"): (IDENTIFY, ["log.csv"]),
     ("keygen", "--out"): ("keygen", []),
-    ("monitor", "--csv"): ("monitor node --key-file link.key", ["link.key", "node/ql_key.c"]),
+    ("monitor", "--csv"): ("monitor node --key-file link.key", BUILT),
+    ("autotune", "--out"): (AUTOTUNE, BUILT),
+    ("autotune", "--csv"): (f"{AUTOTUNE} --out new.toml", [*BUILT, "loop.toml"]),
+    ("autotune", "--plot"): (f"{AUTOTUNE} --out new.toml", [*BUILT, "loop.toml"]),
     ("build", "--out"): (
         "build loop.toml --board c --key-file link.key",
         ["loop.toml", "link.key"],

@@ -1,0 +1,1 @@
+"""`autotune`: an experiment on a running node, and the model that it gives."""
