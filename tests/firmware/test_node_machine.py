@@ -31,6 +31,8 @@ def test_both_languages_agree_stay_within_limits_and_take_no_old_frame(stack, na
         expected |= {"dropped", "LINK", "WAITING"}
     if len(case.roles) == 2 and case.keyed:
         expected |= {"refused", "resync", "STORAGE"}
+    if case.cooling:
+        expected |= {"heating", "cooling"}
     assert not expected - set(seen), "the run is too tame to show anything"
 
 

@@ -20,6 +20,7 @@ class Case(NamedTuple):
     tables: tuple = ()
     """Changes to other tables, as pairs of a name and its keys."""
     min_move: float | None = None
+    cooling: dict | None = None
 
     def loop(self):
         tick = self.tick
@@ -32,6 +33,7 @@ class Case(NamedTuple):
             "return_time": 8 * tick,
             "stall_time": 11 * tick,
             "min_move": self.min_move,
+            "cooling": self.cooling,
             "trusted_wire": not self.keyed,
             "relay": {"window": self.window * tick, "min_on": 2 * tick, "min_off": tick}
             if self.window
@@ -74,6 +76,12 @@ EQUATIONS = (
     ),
     ("scenario", {"setpoint": [0.5, 0.0, 0.0, 0.0], "disturbance": None}),
 )
+BOTH_WAYS = HEATER | {"output": [-150.0, 255.0], "output_limits": [-150.0, 200.0]}
+FRIDGE = {
+    "relay": {"window": 4.0, "min_on": 1.5, "min_off": 2.0},
+    "dead_zone": 30.0,
+    "changeover": 1.0,
+}
 
 CASES = {
     "pi, keyed, relay": Case("two-nodes", 0.5, LINKED, True, 7, QUICK, HEATER),
@@ -90,6 +98,12 @@ CASES = {
     "predictor, keyed": Case("two-nodes", 0.5, LINKED, True, 0, SLOPED, HEATER, TWO_LAGS, 15.0),
     "combined predictor, relay": Case(
         "two-nodes", 0.5, COMBINED, False, 7, PREDICTOR, HEATER, ONE_LAG
+    ),
+    "pi, heater and compressor": Case(
+        "two-nodes", 0.5, LINKED, False, 7, QUICK, BOTH_WAYS, cooling=FRIDGE
+    ),
+    "combined pid, two PWMs, keyed": Case(
+        "multirate", 0.025, COMBINED, True, 0, {"ki": 9.0}, SIGNED, cooling={"dead_zone": 0.1}
     ),
     "pid": Case("multirate", 0.025, LINKED, False, 0, {"ki": 9.0}, SIGNED),
     "pid, relay": Case("multirate", 0.025, LINKED, False, 5, {"ki": 9.0}, SIGNED),

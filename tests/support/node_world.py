@@ -3,10 +3,14 @@
 The checks are what the manual promises, and know nothing of how a node keeps those promises.
 """
 
+import numpy as np
+
 from quietloop.bindings import frames
 from quietloop.bindings.bench.script import Op
 from quietloop.bindings.frames import Flag
 from quietloop.bindings.spec.faults import Fault
+from quietloop.verification.faults.split import split_checks
+from quietloop.verification.loops.split_log import SplitLog
 from support.twins import KEY
 
 ROLES = ("sensor", "actuator", "combined")
@@ -28,6 +32,8 @@ class NodeWorld:
         self.recorded, self.in_flight, self.commands = [], [], []  # the second holds indexes
         self.newest_taken, self.silence = -1, 0
         self.output, self.may_be_returning = self.config.safe, True
+        self.split = loop.node.cooling and SplitLog(loop.node, loop.ports.actuator, loop.tick)
+        self.driven = []  # the ticks that `split` has yet to see
         self.cut = set()  # the roles whose storage may have lost a write since they booted
         self.worn = set()  # those whose storage has a stuck cell
         for node in nodes.values():
@@ -37,6 +43,13 @@ class NodeWorld:
     def settle(self):
         for node in self.nodes.values():
             node.settle()
+        self.check_split()
+
+    def check_split(self):
+        if self.driven:
+            self.split.add(*np.array(self.driven).T)
+            self.driven.clear()
+            assert not [each.reason for each in split_checks(self.split) if each.status == "fail"]
 
     def address(self, role):
         return frames.Address(self.config.id, ROLES.index(role))
@@ -102,7 +115,13 @@ class NodeWorld:
             self.seen["running"] += 1
         self.check_move(answer)
         allowed = (0, self.config.output_top) if self.config.relay else (answer.output,)
-        assert answer.drive in allowed
+        if self.split:
+            self.driven.append(
+                (answer.output, answer.drive, answer.cooling, answer.faults & UNSAFE)
+            )
+            self.seen.update(heating=bool(answer.drive), cooling=bool(answer.cooling))
+        else:
+            assert answer.drive in allowed
         self.seen.update(fault.name for fault in Fault(answer.faults))
 
     def check_move(self, answer):
@@ -132,4 +151,8 @@ class NodeWorld:
         self.cut.discard(role)
         if role == self.acting:
             self.output, self.may_be_returning = self.config.safe, True
+        if role == self.acting and self.split:
+            self.check_split()
+            self.split.reset()
+            assert not (node.last.drive or node.last.cooling)
         assert role == "sensor" or node.last.output == self.config.safe
