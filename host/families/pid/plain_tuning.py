@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -49,27 +50,37 @@ def tune(tables: Mapping[str, Any], name: str, progress: Progress) -> Proposals:
     )
     if slower:
         aim += f" It takes a tick of {loop.tick:g} to keep to max_packets_per_hour."
-    if pid and pid == loop.controller:
-        aim += " The given gains are kept."
-    elif pid and not search.first:
-        aim += " There is none, so those two were eased."
-    elif pid and search.first and pid != search.first.pid:
-        aim += " That one falls short in a run, so it was changed."
-    elif pid and not pid.kd and how.structure == "pid":
-        aim += " A derivative would earn less than a tenth, so it is a PI."
+    if pid and best and search.passes(best):
+        aim += _how_it_came_about(pid, search, loop, how)
     why = (
         "There is none. Shorten controller.tick, narrow [uncertainty], or raise "
         "require.max_peak_sensitivity or tune.max_control_noise."
     )
-    plants = [with_all_latency(each).plant for each in corners(loop).values()]
     proposals = Proposals(
         [slower.get("controller", {}) | pid.keys] if pid else [],
         aim,
         lambda: (why, {}),
-        partial(_plot, plants=plants, pid=pid, time_unit=loop.time_unit),
+        partial(_plot, plants=_plants(loop), pid=pid, time_unit=loop.time_unit),
         node=slower.get("node", {}),
     )
     return examined(proposals, search.accepted.get(best or ()))
+
+
+def _how_it_came_about(
+    pid: PlainPid, search: PlainSearch, loop: PlainPidLoop, how: TuneTable
+) -> str:
+    if search.first and pid == search.first.pid:
+        is_needless = how.structure == "pid" and not pid.kd
+        return " A derivative would earn less than a tenth, so it is a PI." * is_needless
+    cause = "That one fails a check" if search.first else "There is none"
+    cure = "the given gains are kept" if pid == loop.controller else "another was taken"
+    tuned = replace(loop, controller=pid)
+    peak = max(tuned.margins_on(plant).peak_sensitivity or math.inf for plant in _plants(loop))
+    return f" {cause}, so {cure}, with a peak sensitivity of {peak:.3g}."
+
+
+def _plants(loop: PlainPidLoop) -> list[LinearPlant]:
+    return [with_all_latency(each).plant for each in corners(loop).values()]
 
 
 def _loop(tables: Mapping[str, Any], name: str) -> PlainPidLoop:

@@ -77,17 +77,19 @@ def design_pid(
 
 
 class _Plants:
-    """The model, and the corners of its lags and delay. Gains are dealt with as a range."""
+    """The model, and the corners of its lags and delay. Gains, a cooler's too, are a range."""
 
     def __init__(
         self, plant: LinearPlant, uncertainty: Uncertainty, tick: float, latency: float
     ) -> None:
-        within = replace(uncertainty, gain=0.0, delay=uncertainty.delay * bool(plant.delay))
+        within = Uncertainty(lag=uncertainty.lag, delay=uncertainty.delay * bool(plant.delay))
         each = (deviation.of(plant) for deviation in (NOMINAL, *within.corners))
         late = [replace(one, delay=one.delay + latency) for one in each]
         self._lifted = [Lifted(one, PlainPid.of(tick)) for one in late]
         self.model, self.tick, self.sign = late[0], tick, plant.direction
-        self.gains = 1 - uncertainty.gain, 1 + uncertainty.gain
+        self.gains = tuple(
+            (1 + s * uncertainty.gain) * (1 + s * uncertainty.cooling) for s in (-1, 1)
+        )
         self.delays = np.array([one.delay for one in late])
         self.poles = np.concatenate([one.poles for one in late])
 
@@ -189,7 +191,8 @@ class _Limits:
 
     def peak(self, shape: Floats, gain: float) -> float:
         loops = gain * self._loops(shape[None])
-        nearest = np.clip(-loops.real / np.maximum(np.abs(loops) ** 2, 1e-200), *self._plants.gains)
+        least, most = self._plants.gains
+        nearest = np.clip(-loops.real / np.maximum(np.abs(loops) ** 2, 1e-200), least, most)
         return float(1 / np.abs(1 + nearest * loops).min())
 
     def crossover(self, shape: Floats, gain: float) -> float:
