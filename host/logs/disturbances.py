@@ -26,7 +26,7 @@ from quietloop.verification.analysis.plants.identification.second_input import (
 _TOGETHER, _NEARLY_TOGETHER = 0.1, 0.5  # of `DisturbancePath.apart`
 _MOST_COLUMNS, _MOST_CELLS = 12, 2 * 10**6  # that are tried as a disturbance
 _FEWEST_ROWS = 30  # from which a column can be said to explain anything
-_EXPLAINS = 0.5  # of the RMSE: the most that such a column may leave
+_EXPLAINS = 0.6  # of the RMSE: the most that such a column may leave
 _A_COPY = 0.98  # a column that is so well correlated with the output is another probe for it
 
 

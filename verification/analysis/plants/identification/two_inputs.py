@@ -14,7 +14,9 @@ from quietloop.verification.analysis.plants.identification.response import HeldI
 
 _UNIT_STEP = HeldInput(np.zeros(1), np.ones(1))
 _WORTHWHILE = 0.9  # a richer pair must leave at most this share of a simpler one's error
-_DECISIVE = 0.5  # or this share, if it too leaves more than noise and may only bend to the misfit
+_DECISIVE = 0.7, 0.5, 0.33
+"""The same for one that leaves more than noise, and so may only bend to the misfit. The more
+freedoms it has of these two, the more it must do: a moving start, and a path with its own poles."""
 _EXACT = 1e-6  # of the output's range: an error that cannot be improved on
 _DAMPING = 0.02, 50.0
 _LONGEST_LAG = 1e3  # in lengths of the log
@@ -157,7 +159,8 @@ class TwoInputs:
     def _simplest(self, pairs: list[Pair]) -> Pair:
         chosen, exact = pairs[0], _EXACT * float(np.ptp(self.y))
         for richer in pairs[1:]:
-            share = _WORTHWHILE if self._leaves_only_noise(richer) else _DECISIVE
+            freedoms = (not richer.shared) + (richer.moving and not (richer.shared and chosen.moving))
+            share = _WORTHWHILE if self._leaves_only_noise(richer) else _DECISIVE[freedoms]
             if max(self.error(richer), exact) < share * self.error(chosen):
                 chosen = richer
         return chosen
