@@ -142,6 +142,10 @@ def line(axes: "Axes", trace: Trace, name: str, label: str, style: Style) -> Non
     axes.plot(*trace[name], label=label, zorder=3 if name == "output" else 2, **style)
     if name in ("control", "command"):
         _mark_node(axes, trace)
+        if len(weather := trace["measured_disturbance"].T):
+            beside = axes.twinx()
+            beside.plot(*weather.T, color=GREEN, linewidth=0.8)
+            beside.set_ylabel("disturbance", color=GREEN)
     if name == "output" and len(noisy := trace["measurement"].T):
         axes.plot(*noisy.T, label="measurement", color="0.8", linewidth=0.5, zorder=0.5)
 

@@ -38,6 +38,17 @@ class DisturbanceTable(LoadsTable):
     steps: Steps | None = None
     noise: NotNegative = 0.0
 
+    def measured(self) -> Measured:
+        try:
+            path = LinearPlant.transfer(self.num, self.den, self.delay)
+        except ValueError as error:
+            raise InputError(f"disturbance.{error}".replace("the plant", "the path")) from None
+        if path.decay <= 0:
+            raise InputError("disturbance.den gives a path that never settles. Check its signs")
+        rest = self.operating_point
+        steps = Schedule.of(0.0, [(time, value - rest) for time, value in self.steps or ()])
+        return Measured(path, rest, steps, self.loads(), self.noise)
+
 
 class FeedingTable(Table):
     """The `[controller]` of a family that can feed forward derives from this."""
@@ -76,25 +87,12 @@ def with_measured(loop: AnyLoop, tables: Mapping[str, Any]) -> AnyLoop:
             "Use scenario.disturbance, which that feeds forward"
         )
     keys = read(DisturbanceTable, tables["disturbance"], "disturbance")
-    measured = _measured(keys)
     return replace(
         loop,
-        measured=measured,
+        measured=keys.measured(),
         loads=replace(loop.loads, beside_measured=True),
         feedforward=_feedforward(loop, keys, feeding) if feeding.feedforward else None,
     )
-
-
-def _measured(keys: DisturbanceTable) -> Measured:
-    try:
-        path = LinearPlant.transfer(keys.num, keys.den, keys.delay)
-    except ValueError as error:
-        raise InputError(f"disturbance.{error}".replace("the plant", "the path")) from None
-    if path.decay <= 0:
-        raise InputError("disturbance.den gives a path that never settles. Check its signs")
-    rest = keys.operating_point
-    steps = Schedule.of(0.0, [(time, value - rest) for time, value in keys.steps or ()])
-    return Measured(path, rest, steps, keys.loads(), keys.noise)
 
 
 def _feedforward(loop: LinearLoop, keys: DisturbanceTable, feeding: FeedingTable) -> Feedforward:

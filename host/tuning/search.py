@@ -24,6 +24,7 @@ from quietloop.loopfile.reading import (
 from quietloop.loopfile.switching import switching
 from quietloop.loopfile.writing import with_keys, write_loop_file
 from quietloop.tuning.confirmation import sentences
+from quietloop.tuning.feeding import feeding_keys
 from quietloop.tuning.frontier import Outcome, on_the_frontier
 from quietloop.tuning.sparing import propose
 from quietloop.verification.analysis.result import PlottedResult
@@ -86,6 +87,20 @@ def tune(
 
 
 def _tuned(
+    tables: dict[str, Any], name: str, keep_kind: bool, report: Progress
+) -> tuple[Tuning, plots.Drawing]:
+    family_for(tables)
+    feeding, said = feeding_keys(tables)
+    fed = tables | {"controller": tables["controller"] | feeding}
+    result, draw = _feedback(fed, name, keep_kind, report)
+    if result.controller:
+        result = replace(
+            result, controller=result.controller | feeding, changes=result.changes | feeding
+        )
+    return replace(result, message=f"{said} {result.message}".strip()), draw
+
+
+def _feedback(
     tables: dict[str, Any], name: str, keep_kind: bool, report: Progress
 ) -> tuple[Tuning, plots.Drawing]:
     family = family_for(tables)

@@ -40,6 +40,12 @@ LOOPS = {
         **_SHORT,
     ),
     "split": split_loop,
+    "weather": lambda: example_with(
+        "weather",
+        scenario={"duration": 12_000.0},
+        node={"heartbeat": 480.0, "timeout": 1440.0, "min_move": 0.0},
+        **_SHORT,
+    ),
     "sliding mode": lambda: example_with(
         "servo",
         controller={"fires_on": ["reference"]},

@@ -14,6 +14,7 @@ from quietloop.bindings import frames
 from quietloop.bindings.bench.script import SIGNALS, Op, Records
 from quietloop.bindings.frames import Action, Flag, Outcome
 from quietloop.bindings.spec.faults import Fault
+from quietloop.verification.built.feedforward_drill import FeedforwardDrill
 from quietloop.verification.built.nodes import Nodes
 from quietloop.verification.built.split_drill import SplitDrill
 from quietloop.verification.loops.loop import Loop
@@ -73,6 +74,7 @@ class Drills:
             ("switching the relay for a loose probe", self.loose_probe, lone_relay),
             ("switching the relay", self.relay, lone_relay),
             ("heating and cooling", self.heat_and_cool, keys.cooling),
+            ("feeding forward", self.feedforward, self._loop.feedforward),
             ("sparing the actuator", self.least_move, keys.min_move),
         )
         return self.of_the_link() | {name: drill for name, drill, applies in further if applies}
@@ -405,6 +407,14 @@ class Drills:
         failures = drill.failures()
         self._need(failures is not None)
         expect(not failures, ", and ".join(failures or ()))
+
+    def feedforward(self) -> None:
+        assert self._loop.feedforward
+        drill = FeedforwardDrill(self._loop, self._loop.feedforward, self._nodes)
+        self._need(drill.most_ticks <= self._nodes.most_ticks)
+        failures = drill.failures()
+        self._need(failures is not None)
+        expect(not failures, ", and ".join(dict.fromkeys(failures or ())))
 
     def least_move(self) -> None:
         """The reading creeps, so the controller asks for small moves. Then an operator does."""

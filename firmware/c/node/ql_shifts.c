@@ -42,7 +42,7 @@ uint16_t ql_shift_multirate_pid(const ql_stage_t *controller, int32_t *owed)
     }
     shift_ramp(&pid->ramp, &pid->applied, pid->proportional, pid->opposed, &config->output, owed);
     if (pid->wait[QL_TASK_OUTPUT] == (config->period[QL_TASK_OUTPUT] - 1U)) { /* it has just run */
-        const int32_t rest = (pid->proportional - pid->applied) + pid->derivative;
+        const int32_t rest = (pid->proportional - pid->applied) + pid->derivative + *owed;
         pid->output = ql_limit((int32_t)pid->ramp.counts + rest, &config->output);
     }
     return pid->output;

@@ -17,7 +17,8 @@ uint16_t ql_shift_pi(const ql_stage_t *controller, int32_t *owed);
 /* For ql_smooth, ahead of such a stage. */
 uint16_t ql_shift_smoothed_pi(const ql_stage_t *controller, int32_t *owed);
 
-/* For a ql_multirate_pid_t. Its output shows the change when its output task runs. */
+/* For one whose state is a ql_multirate_pid_t, or starts with one, as the ordinary PID's does. The
+ * output shows the change when its output task runs. */
 uint16_t ql_shift_multirate_pid(const ql_stage_t *controller, int32_t *owed);
 
 #ifdef __cplusplus

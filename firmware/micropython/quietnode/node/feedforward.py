@@ -92,7 +92,7 @@ class IntoMultiratePID(Feedforward):
     def _shift(self, block: "Any") -> int:  # noqa: ANN401
         has_just_run = block._wait[_OUTPUT_TASK] == block.periods[_OUTPUT_TASK] - 1
         if self._shift_ramp(block, block._proportional) and has_just_run:
-            rest = block._proportional - block._applied + block._derivative
+            rest = block._proportional - block._applied + block._derivative + self._owed
             block._held = block._output.limit(block._ramp.counts + rest)
         return block._held  # type: ignore[no-any-return]
 
