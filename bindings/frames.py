@@ -6,6 +6,7 @@ import re
 import struct
 from dataclasses import dataclass, replace
 from enum import IntEnum, IntFlag
+from typing import NamedTuple
 
 from cryptography.hazmat.primitives.ciphers.algorithms import AES
 from cryptography.hazmat.primitives.cmac import CMAC
@@ -18,6 +19,7 @@ _STATUS = struct.Struct("<4I5H7H")
 _TAG_BYTES, _CRC_BYTES = 8, 2
 _LABEL, LABEL_BYTES = 0xC1, 4
 _MANUAL_FOR, _MANTISSA_BITS = 10, 11
+_PROGRESS, _WANTS_PROGRESS = struct.Struct("<HB?I"), 1
 MOST_MANUAL_TICKS = 2**30 - 1
 LONGEST_FRAME = _HEAD.size + 2 * 31 + _TAG_BYTES + _CRC_BYTES
 COUNTERS = ("events", "heartbeats", "repeats", "timeouts", "dropped", "refused", "overruns")
@@ -33,6 +35,8 @@ class Action(IntFlag):
     SETPOINT = 1
     MANUAL = 2
     AUTOMATIC = 4
+    START = 0x100
+    STOP = 0x200
 
 
 class Outcome(IntEnum):
@@ -52,6 +56,25 @@ class Flag(IntFlag):
     RETURNING = 32
     CHECKED = 64
     TIMED = 256
+    PROGRESS = 0x1000
+
+
+class Profile(IntEnum):
+    IDLE = 0
+    STOPPED = 1
+    FINISHED = 2
+    INTERRUPTED = 3
+    RUNNING = 4
+
+
+class Progress(NamedTuple):
+    """Of a set-point that moves, in counts and ticks."""
+
+    setpoint: int
+    profile: Profile
+    waits: bool
+    """Whether a running profile's clock stands still."""
+    position: int
 
 
 @dataclass(frozen=True)
@@ -91,6 +114,8 @@ class Status:
     setpoint: tuple[int, ...]
     manual_left: int | None = None
     """In timed manual mode, once `as_requested` has read it."""
+    progress: Progress | None = None
+    """If it was asked for, or this answers a command for the profile."""
 
     def as_requested(self) -> "Status":
         """The answer to a request has the time that is left in place of an outcome."""
@@ -127,8 +152,9 @@ def _frame(
     return _with_crc(message + _tag(key, message) if key else message)
 
 
-def request(to: Address, nonce: int, key: bytes | None) -> bytes:
-    return _frame(Kind.REQUEST, to, (0, 0), struct.pack("<I", nonce), key)
+def request(to: Address, nonce: int, key: bytes | None, progress: bool = False) -> bytes:
+    wants = struct.pack("<H", _WANTS_PROGRESS) * progress
+    return _frame(Kind.REQUEST, to, (0, 0), struct.pack("<I", nonce) + wants, key)
 
 
 def command(
@@ -184,6 +210,11 @@ def _status(message: bytes) -> Status:
     nonce, code, ticks, changed_at, outcome, flags, faults, output, manual, *counters = (
         _STATUS.unpack_from(message, _HEAD.size)
     )
+    progress = None
+    if flags & Flag.PROGRESS:
+        setpoint, profile, waits, position = _PROGRESS.unpack(message[-_PROGRESS.size :])
+        progress = Progress(setpoint, Profile(min(profile, Profile.RUNNING)), waits, position)
+        message = message[: -_PROGRESS.size]
     signals = [word for (word,) in struct.iter_unpack("<H", message[_HEAD.size + _STATUS.size :])]
     half = len(signals) // 2
     return Status(
@@ -201,6 +232,7 @@ def _status(message: bytes) -> Status:
         counters=dict(zip(COUNTERS, counters, strict=True)),
         measurement=tuple(signals[:half]),
         setpoint=tuple(signals[half:]),
+        progress=progress,
     )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -120,14 +120,18 @@ def set_node(
     automatic: Annotated[
         bool, typer.Option("--automatic", help="Hand the output back to the controller.")
     ] = False,
+    profile: Annotated[
+        str | None, typer.Option(metavar="start|stop", help="Start or stop node.profile.")
+    ] = None,
     key_file: KeyFile = None,
     timeout: Timeout = 10.0,
     as_json: AsJson = False,
 ) -> None:
-    """Change a running node's set-point or mode, and read it back."""
+    """Change a running node's set-point or mode, start or stop its profile, and read it back."""
     from quietloop.display import terminal
     from quietloop.reports import operating as reports
 
+    word: Any = profile  # which `set_node` checks
     result = quietloop.set_node(
         folder,
         port,
@@ -135,6 +139,7 @@ def set_node(
         manual=manual,
         duration=duration,
         automatic=automatic,
+        profile=word,
         key_file=checked_key(key_file),
         timeout=timeout,
     )

@@ -18,12 +18,13 @@ def _signals(reading: Reading) -> dict[str, str]:
     held = f" at {render.number(reading.manual_output)}" if reading.mode == "manual" else ""
     if reading.manual_left is not None:
         held += f", {reading.manual_left:.10g} s left"
+    goal = "" if reading.goal is None else f", on its way to {render.number(reading.goal)}"
     return {
         "measurement": several(reading.measurement),
-        "set-point": several(reading.setpoint),
+        "set-point": several(reading.setpoint) + goal,
         "output": render.number(reading.output),
         "mode": (reading.mode or "-") + held,
-    }
+    } | ({"profile": str(reading.profile)} if reading.profile else {})
 
 
 def _counters(reading: Reading) -> list[str]:
@@ -65,5 +66,5 @@ def node_set(result: NodeSet) -> Iterator[Part]:
     before, after = (
         _signals(each) | {"faults": _faults(each)} for each in (result.before, result.after)
     )
-    rows = [[name, before[name], after[name]] for name in before]
+    rows = [[name, before[name], after.get(name, "-")] for name in before]
     yield render.table("Changed, and read back", ["", "before", "now"], rows)

@@ -31,6 +31,8 @@ class BuiltNode:
     udp_host: str | None
     udp_port: int
     key: bytes | None = field(repr=False)
+    profile: tuple[int, ...] | None = None
+    """The ticks of its profile's points: () if it has only a rate, and None with neither."""
 
     @property
     def role(self) -> str:
@@ -104,4 +106,5 @@ def _described(folder: Path, manifest: Manifest, key: bytes | None) -> BuiltNode
         udp_host=said["host"] if said["link"] == "udp" else None,
         udp_port=said["port"] % 0xFFFF + 1 if manifest.role == "sensor" else said["port"],
         key=key,
+        profile=tuple(map(int, said["profile"])) if "profile" in said else None,
     )

@@ -7,6 +7,7 @@ from quietloop.bindings.frames import Flag, Status
 from quietloop.bindings.scaling import Scale
 from quietloop.bindings.spec.faults import Fault
 from quietloop.nodes.operating.built import BuiltNode
+from quietloop.nodes.operating.progress import ProfileReading, profile_reading
 
 FAULTS = {
     "range": "the reading is outside signals.valid",
@@ -44,6 +45,9 @@ class Reading:
     pair: str | None = None
     """From an actuator that has heard a sensor: "checked", "mismatched", or "unchecked" if either
     node is from a release that cannot tell."""
+    goal: float | None = None
+    """Where `setpoint` is going, while it ramps at `node.setpoint_rate`."""
+    profile: ProfileReading | None = None
 
 
 def in_units(scale: Scale, counts: int) -> float:
@@ -67,11 +71,13 @@ def reading_of(node: BuiltNode, status: Status, time: float) -> Reading:
     # An actuator without the controller is sent the output, and never learns the measurement.
     measures = (controls or node.role == "sensor") and Fault.WAITING not in status.faults
     drives = controls or node.role == "actuator"
-    left = status.manual_left
+    left, progress = status.manual_left, status.progress
+    setpoint = (progress.setpoint,) if progress else status.setpoint
+    has_goal = status.ticks and setpoint != status.setpoint
     return Reading(
         time=round(time, 6),
         measurement=signals(status.measurement) if measures and status.ticks else None,
-        setpoint=signals(status.setpoint) if controls and status.ticks else None,
+        setpoint=signals(setpoint) if controls and status.ticks else None,
         output=in_units(node.actuator, status.output) if drives else None,
         mode=("manual" if manual else "automatic") if controls else None,
         manual_output=in_units(node.actuator, status.manual) if manual else None,
@@ -82,6 +88,10 @@ def reading_of(node: BuiltNode, status: Status, time: float) -> Reading:
         counters=status.counters,
         manual_left=None if left is None else round(left * node.tick_seconds, 6),
         pair=_pair(node, status),
+        goal=signals(status.setpoint)[0] if has_goal else None,
+        profile=profile_reading(progress, node.profile, node.tick_seconds)
+        if progress and node.profile
+        else None,
     )
 
 

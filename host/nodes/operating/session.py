@@ -100,7 +100,8 @@ class Session:
 
     def _request(self, to: Address, seconds: float) -> Status | None:
         nonce = secrets.randbits(32)
-        answer = self._answer(frames.request(to, nonce, self.node.key), nonce, seconds)
+        question = frames.request(to, nonce, self.node.key, self.node.profile is not None)
+        answer = self._answer(question, nonce, seconds)
         return answer and answer.as_requested()
 
     def _answer(self, question: bytes, nonce: int, seconds: float) -> Status | None:

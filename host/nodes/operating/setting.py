@@ -5,11 +5,20 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
 from quietloop.bindings.errors import FirmwareError, InputError
-from quietloop.bindings.frames import MOST_MANUAL_TICKS, Action, Command, Flag, Outcome, Status
+from quietloop.bindings.frames import (
+    MOST_MANUAL_TICKS,
+    Action,
+    Command,
+    Flag,
+    Outcome,
+    Profile,
+    Status,
+)
 from quietloop.bindings.scaling import Scale
 from quietloop.nodes.operating.built import BuiltNode, built_node
 from quietloop.nodes.operating.readings import FAULTS, Reading, in_units, reading_of
@@ -39,27 +48,31 @@ def set_node(
     key_file: str | Path | None = None,
     timeout: float = PATIENCE,
     duration: float | None = None,
+    profile: Literal["start", "stop"] | None = None,
 ) -> NodeSet:
     """`setpoint` has one value for each measurement. `manual` is an output to hold, for
-    `duration` seconds at most.
+    `duration` seconds at most. `profile` starts or stops `node.profile`.
 
     Raises InputError if the node refuses, FirmwareError if it holds another configuration, and
     TargetError if it does not answer in `timeout` seconds.
     """
     node = built_node(Path(folder), key_file)
-    command = command_for(node, setpoint, manual, automatic)
+    command = command_for(node, setpoint, manual, automatic, profile)
     if duration is not None:
         command = replace(command, ticks=_ticks(node, command, duration))
     with session_with(node, port, timeout) as session:
         before = session.first_status()
         after = _after_a_tick(session, change(session, command, before))
-        if Flag.TIMED in after.flags and after.manual_left is None:
+        lacks_progress = node.profile is not None and not after.progress
+        if lacks_progress or (Flag.TIMED in after.flags and after.manual_left is None):
             after = session.status(timeout) or after
     readings = [reading_of(node, each, each.ticks * node.tick_seconds) for each in (before, after)]
     if Action.SETPOINT in command.actions:  # known even before the node's first tick
         held = tuple(map(in_units, node.sensors, after.setpoint))
-        readings[1] = replace(readings[1], setpoint=held)
-    warnings = _warnings(node, command, after, readings[1])
+        readings[1] = replace(readings[1], setpoint=held, goal=None)
+    warnings = _warnings(node, command, after, readings[1]) + _of_moves(
+        node, command, before, after
+    )
     return NodeSet(after.hash, readings[0], readings[1], tuple(warnings))
 
 
@@ -68,6 +81,7 @@ def command_for(
     setpoint: float | Sequence[float] | None = None,
     manual: float | None = None,
     automatic: bool = False,
+    profile: str | None = None,
 ) -> Command:
     if manual is not None and automatic:
         raise InputError("give either --manual or --automatic, not both")
@@ -79,9 +93,21 @@ def command_for(
         output = _counts("an output", manual, node.actuator, node.output_limits)
     if automatic:
         actions |= Action.AUTOMATIC
+    if profile is not None:
+        actions |= _profile_action(node, profile, actions)
     if not actions:
         raise InputError("there is nothing to change. Give --setpoint, --manual or --automatic")
     return Command(actions, output, goal)
+
+
+def _profile_action(node: BuiltNode, word: str, others: Action) -> Action:
+    if word not in ("start", "stop"):
+        raise InputError(f"--profile {word}: write start or stop")
+    if not node.profile:
+        raise InputError(f"--profile: {node.folder} has no node.profile. Add one, build and flash")
+    if word == "start" and others & (Action.SETPOINT | Action.MANUAL):
+        raise InputError("--profile start cannot go with --setpoint or --manual. Give only one")
+    return Action[word.upper()]
 
 
 def _ticks(node: BuiltNode, command: Command, seconds: float) -> int:
@@ -122,6 +148,10 @@ def change(session: Session, command: Command, latest: Status) -> Status:
     """The status in which the node shows that it has made the change."""
     if Flag.CONTROLS not in latest.flags:
         raise refusal(session.node, Outcome.ELSEWHERE)
+    if of_profile := command.actions & (Action.START | Action.STOP):  # a frame of its own
+        if others := command.actions ^ of_profile:
+            latest = change(session, replace(command, actions=others), latest)
+        command = Command(of_profile, 0, command.setpoint)
     status = session.obey(command, latest)
     if command.ticks and Action.SETPOINT in command.actions:  # last, as the time may be refused
         status = session.obey(Command(Action.SETPOINT, 0, command.setpoint), status)
@@ -130,10 +160,13 @@ def change(session: Session, command: Command, latest: Status) -> Status:
 
 def _read_back(command: Command, status: Status) -> Status:
     manual = Flag.MANUAL in status.flags
+    profile = status.progress.profile if status.progress else None
     shown = {
         Action.SETPOINT: status.setpoint == command.setpoint,
         Action.MANUAL: manual and (status.manual == command.manual or status.has_expired),
         Action.AUTOMATIC: not manual,
+        Action.START: profile is Profile.RUNNING,
+        Action.STOP: profile in (Profile.IDLE, Profile.STOPPED),
     }
     if not all(shown[action] for action in command.actions):
         raise FirmwareError(
@@ -163,6 +196,24 @@ def _lost_level(node: BuiltNode, setpoint: int) -> list[str]:
         "no level lies on this set-point, so the loop will cycle and not rest. "
         f'Set {choices}, or build it with controller.levels = "setpoint"'
     ]
+
+
+def _of_moves(node: BuiltNode, command: Command, before: Status, after: Status) -> list[str]:
+    if not (before.progress and after.progress):
+        return []
+    found, actions = [], command.actions
+    if before.progress.profile is Profile.RUNNING:
+        if Action.START in actions:
+            found.append("the profile was running already, and goes on. Stop it to start afresh")
+        elif Action.SETPOINT in actions and Action.STOP not in actions:
+            found.append("the new set-point has stopped the profile")
+    if Action.START in actions and Flag.MANUAL in after.flags:
+        found.append("the node is in manual mode, so the profile waits for --automatic")
+    ramps = after.ticks != after.changed_at and after.progress.setpoint != after.setpoint[0]
+    if Action.SETPOINT in actions and ramps:
+        now = in_units(node.sensors[0], after.progress.setpoint)
+        found.append(f"the set-point goes there at node.setpoint_rate, and is now at {now:g}")
+    return found
 
 
 def _warnings(node: BuiltNode, command: Command, status: Status, after: Reading) -> list[str]:
