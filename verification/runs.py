@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.targets.c import CTarget
-from quietloop.verification import control
+from quietloop.verification import control, following
 from quietloop.verification.analysis.plants.uncertain import NOMINAL, Deviation
 from quietloop.verification.battery import Battery, battery, battery_checks
 from quietloop.verification.faults.judging import false_trips, fault_checks
@@ -89,7 +89,7 @@ def as_built_checks(loop: Loop, run: Run, traffic: Traffic, target: CTarget) -> 
     """What one run of the real loop, without faults, is held to. The loop has that run's seed."""
     yield from off_its_limits(loop, run)
     if (loop.varies or loop.bounded_loads or loop.probe) and not (
-        loop.node.relay or loop.node.cooling or loop.measured
+        loop.node.relay or loop.node.cooling or loop.measured or loop.moves
     ):
         yield from loop.jobs.judge_as_built(loop, run, traffic, target)
     if loop.valid or loop.node.stall_time or loop.probe:
@@ -102,6 +102,7 @@ def as_built_checks(loop: Loop, run: Run, traffic: Traffic, target: CTarget) -> 
         remedy = "the actuator went to its safe output. Lengthen node.timeout"
         yield checks.at_most("link timeouts", 0, traffic.timeouts, remedy)
     yield from required(loop, run)
+    yield from following.keeps_up(loop, run)
     yield from battery_checks(loop, traffic)
 
 
@@ -153,6 +154,12 @@ def carries_the_loop(loop: Loop, traffic: Traffic) -> Check:
 
 
 def something_is_judged(loop: Loop, run: Run) -> Check:
+    if loop.moves:
+        judged_by = "require.max_tracking_error" if loop.require.max_tracking_error else None
+        if not judged_stretches(loop, run):
+            reason = "no set-point is held for long enough to settle"
+            reason += "" if judged_by else ". State require.max_tracking_error to judge the ramps"
+            return checks.not_applicable("stretches judged", reason)
     count, judged = len(run.stretches), len(judged_stretches(loop, run))
     check = checks.at_least(
         "stretches judged",
@@ -256,7 +263,7 @@ def judge_runs(
 
 def _most_worth_a_look(loop: Loop, found: list[Check], figures: list[SeedFigures]) -> SeedFigures:
     failing = next((check.seed for check in found if check.status == "fail"), None)
-    by_mean = loop.loads or loop.require.max_mean_error is not None
+    by_mean = loop.loads or loop.moves or loop.require.max_mean_error is not None
     return max(
         figures,
         key=lambda each: (

@@ -45,6 +45,8 @@ class Simulation(PlottedResult):
     mean_error: float = 0.0
     plant: Deviation = NOMINAL
     """Which one of its `[uncertainty]` this seed has."""
+    tracking_error: float | None = None
+    """The largest distance from a set-point that ramps or follows a profile."""
 
     @property
     def trace(self) -> dict[str, NDArray[Any]] | None:
@@ -63,7 +65,7 @@ def simulate(
         events=run.events,
         min_inter_event=run.min_gap,
         cycle=loop.jobs.cycle(loop, calm.last) if loop.jobs.cycle else None,
-        overshoot_percent=calm.overshoot_percent,
+        overshoot_percent=calm.overshoot_percent if calm.last_step.stretch.held else None,
         settling_time=calm.settling_time,
         iae=run.iae,
         settled_amplitude=calm.settled_amplitude,
@@ -74,6 +76,7 @@ def simulate(
         safe_periods=safe_periods(run),
         battery=battery_life(loop) if loop.faults else battery(loop, traffic),
         mean_error=run.mean_error,
+        tracking_error=run.tracking.largest if run.tracking else None,
         plant=loop.uncertainty.of_seed(loop.seed),
     )
 

@@ -9,7 +9,7 @@ from quietloop.bindings.errors import TargetError
 from quietloop.bindings.target import Target
 from quietloop.bindings.targets.c import CTarget
 from quietloop.bindings.targets.registry import TARGETS, open_target
-from quietloop.verification import law
+from quietloop.verification import following, law
 from quietloop.verification.analysis.result import Result
 from quietloop.verification.battery import Battery
 from quietloop.verification.conformance import agreement
@@ -96,6 +96,7 @@ def verify(
             found = [
                 *_against_analysis(loop, real, reference, progress or quiet),
                 *law.checks(analysed(loop), reference),
+                *following.moves_as_written(loop, reference),
                 *real.checks,
                 *_against_c(analysed(loop), reference, others, seed, progress or quiet),
             ]

@@ -58,6 +58,9 @@ class Op(IntEnum):
     """The storage takes this many more bytes and then loses writes. With no data it is mended."""
     DAMAGE = 10
     """Three words: an address in the storage, the bits there that flip, and those that stick."""
+    START = 11
+    """This and the next are the user's calls for the profile."""
+    STOP = 12
 
 
 @dataclass(frozen=True)

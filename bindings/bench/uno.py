@@ -39,6 +39,7 @@ _COST_OF_A_WAKE, _COST_OF_A_TICK, _COST_OF_A_SENSORS_TICK = 3.5e-6, 3e-4, 2e-3
 """Roughly, in a desktop's seconds. A sensor spends most on its probe and its serial port."""
 _COST_OF_A_THERMOMETER = 5e-3
 _NEVER = {Op.FAILED_READ, Op.HEAR_BY_RADIO, Op.SETPOINT, Op.MANUAL, Op.AUTOMATIC, Op.CUT, Op.DAMAGE}
+_NEVER |= {Op.START, Op.STOP}
 
 
 def key_in_image(folder: Path) -> bytes | None:

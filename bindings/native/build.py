@@ -31,6 +31,9 @@ bool ql_core_set_setpoint(ql_core_t *core, const ql_core_config_t *config, const
 bool ql_core_set_manual(ql_core_t *core, const ql_core_config_t *config, uint16_t output);
 bool ql_core_set_manual_for(ql_core_t *core, const ql_core_config_t *config, uint16_t output,
                             uint32_t ticks);
+bool ql_core_start_profile(ql_core_t *core, const ql_core_config_t *config);
+bool ql_core_stop_profile(ql_core_t *core, const ql_core_config_t *config);
+ql_progress_t ql_core_progress(const ql_core_config_t *config);
 bool ql_core_set_automatic(ql_core_t *core, const ql_core_config_t *config);
 uint8_t ql_core_hear(ql_core_t *core, const ql_core_config_t *config, ql_port_t *port, uint8_t byte,
                      uint8_t *reply);

@@ -189,6 +189,13 @@ static void heat_and_cool(nodes_t *nodes, int32_t *words)
     words[3] = cooler;
 }
 
+/* The node whose set-point moves, if either's does. */
+static ql_simulated_t *mover(const nodes_t *nodes)
+{
+    ql_simulated_t *sensor = nodes->config.sensor;
+    return ((sensor != NULL) && (sensor->config.moving != NULL)) ? sensor : nodes->config.actuator;
+}
+
 /* An actuator that has no power is taken to rest at its safe output. */
 static void step(void *memory, const int32_t *arguments, int32_t *outputs)
 {
@@ -226,6 +233,7 @@ static void step(void *memory, const int32_t *arguments, int32_t *outputs)
         words[1] = off ? QL_NODES_OFF : ql_core_faults(&node->core, &node->config);
         words[2] = inputs.measurement[0];
         words[3] = 0;
+        words[4] = mover(nodes)->moving.setpoint;
         if (node->config.split != NULL) {
             heat_and_cool(nodes, words);
         }
@@ -256,6 +264,8 @@ ql_controller_t ql_nodes_open(void *memory, const ql_rig_t *rig, const ql_nodes_
     }
     if (!boot(nodes, config->actuator) || !boot(nodes, config->sensor)) {
         controller.step = NULL;
+    } else {
+        (void)ql_core_start_profile(&mover(nodes)->core, &mover(nodes)->config);
     }
     config->actuator->core.relay.phase =
         (uint16_t)(config->line.clock.window * config->actuator->config.relay.window);

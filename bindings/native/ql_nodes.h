@@ -46,14 +46,15 @@ typedef struct {
 
 /* After the rig's outputs: what is on the actuator's pin, why the output is safe (the QL_FAULT_
  * bits, or QL_NODES_OFF), the first measurement as the node read it, and what is on the cooler's
- * pin. The first has the last taken from it, so that it changes whenever either pin does. */
-#define QL_NODES_WORDS 4
+ * pin. The first has the fourth taken from it, so that it changes whenever either pin does. Then
+ * comes the set-point, if it moves. */
+#define QL_NODES_WORDS 5
 #define QL_NODES_OFF 256
 
 size_t ql_nodes_size(void);
 
 /* The nodes' stages must be those of the rig. `memory` must be zeroed. The step is NULL if a node
- * refuses its configuration. */
+ * refuses its configuration. A profile is started at once. */
 ql_controller_t ql_nodes_open(void *memory, const ql_rig_t *rig, const ql_nodes_config_t *config);
 ql_traffic_t ql_nodes_traffic(const void *memory);
 /* cffi: end */

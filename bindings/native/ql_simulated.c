@@ -17,6 +17,7 @@ ql_status_t ql_simulated_reset(ql_simulated_t *node)
     memset(&node->memory, garbage, sizeof node->memory);
     memset(node->guides, garbage, sizeof node->guides);
     memset(&node->feeding, garbage, sizeof node->feeding);
+    memset(&node->moving, garbage, sizeof node->moving);
     memset(&node->sides, garbage, sizeof node->sides);
     node->serial = (ql_port_t){.trusted = node->serial.trusted};
     node->radio = (ql_port_t){.trusted = false};
@@ -77,6 +78,10 @@ static bool obey(ql_simulated_t *node, const ql_script_row_t *row, ql_script_rec
         return ql_core_set_setpoint(&node->core, &node->config, row->data.words);
     case QL_SCRIPT_MANUAL:
         return ql_core_set_manual(&node->core, &node->config, row->data.words[0]);
+    case QL_SCRIPT_START:
+        return ql_core_start_profile(&node->core, &node->config);
+    case QL_SCRIPT_STOP:
+        return ql_core_stop_profile(&node->core, &node->config);
     case QL_SCRIPT_AUTOMATIC:
         return ql_core_set_automatic(&node->core, &node->config);
     default:

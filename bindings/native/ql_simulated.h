@@ -14,6 +14,7 @@ typedef struct {
     ql_memory_t memory;
     ql_guide_t guides[QL_VALUES_MAX];
     ql_feedforward_t feeding;
+    ql_moving_t moving;
     ql_split_t sides;
     ql_storage_t storage;
     ql_script_storage_t stored;

@@ -36,6 +36,8 @@ class SimulatedNode:
             fields["sides"] = ffi.addressof(node, "sides")
         if place & Place.CONTROLS:
             fields["control"] = ffi.addressof(node, "control")
+        if "motion" in fields:
+            fields["moving"] = ffi.addressof(node, "moving")
         if "feedforward" in fields:
             fields["feeding"] = ffi.addressof(node, "feeding")
         if place & Place.STORES:
@@ -52,6 +54,8 @@ class SimulatedNode:
                 found[setting.c] = self._ffi.addressof(self._lib, value)
             elif setting.c and setting.pointer and isinstance(value, Struct):
                 found[setting.c] = self._array(value.C, [self._value(value)])
+            elif setting.c and setting.pointer and isinstance(value[0], int):
+                found[setting.c] = self._array(setting.kind.of.value, value)  # type: ignore[union-attr]
             elif setting.c and setting.pointer:
                 found[setting.c] = self._array(value[0].C, self._value(value))
             elif setting.c:

@@ -29,7 +29,7 @@ _KINDS = {
 FOR_EVER = 2**62
 OFF = 256
 """Beside the `Fault` bits, for a node that has no power. It is QL_NODES_OFF."""
-_NO_COOLER = np.zeros(1, np.int32)
+_NO_ROW = np.zeros(1, np.int32)
 
 
 class NodeRows(NamedTuple):
@@ -42,7 +42,9 @@ class NodeRows(NamedTuple):
     """Why the output is the safe one, as `Fault` bits."""
     reading: Words
     """The first measurement, as the node read it."""
-    cooler: Words = _NO_COOLER
+    cooler: Words = _NO_ROW
+    setpoint: Words = _NO_ROW
+    """As the controller had it, if it moves."""
 
     @property
     def heater(self) -> Words:

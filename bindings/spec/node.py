@@ -25,6 +25,7 @@ from quietloop.bindings.spec.fields import (
     Unit,
     setting,
 )
+from quietloop.bindings.spec.moving import MAX_POINTS, MAX_RESUMES, Moving, moving
 from quietloop.bindings.spec.output import Cooling, Pin, RelayTimes, Split, relay_of, split_of
 from quietloop.bindings.spec.output import Relay as Relay
 
@@ -48,6 +49,7 @@ class Matches:
     pattern: str
 
 
+Point = Annotated[Sequence[float], Len(2, 2)]
 Mac = Annotated[str, Matches(r"^([0-9a-fA-F]{2}:){5}[0-9a-fA-F]{2}$")]
 
 
@@ -144,6 +146,30 @@ class NodeSettings:
     def switches(self) -> bool:
         """Whether any output is a relay."""
         return bool(self.relay or (self.cooling and self.cooling.relay))
+
+    setpoint_rate: Annotated[float, Gt(0)] | None = _key(
+        None, "[The fastest that the set-point moves](ramps.md), in each unit of time", "at once"
+    )
+    profile: Annotated[Sequence[Point], Len(2, MAX_POINTS)] | None = _key(
+        None, "Up to 32 of `[time, value]`, joined by straight lines: [a profile](ramps.md)"
+    )
+    profile_end: Literal["hold", "return"] = _key(
+        "hold", 'It holds its last value, or with `"return"` gives way to the ordinary set-point'
+    )
+    profile_resumes: Annotated[int, Interval(ge=0, le=MAX_RESUMES)] = _key(
+        MAX_RESUMES, "[The power cuts in a row](ramps.md#a-power-cut) that it outlasts, 0 to 3"
+    )
+
+    @property
+    def moving_key(self) -> str | None:
+        """The key that makes its set-point move, if any does."""
+        return (
+            "node.profile" if self.profile else "node.setpoint_rate" if self.setpoint_rate else None
+        )
+
+    def moving_as(self, other: "NodeSettings") -> Self:
+        keys = ("setpoint_rate", "profile", "profile_end", "profile_resumes")
+        return replace(self, **{key: getattr(other, key) for key in keys})
 
     def seconds(self, tick: float, unit: str) -> float | None:
         return self.tick_seconds or (tick * _SECONDS[unit] if unit in _SECONDS else None)
@@ -326,6 +352,15 @@ class NodeConfig(Struct):
         optional=True,
         on=Place.ACTS,
     )
+    motion: Moving | None = setting(
+        Moving,
+        "What moves the set-point",
+        default=None,
+        python="control.moving",
+        pointer=True,
+        optional=True,
+        on=Place.CONTROLS,
+    )
     trusted_wire: bool = setting(FLAG, c=None, python=None)
     """This and the next two are for the board, and not for the core."""
     input_top: int = setting(U16, c=None, python=None)
@@ -378,7 +413,7 @@ def node_config(
         if ticks >= _MOST_TICKS:
             raise InputError(f"node.{key} must be below 2^30 ticks")
     limits = ports.output_limits or (0, actuator.top)
-    return NodeConfig(
+    config = NodeConfig(
         id=node.id,
         values=len(ports.sensors),
         heartbeat=heartbeat,
@@ -401,6 +436,30 @@ def node_config(
         trusted_wire=node.trusted_wire,
         input_top=sensor.top,
         output_top=actuator.top,
+    )
+    return replace(config, motion=_motion(node, config, ports, tick))
+
+
+def _motion(node: NodeSettings, config: NodeConfig, ports: Ports, tick: float) -> Moving | None:
+    for key in ("profile_end", "profile_resumes"):
+        if not node.profile and getattr(node, key) != getattr(NodeSettings, key):
+            raise InputError(f"node.{key} needs a node.profile. Add one, or leave it out")
+    if not node.moving_key:
+        return None
+    if len(ports.inputs) > 2:
+        raise InputError(
+            f"{node.moving_key} is not for event-smc, whose set-point is a whole state. Use "
+            "scenario.reference_lag to soften its steps"
+        )
+    return moving(
+        node.setpoint_rate,
+        node.profile,
+        resumes=node.profile_resumes,
+        returns=node.profile_end == "return",
+        sensor=ports.sensors[0],
+        readings=config.readings[0],
+        tick=tick,
+        save_every=config.save_every,
     )
 
 

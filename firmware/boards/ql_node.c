@@ -297,6 +297,24 @@ bool ql_node_set_manual_for(uint16_t output, uint32_t ticks)
     return ql_core_set_manual_for(&core, &config->core, output, ticks);
 }
 
+bool ql_node_start_profile(void)
+{
+    wake_core();
+    return ql_core_start_profile(&core, &config->core);
+}
+
+bool ql_node_stop_profile(void)
+{
+    wake_core();
+    return ql_core_stop_profile(&core, &config->core);
+}
+
+ql_progress_t ql_node_progress(void)
+{
+    wake_core();
+    return ql_core_progress(&config->core);
+}
+
 bool ql_node_set_automatic(void)
 {
     wake_core();

@@ -70,6 +70,13 @@ bool ql_node_set_automatic(void);
 /* Manual for so many ticks at most, after which the output is safe until a mode is set. */
 bool ql_node_set_manual_for(uint16_t output, uint32_t ticks);
 
+/* For node.profile. They return false if this node has none. A new set-point also stops it. */
+bool ql_node_start_profile(void);
+bool ql_node_stop_profile(void);
+
+/* Where a set-point that ramps or follows a profile has got to. The state has its goal. */
+ql_progress_t ql_node_progress(void);
+
 #ifdef __cplusplus
 }
 #endif

@@ -10,6 +10,7 @@ from quietloop.families.registry import family_of
 from quietloop.files import Kind, check_outputs
 from quietloop.loopfile.reading import LoopOrPath, as_loop
 from quietloop.reports.analysis import over_plants
+from quietloop.verification.following import outlooks
 from quietloop.verification.loops.loop import Loop, analysed, predict
 from quietloop.verification.loops.numerics import within_floating_point
 from quietloop.verification.loops.probes import sensor_figures
@@ -37,6 +38,7 @@ def analyze(loop: LoopOrPath, plot: str | Path | None = None) -> Any:  # noqa: A
     result = prediction._attach(loops=(loop,), figure=partial(plots.drawn, draw))
     # Every family's prediction gets these, so they are no fields.
     vars(result).update(battery=battery, over_plants=plants, sensor=sensor_figures(loop))
+    vars(result).update(ramps=tuple(outlooks(loop)))
     return result
 
 

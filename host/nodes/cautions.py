@@ -107,6 +107,12 @@ def _setpoint(wiring: Wiring) -> Iterator[str]:
     loop = wiring.loop
     if len(loop.ports.inputs) > 2:
         yield from loop.differences
+    elif loop.node.profile:
+        if not (wiring.key or loop.node.trusted_wire):
+            yield (
+                "with no key and no node.trusted_wire, `quietloop set` cannot start node.profile. "
+                "Only your own code can"
+            )
     elif any(time > 0 for time, _ in loop.scenario.setpoint.changes):
         yield (
             "a node has no schedule: it starts at the last of scenario.setpoint, "

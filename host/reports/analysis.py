@@ -11,6 +11,8 @@ from quietloop.reports.faults import relay_table
 from quietloop.reports.loops import heading, rounding_table, setting
 from quietloop.reports.plants import survey_table
 from quietloop.reports.probes import sensor_table
+from quietloop.reports.ramps import ramp_table
+from quietloop.verification.following import outlooks
 from quietloop.verification.loops.caveats import caveat
 from quietloop.verification.loops.loop import Loop, analysed, predict
 from quietloop.verification.loops.probes import sensor_figures
@@ -32,7 +34,8 @@ def analysis_json(loop: Loop) -> dict[str, Any]:
     predicted = dict.fromkeys(_ANALYZE_KEYS) | asdict(predict(loop))
     plants = {"over_plants": asdict(worst)} if (worst := over_plants(loop)) else {}
     sensor = {"sensor": asdict(figures)} if (figures := sensor_figures(loop)) else {}
-    return predicted | sensor | plants | battery | setting(loop) | others
+    ramps = {"ramps": list(map(asdict, outlooks(loop)))} if loop.moves else {}
+    return predicted | sensor | plants | ramps | battery | setting(loop) | others
 
 
 def over_plants(loop: Loop) -> Survey | None:
@@ -50,6 +53,7 @@ def analysis(loop: Loop) -> Iterator[Part]:
     if loop.network and loop.network.delay and loop.jobs.with_latency(loop, 0):
         yield f"The link's latency of {loop.network.delay * loop.tick:g} is counted as dead time."
     yield from sensor_table(loop)
+    yield from ramp_table(loop)
     yield from relay_table(loop)
     if loop.loads.most:
         yield f"The bounds cover any load within +-{loop.loads.most:.4g} that the scenario allows."

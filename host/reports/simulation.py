@@ -42,6 +42,7 @@ def simulation(loop: Loop, result: Simulation) -> Iterator[Part]:
         [f"settling to {band}", time(result.settling_time, "-" if overshoot is None else "never")],
         ["integral of |error|", number(result.iae, 5)],
         ["mean error", number(result.mean_error, 4)],
+        *([["tracking error", number(result.tracking_error, 4)]] if loop.moves else []),
         *([[f"plant of seed {loop.seed}", str(result.plant)]] if loop.uncertainty else []),
         *(actuation_rows(result.actuation) if result.actuation else []),
     ]

@@ -51,6 +51,8 @@ def _stretch_table(loop: Loop, stretches: Sequence[StretchFigures], stalled_from
     def remark(each: StretchFigures) -> str:
         if each.fault:
             return f"fault: {each.fault}"
+        if not each.held:
+            return "not held"
         if not each.judged:
             return "stalled" if each.stop > stalled_from else "too short to settle"
         return "at a limit" if each.ticks_at_a_limit else ""

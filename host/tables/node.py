@@ -16,6 +16,7 @@ from quietloop.tables.probe import with_probe
 from quietloop.tables.safety import faults_of, valid_of
 from quietloop.tables.schema import NotNegative, Table, read
 from quietloop.tables.world import loads_of, uncertainty_of
+from quietloop.verification.loops.linear import LinearLoop
 from quietloop.verification.loops.loop import AnyLoop, Loop
 
 
@@ -45,10 +46,20 @@ def attach(loop: AnyLoop, tables: Mapping[str, Any]) -> AnyLoop:
             f"node.disturbance_pins must list {wanted}: one for [disturbance], or one for each "
             "state of an event-smc loop whose scenario.disturbance is measured, and is not 0"
         )
+    if loop.node.profile and isinstance(loop, LinearLoop):
+        _refuse_steps(loop)
     loop = replace(loop, power=power_of(loop, tables.get("power")))
     if tables.get("network") is None:
         return loop
     return replace(loop, network=network_of(loop, tables["network"]))
+
+
+def _refuse_steps(loop: LinearLoop) -> None:
+    if loop.setpoint and any(time for time, _ in loop.setpoint.steps):
+        raise InputError(
+            "scenario.setpoint has a step, which would stop node.profile. Leave it out, or give "
+            "one number: the set-point while the profile is not running"
+        )
 
 
 def network_of(loop: Loop, table: Mapping[str, Any]) -> Network:

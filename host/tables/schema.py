@@ -116,6 +116,7 @@ class RequireTable(Table):
     max_amplitude: NotNegative | None = None
     max_error: NotNegative | None = None
     max_mean_error: NotNegative | None = None
+    max_tracking_error: NotNegative | None = None
     min_inter_event: NotNegative | None = None
     max_event_rate: NotNegative | None = None
     max_overshoot_percent: NotNegative | None = None

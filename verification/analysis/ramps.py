@@ -114,7 +114,7 @@ class RampOutlook:
     lag: float | None
     """What the distance behind it tends to, while no limit acts. None if that keeps growing."""
     needs: float
-    """The input, at whichever end is nearer to a limit or further beyond one."""
+    """The input, at whichever end is further beyond a limit, or else pushes harder."""
     fastest: float | None
     """The rate that the limit allows there, if that is too slow."""
     fastest_at_worst: float | None = None
@@ -130,7 +130,7 @@ def outlook(
 
     def hardest(plant: Inverse) -> float:
         needs = (plant.input(value, move.rate) for value in ends)
-        return max(needs, key=lambda need: max(low - need, need - high))
+        return max(needs, key=lambda u: (max(low - u, u - high, 0), u * plant.push * move.rate))
 
     def fastest(plant: Inverse) -> float | None:
         excess = hardest(plant) - min(max(hardest(plant), low), high)

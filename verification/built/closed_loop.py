@@ -16,8 +16,9 @@ from quietloop.bindings.rig import Words
 from quietloop.bindings.simulation.network import Network
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.built.nodes import Nodes
+from quietloop.verification.following import ideal_but_moving
 from quietloop.verification.loops.checks import Check, not_applicable
-from quietloop.verification.loops.loop import Loop, analysed
+from quietloop.verification.loops.loop import Loop
 from quietloop.verification.loops.moves import sparing_nodes
 from quietloop.verification.loops.running import blocks_of, rig_blocks_of
 
@@ -36,12 +37,13 @@ class Leg(NamedTuple):
 def _legs(loop: Loop, linked: bool, reference: CTarget, most_ticks: int) -> Iterator[Leg]:
     """The rig has no guides, least move or heartbeats, so a loop that needs one of those runs on
     simulated nodes. An ideal loop has a line only if its heartbeats carry news."""
-    ideal, ports = analysed(loop), loop.ports
+    ideal, ports = ideal_but_moving(loop), loop.ports
     if loop.probe:  # so that each reading is one that a node can have
         ideal = replace(ideal, probe=loop.probe)
     blocks = rig_blocks_of(ideal, reference.twin())
-    if ideal.node_config.guides or loop.node.min_move or (linked and ideal.line):
-        blocks = blocks_of(ideal, sparing_nodes(loop, reference, Network() if linked else None))
+    if ideal.node_config.guides or loop.node.min_move or loop.moves or (linked and ideal.line):
+        line = Network() if linked else None
+        blocks = blocks_of(ideal, sparing_nodes(loop, reference, line, moving=True))
     for block in blocks:
         if block.start >= most_ticks:
             return
@@ -60,6 +62,8 @@ def _follow(nodes: Nodes, legs: list[Leg]) -> tuple[Words, Words]:
     """The outputs and the faults, for as long as the nodes could be given the run's set-points."""
     nodes.start(_DOING)
     setpoint, told, kept = nodes.holder.plan.board.setpoint, True, [np.empty((2, 0), np.int32)]
+    if (motion := nodes.holder.plan.node.motion) and motion.segments:
+        told = nodes.tell(Action.START)
     for leg in legs:
         told = told and (leg.setpoint == setpoint or nodes.tell(Action.SETPOINT, *leg.setpoint))
         setpoint, records = leg.setpoint, nodes.run(leg.signals)
@@ -96,5 +100,5 @@ def in_closed_loop(loop: Loop, nodes: Nodes, reference: CTarget) -> Check:
     for station in nodes.stations:
         if station.built and "output" not in station.built.shows and station.difference:
             return Check(NAME, "fail", "the same", "different", reason=station.difference)
-    whole = analysed(loop).timeline.ticks
+    whole = ideal_but_moving(loop).timeline.ticks
     return Check(NAME, "pass", f"{whole} ticks", f"{'first ' * (ticks < whole)}{ticks} ticks")

@@ -12,6 +12,7 @@ from quietloop.bindings.spec.plan import Plan
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.built import closed_loop
 from quietloop.verification.built.drills import BrokenError, Drills, NotRunError
+from quietloop.verification.built.moving_drills import MovingDrills
 from quietloop.verification.built.nodes import Nodes, Station
 from quietloop.verification.loops.checks import Check, not_applicable
 from quietloop.verification.loops.loop import Loop
@@ -49,11 +50,11 @@ def built_checks(loop: Loop, installations: Sequence[Installation], target: str)
             for each in installations:
                 nodes = Nodes([next(waiting) for _ in each.nodes])
                 drills = Drills(loop, nodes, each.clock_error)
+                chosen = drills.of_the_link()
                 if not each.only_the_link:
+                    chosen = drills.every() | MovingDrills(loop, nodes).every()
                     runs.append(closed_loop.in_closed_loop(loop, nodes, reference))
-                for name, drill in (
-                    drills.of_the_link if each.only_the_link else drills.every
-                )().items():
+                for name, drill in chosen.items():
                     nodes.start(name)
                     try:
                         drill()

@@ -10,7 +10,7 @@ from quietloop.bindings import frames
 from quietloop.bindings.bench import script
 from quietloop.bindings.bench.script import ROW, SIGNALS, Bench, Op, Records, Rows
 from quietloop.bindings.errors import FirmwareError
-from quietloop.bindings.frames import Action, Command, Outcome, Status
+from quietloop.bindings.frames import Action, Command, Outcome, Progress, Status
 from quietloop.bindings.spec.fields import Place
 from quietloop.bindings.spec.node import ROLES
 from quietloop.bindings.spec.plan import Plan
@@ -93,6 +93,9 @@ class Station:
         if len(found) != 1 or found[0].nonce != _NONCE:
             raise FirmwareError(f"the {self.plan.role} node gives no status when it is asked")
         return found[0]
+
+    def progress(self) -> Progress | None:
+        return self.ask(frames.request(self.address, _NONCE, self.plan.key, progress=True)).progress
 
     def command(self, action: Action, manual: int = 0, setpoint: Sequence[int] = ()) -> bytes:
         """A frame that quotes the present challenge."""

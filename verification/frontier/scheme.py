@@ -90,7 +90,8 @@ def held_still(loop: AnyLinearLoop) -> AnyLinearLoop:
     """Without faults, and with what follows from its controller or its heartbeat written out, so
     that every scheme gets the same scenario, duration and time-out."""
     calm = replace(loop, faults=(), others=())
-    fixed = replace(calm, setpoint=calm.scenario.setpoint, given_duration=calm.duration)
+    setpoint = calm.setpoint if calm.node.profile else calm.scenario.setpoint
+    fixed = replace(calm, setpoint=setpoint, given_duration=calm.duration)
     return with_link(fixed, loop.node_config.heartbeat, loop.node_config.repeats)
 
 

@@ -140,7 +140,7 @@ class Scorer:
 
 
 def _is_plain(loop: LinearLoop) -> bool:
-    is_short = loop.timeline.ticks <= _MOST_TICKS
+    is_short = loop.timeline.ticks <= _MOST_TICKS and not loop.moves
     return is_short and loop.jobs.blocks is linear.blocks and loop.bilinear is None
 
 

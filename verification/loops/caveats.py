@@ -7,6 +7,12 @@ from quietloop.verification.loops.traffic import Traffic
 
 def caveat(loop: Loop) -> str | None:
     network = loop.network
+    if key := loop.node.moving_key:
+        steps = "one step to its furthest value" if loop.node.profile else "steps in its place"
+        return (
+            f"{key} voids the predicted cycles and bounds, so those are for a run with {steps}. "
+            "Only [require] judges the run in which the set-point moves"
+        )
     if loop.node.cooling:
         return (
             "the predicted cycles, margins and bounds are for one smooth, linear actuator. They "

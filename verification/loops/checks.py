@@ -7,6 +7,7 @@ from typing import Literal, TypeVar
 
 from quietloop.verification.loops.run import Run, StretchRun
 from quietloop.verification.loops.titles import TITLES
+from quietloop.verification.loops.tracking import Tracking
 
 Status = Literal["pass", "fail", "not-applicable"]
 Value = float | str | None
@@ -61,6 +62,7 @@ class Require:
     max_mean_error: float | None = None
     max_moves_per_day: float | None = None
     max_packets_per_hour: float | None = None
+    max_tracking_error: float | None = None
     max_peak_sensitivity: float | None = None
 
 
@@ -172,6 +174,18 @@ def requirements(
     if require.max_event_rate is not None:
         yield at_most("require.max_event_rate", require.max_event_rate, run.event_rate)
     yield from (check for name, check in per_stretch.items() if name not in _SETTLED)
+    if require.max_tracking_error is not None and run.tracking:
+        yield _tracks(require.max_tracking_error, run.tracking, run.timeline.tick)
+
+
+def _tracks(most: float, found: Tracking, tick: float) -> Check:
+    remedy = (
+        "The control is at a limit there, so make that ramp gentler"
+        if found.was_limited
+        else "Raise the gains, or make that ramp gentler"
+    )
+    reason = f"at {found.at * tick:g}, with the set-point at {found.setpoint:.5g}. {remedy}"
+    return at_most("require.max_tracking_error", most, found.largest, reason)
 
 
 _SETTLED = ("require.max_amplitude", "require.max_error")
@@ -195,11 +209,11 @@ def _if_judged_enough(check: Check, found: Sequence[tuple[StretchRun, Check]]) -
         arrived = is_overshoot and run.settled_error <= limit / 100 * abs(run.stretch.step)
         return arrived or run.settling_time is not None
 
-    applies = [(run, each) for run, each in found if each.name == check.name]
+    applies = [(run, each) for run, each in found if each.name == check.name and run.stretch.held]
     applies = [(run, each) for run, each in applies if is_settled or run.stretch.step]
     left = [run for run, each in applies if each.status == "not-applicable"]
     left = [run for run in left if not met_all_the_same(run)]
-    ticks = sum(run.stretch.stop - run.stretch.start for run in left)
+    ticks = sum(run.stretch.held for run in left)
     if 2 * len(left) <= len(applies) and not (
         left and is_settled and 2 * ticks > left[0].timeline.ticks
     ):
@@ -241,7 +255,7 @@ def _no_step(name: str, most: float, run: StretchRun) -> Check:
 def _overshoot(most: float, run: StretchRun, judged: bool) -> Check:
     """One that is seen counts however short the stretch is."""
     name, measured = "require.max_overshoot_percent", run.overshoot_percent
-    if measured is None or not (judged or measured > most):
+    if measured is None or not run.stretch.held or not (judged or measured > most):
         return _no_step(name, most, run)
     return at_most(name, most, measured)
 
@@ -250,7 +264,7 @@ def _settling_time(most: float, run: StretchRun, judged: bool) -> Check:
     """A stretch that leaves a quarter to spare after the limit is long enough for this."""
     name, stretch = "require.max_settling_time", run.stretch
     room = 0.75 * (stretch.stop - stretch.start) * run.timeline.tick
-    if not stretch.step or not (judged or room >= most):
+    if not (stretch.step and stretch.held) or not (judged or room >= most):
         return _no_step(name, most, run)
     if run.settling_time is None:
         band = f"{100 * run.timeline.settling_band:g} %"

@@ -39,6 +39,8 @@ class StretchFigures:
     ticks_at_a_limit: int
     fault: str | None = None
     """The kind of fault that lasts in it."""
+    held: bool = True
+    """False if its set-point moves throughout, or stands for "off"."""
 
 
 def seed_figures(
@@ -68,6 +70,7 @@ def stretch_figures(loop: Loop, run: StretchRun, judged: bool) -> StretchFigures
         settled_amplitude=run.settled_amplitude,
         ticks_at_a_limit=run.limited_ticks,
         fault=fault.kind if fault else None,
+        held=bool(run.stretch.held),
     )
 
 

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,10 @@ from numpy.typing import NDArray
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.scaling import Ports, Signals
 from quietloop.bindings.simulation.closed_loop import LinearClosedLoop
+from quietloop.bindings.spec.moving import from_time_0
+from quietloop.bindings.spec.node import NodeSettings
 from quietloop.bindings.targets.c import CTarget
+from quietloop.verification.analysis import ramps
 from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.linear import LinearPlant
 from quietloop.verification.analysis.plants.special import Echo
@@ -24,6 +27,8 @@ from quietloop.verification.loops.run import Block
 from quietloop.verification.loops.running import loads_of, spans
 
 MAX_DELAY_TICKS = 10**6
+_MOST_TICKS_AT_A_LIMIT = 10**6
+_OFF = 0.02  # of the output's range: a profile's value that needs no more stands for "off"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -48,15 +53,69 @@ class LinearLoop(Loop):
 
     @cached_property
     def scenario(self) -> Scenario:
+        """A profile's steps are its goals, each from the time that it sets out for it."""
         start = self.plant.rest[1]
+        if self.node.profile:
+            end = (self.given_duration or np.inf) - 3 * self.tick
+            goals = tuple((each.start, each.goal) for each in self.moves if each.start <= end)
+            return Scenario(Schedule(start, goals), self.disturbance or Schedule(0.0))
         setpoint = self.setpoint or Schedule(start)
         if not (self.setpoint or self.disturbance):
             setpoint = Schedule.of(start, start + self.sensible_step())
         return Scenario(setpoint, self.disturbance or Schedule(0.0))
 
     @property
+    def built_setpoint(self) -> float:
+        """The one that a node starts with. While its profile is not running, that is by default
+        the profile's first value or the operating point, whichever needs less output."""
+        if not self.node.profile:
+            return self.scenario.setpoint.final
+        least = min if self.output_raises else max
+        default = least(self.node.profile[0][1], self.plant.rest[1])
+        return self.setpoint.final if self.setpoint else default
+
+    @cached_property
+    def moves(self) -> tuple[ramps.Move, ...]:
+        rate, profile, start = self.node.setpoint_rate, self.node.profile, self.plant.rest[1]
+        if not profile:
+            return tuple(ramps.at_a_rate(self.scenario.setpoint, rate, start)) if rate else ()
+        then = self.built_setpoint if self.node.profile_end == "return" else None
+        low, high = self.ranges.output
+        off = low + _OFF * (high - low)
+        return tuple(
+            replace(each, is_off=each.is_off or self.inverse.input(each.goal) <= off)
+            for each in ramps.along(from_time_0(profile), rate, start, then)
+        )
+
+    def with_steps(self) -> Self:
+        """A profile becomes one step, to its furthest value. A step is given as long as its ramp."""
+        if not self.node.moving_key:
+            return self
+        setpoint, start = self.setpoint, self.plant.rest[1]
+        time = self.moves[-1].arrives - self.moves[-1].start
+        if self.node.profile:
+            furthest = max(self.moves, key=lambda each: abs(each.goal - start))
+            setpoint = Schedule.of(start, furthest.goal)
+            time = sum(m.arrives - m.start for m in self.moves if m.start <= furthest.start)
+        time = min(time, self.given_duration or np.inf, _MOST_TICKS_AT_A_LIMIT * self.tick)
+        node = self.node.moving_as(NodeSettings())
+        require = replace(self.require, max_tracking_error=None)
+        stepped = replace(self, node=node, setpoint=setpoint, require=require)
+        return replace(stepped, given_duration=None, time_at_a_limit=time)
+
+    @cached_property
+    def inverse(self) -> ramps.Inverse:
+        return ramps.Inverse.of(self.paths)
+
+    @property
+    def trailing_time(self) -> float | None:
+        """How long after its set-point the output passes each value of a long ramp. None if it
+        falls ever further behind."""
+        return None
+
+    @property
     def choices(self) -> list[str]:
-        given = self.setpoint or self.disturbance
+        given = self.setpoint or self.disturbance or self.node.profile
         return super().choices + ([] if given else [f"setpoint = {self.scenario.setpoint.final:g}"])
 
     @property
@@ -66,7 +125,7 @@ class LinearLoop(Loop):
             actuator=signals.output,
             rest=self.first_output,
             sensors=(signals.measurement,),
-            inputs=(signals.measurement.counts(self.scenario.setpoint.final), 0),
+            inputs=(signals.measurement.counts(self.built_setpoint), 0),
             measured=(1,),
             output_limits=(limits.lowest, limits.highest) if signals.output_limits else None,
             probe=self.feedforward.probe if self.feedforward else None,
@@ -224,7 +283,9 @@ def blocks(loop: LinearLoop, target: CTarget) -> Iterator[Block]:
     for start, ticks in spans(loop):
         setpoint = setpoints.at(start * loop.tick)
         disturbance = disturbances.at(start * loop.tick)
-        counts = loop.signals.measurement.counts(setpoint)
+        counts = loop.signals.measurement.counts(
+            loop.built_setpoint if loop.node.profile else setpoint
+        )
         load = loads(start, ticks)
         if spell := weather and weather.next(ticks):
             closed.disturb(spell.added, spell.readings(loop.feedforward))
@@ -245,7 +306,7 @@ def traces(loop: LinearLoop, block: Block) -> dict[str, Floats]:
     sensor, actuator = loop.signals.measurement, loop.signals.output
     noisy = {"measurement": sensor.low + block.inputs[1] * sensor.step} if loop.misreads else {}
     return {
-        "setpoint": np.full(len(block.y), block.setpoint),
+        "setpoint": np.full(len(block.y), block.aim),
         "output": block.y,
         "control": actuator.low + block.outputs[0] * actuator.step,
         "disturbance": block.extra[0],

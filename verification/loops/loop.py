@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,7 @@ from quietloop.bindings.spec.node import Guide, NodeConfig, NodeSettings, node_c
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.analysis.plants.uncertain import NOMINAL, Deviation, Uncertainty
+from quietloop.verification.analysis.ramps import Move
 from quietloop.verification.analysis.scenario import Loads, Scenario, Schedule
 from quietloop.verification.loops.checks import Check, Require
 from quietloop.verification.loops.measured import Measured
@@ -117,6 +118,8 @@ class Loop(ABC):
     time_unit: str = "s"
     require: Require = field(default_factory=Require)
     given_duration: float | None = None
+    time_at_a_limit: float = 0.0
+    """That its steps may take beyond what a linear loop does. A chosen duration allows for it."""
     node: NodeSettings = field(default_factory=NodeSettings)
     network: Network | None = None
     power: Power | None = None
@@ -178,16 +181,30 @@ class Loop(ABC):
         return ()
 
     @property
+    def moves(self) -> tuple[Move, ...]:
+        """Those of its set-point, if the node has a rate or a profile."""
+        return ()
+
+    @property
+    def tracked_until(self) -> float:
+        """The time at which a profile gives way to the ordinary set-point."""
+        return self.moves[-1].start if self.node.profile_end == "return" else math.inf
+
+    def with_steps(self) -> Self:
+        """With a set-point that does not move, but steps."""
+        return self
+
+    @property
     def differences(self) -> list[str]:
         """How a built node would differ from what `verify` runs, each with its remedy."""
         return []
 
     @property
     def is_watched(self) -> bool:
-        """Whether it has faults, protections, a relay, a cooler, a least move or a feedforward.
-        Its blocks then have `node`."""
+        """Whether it has faults, protections, a relay, a cooler, a least move, a feedforward or a
+        set-point that moves. Its blocks then have `node`."""
         node = self.node
-        if self.feedforward:
+        if self.feedforward or node.moving_key:
             return True
         shapes_output = node.relay or node.cooling or node.min_move
         return bool(self.probe) or bool(
@@ -311,11 +328,15 @@ class Loop(ABC):
     def duration(self) -> float:
         if self.given_duration:
             return self.given_duration
-        last = self.scenario.times[-1]
+        last = max([self.scenario.times[-1], *(each.arrives for each in self.moves[-1:])])
         if self.faults:
             dealt_with = max(self.fault_edges) + 2 * self.ticks_to_notice + self.node_config.stall
             last = max(last, min(dealt_with, MAX_TICKS) * self.tick)
-        total = max(last + time_allowed(self), time_for_loads(self.as_built))
+        last += 2 * self.time_at_a_limit
+        is_over = self.moves and self.moves[-1].is_off and not self.faults
+        total = max(
+            last + (last / 4 if is_over else time_allowed(self)), time_for_loads(self.as_built)
+        )
         unit = 10.0 ** (math.floor(math.log10(total)) - 1)
         return math.ceil(total / unit) * unit
 
@@ -342,6 +363,13 @@ class Loop(ABC):
             changes=tuple(sorted(changes | {edge for edge in self.fault_edges if edge < ticks})),
             steps=tuple((self.first_tick(time), size) for time, size in setpoint.changes),
             settling_band=self.require.settling_band_percent / 100,
+            arrivals=tuple(
+                (
+                    self.first_tick(each.start),
+                    ticks if each.is_off else self.first_tick(each.arrives),
+                )
+                for each in self.moves
+            ),
         )
 
 
@@ -398,8 +426,9 @@ def analysed(loop: Loop) -> Loop:
 
 
 def controller_alone(loop: AnyLoop) -> AnyLoop:
-    """Without what only a whole node has: faults, protections, a relay, a cooler, a least move and
-    repeats."""
+    """Without what only a whole node has: faults, protections, a relay, a cooler, a least move,
+    repeats and a set-point that moves."""
+    loop = loop.with_steps()
     node = replace(loop.node, stall_time=None, relay=None, cooling=None, repeats=(), min_move=0.0)
     if node == loop.node and not loop.is_watched:
         return loop

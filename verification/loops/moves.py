@@ -17,11 +17,15 @@ from quietloop.verification.loops.traffic import Traffic
 _DAY = 86_400
 
 
-def sparing_nodes(loop: Loop, build: CTarget, line: Network | None = None) -> NodesTarget:
-    """The nodes of `controller_alone`, but they keep `node.min_move` and `node.repeats`."""
+def sparing_nodes(
+    loop: Loop, build: CTarget, line: Network | None = None, moving: bool = False
+) -> NodesTarget:
+    """The nodes of `controller_alone`, but they keep `node.min_move` and `node.repeats`, and if
+    `moving` what moves the set-point."""
     own = loop.node_config
     node = replace(controller_alone(loop).node_config, min_move=own.min_move, repeats=own.repeats)
-    return NodesTarget(build, node, line, watched=bool(node.min_move))
+    node = replace(node, motion=own.motion) if moving else node
+    return NodesTarget(build, node, line, watched=bool(node.min_move or node.motion))
 
 
 def moves_per_day(loop: Loop, moves: float) -> float | None:

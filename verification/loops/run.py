@@ -16,6 +16,7 @@ from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.loops.actuation import Moves, RelayLog, SmallestMove
 from quietloop.verification.loops.node_log import NodeLog
 from quietloop.verification.loops.split_log import SplitLog
+from quietloop.verification.loops.tracking import Tracking
 
 BLOCK = 1 << 14
 EVENTS_KEPT = 4096
@@ -23,7 +24,7 @@ EVENTS_KEPT = 4096
 
 @dataclass(frozen=True)
 class Block:
-    """Consecutive ticks under one set-point."""
+    """Consecutive ticks under one set-point, or on the way to it."""
 
     start: int
     y: Floats
@@ -36,6 +37,13 @@ class Block:
     """Rows that only the family reads."""
     node: NodeRows | None = None
     """If the loop has faults, protections, or a relay."""
+    moving: Floats | None = None
+    """The node's own set-point on each tick, if that moves."""
+
+    @property
+    def aim(self) -> Floats | float:
+        """What errors are measured from."""
+        return self.setpoint if self.moving is None else self.moving
 
 
 @dataclass(frozen=True)
@@ -46,11 +54,18 @@ class Stretch:
     stop: int
     step: float = 0.0
     """The change of set-point that it starts with."""
+    arrives: int = 0
+    """The tick from which its set-point is held. It may be before it, or after."""
+
+    @property
+    def held(self) -> int:
+        """For so many of its ticks."""
+        return max(self.stop - max(self.start, self.arrives), 0)
 
     @property
     def settled_from(self) -> int:
-        """A run must have settled for the second half of a stretch."""
-        return (self.start + self.stop) // 2
+        """A run must have settled for the second half of a stretch, less any ramp."""
+        return self.stop - ((self.held or self.stop - self.start) + 1) // 2
 
 
 @dataclass(frozen=True)
@@ -63,11 +78,19 @@ class Timeline:
     steps: tuple[tuple[int, float], ...]
     """(tick, size) of each change of set-point."""
     settling_band: float
+    arrivals: tuple[tuple[int, int], ...] = ()
+    """The ticks at which each move of the set-point starts, and from which it is held."""
 
     @cached_property
     def stretches(self) -> tuple[Stretch, ...]:
         steps, edges = dict(self.steps), (*self.changes, self.ticks)
-        return tuple(Stretch(start, stop, steps.get(start, 0.0)) for start, stop in pairwise(edges))
+        return tuple(
+            Stretch(start, stop, steps.get(start, 0.0), self._arrival(start))
+            for start, stop in pairwise(edges)
+        )
+
+    def _arrival(self, tick: int) -> int:
+        return next((arrives for start, arrives in self.arrivals[::-1] if start <= tick), 0)
 
     @property
     def settled_from(self) -> int:
@@ -101,12 +124,16 @@ class StretchRun:
         self._overshoot = 0.0
         self._approaching = False
         self._outside = -1
+        self.moved_until = 0
+        """The tick from which the node's own set-point was this stretch's."""
 
     def add(self, block: Block, error: Floats, fired: NDArray[np.intp]) -> None:
         self.setpoint, size = block.setpoint, np.abs(error)
         self.iae += float(size.sum()) * self.timeline.tick
         if self.stretch.step:
-            self._add_response(block.start, error / self.stretch.step)
+            self._add_response(block.start, (block.y - block.setpoint) / self.stretch.step)
+        if block.moving is not None and len(away := np.flatnonzero(block.moving != block.setpoint)):
+            self.moved_until = block.start + int(away[-1]) + 1
         if block.start >= self.stretch.settled_from:
             self.settled_error = max(self.settled_error, float(size.max()))
             self._settled_sum += float(error.sum())
@@ -184,6 +211,8 @@ class Run:
         """If its blocks had `node`, like the next two if it has a relay or a least move."""
         self.relay: RelayLog | None = None
         self.smallest_move: SmallestMove | None = None
+        self.tracking: Tracking | None = None
+        """If its set-point moves."""
         self.split: SplitLog | None = None
         """If it heats and cools."""
         self._gaps = {"all": math.inf, "smooth": math.inf}
@@ -200,7 +229,7 @@ class Run:
         return narrowed
 
     def add(self, block: Block) -> None:
-        error, fired = block.y - block.setpoint, np.flatnonzero(block.outputs[1] != 0)
+        error, fired = block.y - block.aim, np.flatnonzero(block.outputs[1] != 0)
         self._add_gaps(block.start + fired)
         self.moves.add(block.node.drive if block.node else block.outputs[0])
         stretch = self.at(block.start)

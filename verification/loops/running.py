@@ -6,7 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from quietloop.bindings.simulation.nodes import NodeRows
+from quietloop.bindings.rig import Words
+from quietloop.bindings.simulation.nodes import NodeRows, NodesTarget
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.loops.actuation import RelayLog, SmallestMove
@@ -14,11 +15,14 @@ from quietloop.verification.loops.loop import Loop
 from quietloop.verification.loops.node_log import NodeLog
 from quietloop.verification.loops.run import BLOCK, Block, Run
 from quietloop.verification.loops.split_log import SplitLog
+from quietloop.verification.loops.tracking import Tracking
 
 
 def run_once(loop: Loop, target: CTarget, observers: Iterable[Callable[[Block], None]] = ()) -> Run:
     words = len(loop.firmware.rig.outputs)
     run = Run(loop.timeline, words)
+    if loop.moves and not isinstance(target, NodesTarget):  # only a whole node moves its set-point
+        target = NodesTarget(target, loop.node_config, loop.line, seed=loop.seed, watched=True)
     for block in blocks_of(loop, target):
         if len(block.outputs) > words:
             block = _watch(loop, run, block)
@@ -66,12 +70,26 @@ def traces_of(loop: Loop, block: Block) -> dict[str, Floats]:
     return loop.jobs.traces(loop, block)
 
 
+def _track(loop: Loop, run: Run, block: Block, rows: NodeRows, asked: Words) -> Block:
+    """With the node's own set-point. Once that has arrived, it counts as the one written."""
+    sensor, (low, high) = loop.ports.sensors[0], loop.node_config.output_limits
+    arrived = rows.setpoint == sensor.counts(block.setpoint)
+    moving = np.where(arrived, block.setpoint, sensor.low + rows.setpoint * sensor.step)
+    drives_down = loop.ports.actuator.value(low) < -loop.ports.actuator.step
+    top, bottom = asked >= high, asked <= low
+    run.tracking = run.tracking or Tracking(loop.first_tick(min(loop.tracked_until, loop.duration)))
+    run.tracking.add(block.start, block.y, moving, top | bottom, top | (bottom & drives_down))
+    return replace(block, moving=moving, inputs=(rows.setpoint, *block.inputs[1:]))
+
+
 def _watch(loop: Loop, run: Run, block: Block) -> Block:
     """Log the rows that watched nodes add to a block, and move them from `outputs` to `node`."""
     names = loop.firmware.rig.outputs
     outputs, rows = block.outputs[: len(names)], NodeRows(*block.outputs[len(names) :])
     asked = outputs[names.index("command") if "command" in names else 0]
-    error = float(np.abs(block.y - block.setpoint).max())
+    if loop.moves:
+        block = _track(loop, run, block, rows, asked)
+    error = float(np.abs(block.y - block.aim).max())
     run.nodes = run.nodes or NodeLog(loop.node_config, bool(loop.faults))
     run.nodes.add(block.start, rows, outputs[0], asked, error)
     run.nodes.readings[block.start] = [int(block.inputs[i][0]) for i in loop.ports.measured]

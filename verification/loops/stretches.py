@@ -13,11 +13,17 @@ from quietloop.verification.loops.loop import (
 )
 from quietloop.verification.loops.run import Run, Stretch, StretchRun
 
+_AFTER_A_RAMP = 1 / 3
+"""Of the time allowed after a step. A ramp leaves only its lag to die away."""
+
 
 @remembered
 def long_enough(loop: Loop) -> frozenset[Stretch]:
     """The stretches that are judged. A chosen duration was chosen to let the last one be."""
     stretches = loop.timeline.stretches
+    if loop.moves:
+        needed = loop.first_tick(time_allowed(loop) * _AFTER_A_RAMP)
+        return frozenset(each for each in stretches if each.held >= needed)
     chosen = () if loop.given_duration else stretches[-1:]
     if not loop.faults:
         return frozenset(
@@ -32,7 +38,17 @@ def long_enough(loop: Loop) -> frozenset[Stretch]:
 
 
 def judged_stretches(loop: Loop, run: Run) -> list[StretchRun]:
-    return [each for each in undisturbed(loop, run) if each.stretch in long_enough(loop)]
+    found = [each for each in undisturbed(loop, run) if each.stretch in long_enough(loop)]
+    return [each for each in found if _has_settled_since(loop, each)] if loop.moves else found
+
+
+def _has_settled_since(loop: Loop, run: StretchRun) -> bool:
+    """A fault leaves the plant anywhere, and the set-point then arrives late."""
+    ends = [each.stop for each in loop.faults if each.stop <= run.stretch.start]
+    if not ends:
+        return run.moved_until <= run.stretch.settled_from
+    upset = max(run.moved_until, max(ends) + loop.ticks_to_notice)
+    return upset + loop.first_tick(time_allowed(loop)) // 2 <= run.stretch.settled_from
 
 
 def undisturbed(loop: Loop, run: Run) -> list[StretchRun]:

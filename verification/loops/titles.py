@@ -70,6 +70,7 @@ TITLES = {
     "require.max_amplitude": "Settled swing meets your max_amplitude",
     "require.max_error": "Settled error meets your max_error",
     "require.max_mean_error": "Mean error meets your max_mean_error",
+    "require.max_tracking_error": "Tracking error meets your max_tracking_error",
     "require.max_packets_per_hour": "Mean packets meet your max_packets_per_hour",
     "require.max_moves_per_day": "Mean moves a day meet your max_moves_per_day",
     "require.min_inter_event": "Shortest gap meets your min_inter_event",

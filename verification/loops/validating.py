@@ -12,6 +12,7 @@ MAX_LOAD_STEPS = 100_000
 def validate(loop: Loop) -> None:
     """Raise InputError for anything that no run or analysis could use."""
     loop.jobs.validate(loop)
+    _validate_moves(loop)
     validate_probe(loop)
     duration = loop.given_duration
     last = loop.scenario.times[-1]
@@ -40,12 +41,35 @@ def validate(loop: Loop) -> None:
 
 
 def validate_limits(loop: Loop) -> None:
+    if loop.require.max_tracking_error is not None and not loop.node.moving_key:
+        raise InputError(
+            "require.max_tracking_error judges a set-point that moves. Set node.setpoint_rate or "
+            "node.profile, or state require.max_error in its place"
+        )
     for key, period in (("max_moves_per_day", "a day"), ("max_packets_per_hour", "an hour")):
         if getattr(loop.require, key) is not None and not hour_of(loop):
             raise InputError(
                 f'require.{key} needs the length of {period}, and time_unit = "{loop.time_unit}" '
                 "is not known in seconds. Set node.tick_seconds"
             )
+
+
+def _validate_moves(loop: Loop) -> None:
+    if loop.node.moving_key:
+        _ = loop.node_config  # which refuses a profile that no scenario can be made of
+    if not loop.moves:
+        return
+    end, given = loop.moves[-1].arrives, loop.given_duration
+    if loop.node.profile and given and given < (end := min(end, loop.tracked_until)) - loop.tick:
+        raise InputError(
+            f"scenario.duration = {given:g} ends before node.profile does, at {end:g}. "
+            "Lengthen it, or leave it out"
+        )
+    if not given and end / loop.tick > MAX_TICKS:
+        raise InputError(
+            f"{loop.node.moving_key} takes {end / loop.tick:.3g} ticks, and the limit of a run is "
+            f"{MAX_TICKS:,}. Lengthen the tick"
+        )
 
 
 def _validate_drift(loop: Loop) -> None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
+from quietloop.bindings.errors import InputError
 from quietloop.bindings.own.program import Program
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification.families.pid.plain import PlainPidLoop
@@ -113,6 +114,10 @@ def rerun(loop: Loop, path: str | Path, observers: Sequence[Callable[[Block], No
 def _without_link(loop: Loop) -> SingleInputLoop:
     """With its latency as dead time, and with the same noise and duration. What only quietloop's
     node has is left out."""
+    if key := loop.node.moving_key:
+        raise InputError(
+            f"{key} runs on quietloop's own node, so --firmware cannot judge it. Leave it out"
+        )
     loop = without_faults(loop)
     alone, network = controller_alone(single_input(loop)), loop.network
     if isinstance(alone, SodPiLoop):

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 ERASE, RESET, TICK, FAILED_READ, HEAR, HEAR_BY_RADIO, SETPOINT, MANUAL, AUTOMATIC, CUT = range(10)
-DAMAGE = 10
+DAMAGE, START, STOP = 10, 11, 12
 _ROW, _RECORD, _SENT_AT, _COOLING_AT = 34, 90, 10, 88  # bytes
 _NO_PIN, _ON_A_WIRE = 0xFF, 0x80
 _COLLECT_AFTER = 200
@@ -189,6 +189,9 @@ class Node:
             return bool(self._runner.app.set_setpoint([_word(i) for i in range(4)]))
         elif op == MANUAL:
             return bool(self._runner.app.set_manual(_word(0)))
+        elif op in (START, STOP):
+            app = self._runner.app
+            return bool(app.start_profile() if op == START else app.stop_profile())
         elif op == AUTOMATIC:
             return bool(self._runner.app.set_automatic())
         else:

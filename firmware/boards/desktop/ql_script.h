@@ -20,7 +20,9 @@ typedef enum {
     QL_SCRIPT_MANUAL,
     QL_SCRIPT_AUTOMATIC,
     QL_SCRIPT_CUT,
-    QL_SCRIPT_DAMAGE
+    QL_SCRIPT_DAMAGE,
+    QL_SCRIPT_START,
+    QL_SCRIPT_STOP
 } ql_script_op_t;
 
 typedef struct {

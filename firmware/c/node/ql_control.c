@@ -59,6 +59,7 @@ bool ql_core_set_setpoint(ql_core_t *core, const ql_core_config_t *config, const
         }
     }
     control->has_setpoint = true;
+    (void)ql_core_stop_profile(core, config);
     return true;
 }
 

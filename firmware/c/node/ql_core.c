@@ -40,6 +40,9 @@ ql_status_t ql_core_init(ql_core_t *core, const ql_core_config_t *config)
     if (config->control != NULL) {
         *config->control = (ql_control_t){0};
     }
+    if ((config->moving != NULL) && !ql_moving_start(config)) {
+        return QL_ERR_CONFIG;
+    }
     if (ql_has_storage(config)) {
         if (!ql_memory_load(config)) {
             return QL_ERR_CONFIG;
@@ -137,6 +140,9 @@ uint8_t ql_core_tick(ql_core_t *core, const ql_core_config_t *config, const ql_i
     if (config->control != NULL) {
         ql_control_use_setpoint(config, &own);
         ql_control_count_manual(core, config);
+        if (config->moving != NULL) {
+            ql_moving_tick(core, config, &own);
+        }
     }
     (void)feed_forward(config, inputs, true, 0U);
     if (config->role->senses) {

@@ -11,6 +11,7 @@
 #include "ql_guide.h"
 #include "ql_link.h"
 #include "ql_link2.h"
+#include "ql_motion.h"
 #include "ql_split.h"
 #include "ql_stage.h"
 #include "ql_store.h"
@@ -54,7 +55,7 @@ typedef struct {
 /* The node that holds the controller has one. The caller may read the first seven fields.
  * When manual mode runs out of time, it is both manual and stalled. */
 typedef struct {
-    uint16_t setpoint[QL_VALUES_MAX]; /* in force */
+    uint16_t setpoint[QL_VALUES_MAX]; /* in force, or the goal of one that moves */
     uint16_t manual_output;
     bool manual;
     bool stalled;
@@ -185,6 +186,9 @@ typedef struct {
     const ql_feedforward_config_t *feedforward; /* these two go together, with the controller */
     ql_feedforward_t *feeding;
 
+    const ql_moving_config_t *motion; /* likewise, for a controller with one measurement */
+    ql_moving_t *moving;
+
     const ql_split_config_t *split; /* these two go together, and stand in for relay */
     ql_split_t *sides;              /* apply sides->cooler.drive whenever drive is applied */
 } ql_core_config_t;
@@ -230,6 +234,14 @@ bool ql_core_set_automatic(ql_core_t *core, const ql_core_config_t *config);
  * is sooner. With 0 ticks the two are the same. */
 bool ql_core_set_manual_for(ql_core_t *core, const ql_core_config_t *config, uint16_t output,
                             uint32_t ticks);
+
+/* These return false on a node with no profile. To start one that runs changes nothing, and neither
+ * changes the mode. A new set-point also stops it. */
+bool ql_core_start_profile(ql_core_t *core, const ql_core_config_t *config);
+bool ql_core_stop_profile(ql_core_t *core, const ql_core_config_t *config);
+
+/* As of the last tick. All zeros on a node with neither a rate nor a profile. */
+ql_progress_t ql_core_progress(const ql_core_config_t *config);
 
 #ifdef __cplusplus
 }

@@ -58,6 +58,9 @@ uint32_t ql_core_idle_ticks(const ql_core_t *core, const ql_core_config_t *confi
     if (core->started && !core->lost) {
         idle = least(idle, config->timeout - core->silence);
     }
+    if ((config->moving != NULL) && (idle != 0U)) {
+        idle = least(idle, ql_moving_idle_ticks(core, config));
+    }
     if ((config->control != NULL) && config->control->timed) {
         idle = least(idle, config->control->manual_left);
     }
@@ -82,6 +85,9 @@ uint32_t ql_core_skip(ql_core_t *core, const ql_core_config_t *config, uint32_t 
         return 0U;
     }
     core->ticks += skipped;
+    if (config->moving != NULL) {
+        ql_moving_skip(config, skipped);
+    }
     if (is_acting(core) && (acting->kind->skip != NULL)) {
         acting->kind->skip(acting->state, skipped);
     }

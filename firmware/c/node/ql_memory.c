@@ -15,6 +15,7 @@ enum {
     AT_MANUAL_OUTPUT = 2,
     AT_HASH = 4,
     AT_SETPOINT = 8,
+    AT_MOVING = 10, /* in place of a second set-point */
     AT_INTEGRALS = 16,
     AT_OWNER = 20,
     AT_MARK = 24,
@@ -92,6 +93,9 @@ static void read_control(const ql_core_config_t *config, const uint8_t *record)
     for (uint8_t i = 0U; i < QL_INTEGRALS; i++) {
         integrals[i] = ql_get16(&record[AT_INTEGRALS + (2 * i)]);
     }
+    if (config->moving != NULL) {
+        ql_moving_restore(config, ql_get16(&record[AT_MOVING]));
+    }
     if ((at_count(config) != AT_INTEGRALS) || ((record[AT_FLAGS] & (TIMED | PUSHING)) == 0)) {
         ql_stage_preset(ql_controller(config), integrals);
         if (config->feedforward != NULL) {
@@ -112,6 +116,9 @@ static void write_control(const ql_core_config_t *config, uint8_t *record)
     }
     for (uint8_t i = 0U; i < QL_INTEGRALS; i++) {
         ql_put16(&record[AT_INTEGRALS + (2 * i)], config->memory->integrals[i]);
+    }
+    if (config->moving != NULL) {
+        ql_put16(&record[AT_MOVING], ql_moving_store(config));
     }
     write_count(config, record);
     if (config->scales != 0U) {
@@ -176,7 +183,7 @@ bool ql_memory_settle(const ql_core_config_t *config)
 
 /* Returns whether the record must be replaced. One that another configuration left would come back
  * to life with that configuration, and one that is flawed has no room for a second flaw. Manual
- * time that is taken up must be taken off it. */
+ * time that is taken up must be taken off it, and a profile that is taken up must be counted. */
 static bool read_record(const ql_core_config_t *config, const uint8_t *record)
 {
     ql_memory_t *memory = config->memory;
@@ -194,6 +201,7 @@ static bool read_record(const ql_core_config_t *config, const uint8_t *record)
         config->control->manual_output = ql_range_limit(&config->limits, config->safe_output);
     }
     return memory->lost || (config->control->manual_left != 0U) ||
+           ((config->moving != NULL) && config->moving->unsaved) ||
            !ql_store_is_sound(&memory->store);
 }
 
@@ -244,6 +252,8 @@ void ql_memory_save_change(const ql_core_config_t *config)
 {
     if (config->control->unsaved && (config->memory->spare != 0U)) {
         config->memory->spare--;
+        ql_memory_save(config);
+    } else if ((config->moving != NULL) && ql_moving_spend_write(config)) {
         ql_memory_save(config);
     }
 }

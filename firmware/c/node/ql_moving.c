@@ -345,7 +345,7 @@ ql_progress_t ql_core_progress(const ql_core_config_t *config)
     return progress;
 }
 
-/* Of a running profile: it may say too few. */
+/* Of a running profile, up to its next mark. */
 static uint32_t ticks_on_this_count(const ql_core_config_t *config)
 {
     const ql_moving_t *moving = config->moving;
@@ -353,13 +353,20 @@ static uint32_t ticks_on_this_count(const ql_core_config_t *config)
     const uint32_t next =
         least(config->motion->times[moving->segment + 1U], moving->mark + config->save_every);
     uint32_t ticks = (next > moving->position) ? (next - moving->position - 1U) : 0U;
-    if (slope.rise != 0U) {
-        ticks = least(ticks, slope.run / slope.rise);
+    uint32_t same = 0U;
+    if (slope.rise == 0U) {
+        return ticks;
     }
-    while ((ticks != 0U) && (planned(config, moving->position + ticks) != moving->setpoint)) {
-        ticks >>= 1;
+    ticks = least(ticks, slope.run / slope.rise);
+    while (same < ticks) {
+        const uint32_t middle = ticks - ((ticks - same) >> 1);
+        if (planned(config, moving->position + middle) == moving->setpoint) {
+            same = middle;
+        } else {
+            ticks = middle - 1U;
+        }
     }
-    return ticks;
+    return same;
 }
 
 uint32_t ql_moving_idle_ticks(const ql_core_t *core, const ql_core_config_t *config)

@@ -97,6 +97,18 @@ void ql_control_steer(const ql_core_config_t *config);
 void ql_control_count_manual(ql_core_t *core, const ql_core_config_t *config);
 void ql_control_use_setpoint(const ql_core_config_t *config, ql_inputs_t *inputs);
 
+/* ql_moving.c, for a node whose set-point moves. Tick replaces the set-point of the inputs.
+ * Has_the_say returns whether the profile gives it. Spend_write returns whether to save now.
+ * Store gives a record's word, and restore takes it before the integrals are preset. */
+bool ql_moving_start(const ql_core_config_t *config);
+void ql_moving_tick(const ql_core_t *core, const ql_core_config_t *config, ql_inputs_t *inputs);
+bool ql_moving_has_the_say(const ql_core_config_t *config);
+uint32_t ql_moving_idle_ticks(const ql_core_t *core, const ql_core_config_t *config);
+void ql_moving_skip(const ql_core_config_t *config, uint32_t ticks);
+bool ql_moving_spend_write(const ql_core_config_t *config);
+uint16_t ql_moving_store(const ql_core_config_t *config);
+void ql_moving_restore(const ql_core_config_t *config, uint16_t word);
+
 /* ql_guiding.c, for a node with guides. Tick needs a measurement that can be trusted. Note is for
  * a tick on which the law is worked out. */
 bool ql_guiding_start(const ql_core_config_t *config);

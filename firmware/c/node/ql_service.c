@@ -7,6 +7,8 @@ enum {
     TIMED_COUNT = TIME + 2
 }; /* a timed one has ticks in place of a set-point */
 enum { SET_SETPOINT = 1, SET_MANUAL = 2, SET_AUTOMATIC = 4, SET_MANUAL_FOR = 10 };
+enum { START_PROFILE = 0x100, STOP_PROFILE = 0x200 };
+enum { WANTS = 2, WANTS_PROGRESS = 1 }; /* a request's third value, if it has one */
 enum { REQUESTED, OBEYED, STALE, UNTRUSTED, NO_CONTROLLER, BAD_VALUE };
 
 enum { /* a status's values, after the nonce */
@@ -30,9 +32,19 @@ enum { /* a status's values, after the nonce */
 enum { CONTROLS = 1, IS_MANUAL = 2, RELAY_ON = 4, STORES = 8, UNSAVED = 16, RETURNING = 32 };
 enum { CHECKED = 0x40, TIMED = 0x100, MANTISSA_BITS = 11 };
 
+enum { HAS_PROGRESS = 0x1000, PROGRESS = MEASUREMENT + 2, PROGRESS_VALUES = 4, WAITS = 0x100 };
+
 static uint32_t time_of(const ql_link2_frame_t *command)
 {
     return ((uint32_t)command->values[TIME + 1] << 16) | command->values[TIME];
+}
+
+static bool is_for_profile(const ql_core_config_t *config, const ql_link2_frame_t *command)
+{
+    return (config->moving != NULL) && (config->motion->segments != 0U) &&
+           (command->head.count == (SETPOINT + 1)) &&
+           ((command->values[ACTIONS] == START_PROFILE) ||
+            (command->values[ACTIONS] == STOP_PROFILE));
 }
 
 static bool is_well_formed(const ql_core_config_t *config, const ql_link2_frame_t *command)
@@ -60,7 +72,10 @@ static uint8_t obey(ql_core_t *core, const ql_core_config_t *config,
     } else if (!ql_guard_spend_challenge(core, config, &command->head)) {
         return STALE;
     }
-    if (!is_well_formed(config, command)) {
+    if (is_for_profile(config, command)) {
+        (void)((actions == START_PROFILE) ? ql_core_start_profile(core, config)
+                                          : ql_core_stop_profile(core, config));
+    } else if (!is_well_formed(config, command)) {
         return BAD_VALUE;
     }
     if ((actions & SET_SETPOINT) != 0U) {
@@ -119,6 +134,31 @@ static void describe_control(const ql_core_t *core, const ql_core_config_t *conf
     for (uint8_t i = 0U; i < config->stages.values; i++) {
         status[MEASUREMENT + config->stages.values + i] = control->setpoint[i];
     }
+    if (config->moving != NULL) {
+        status[FLAGS] |= (uint16_t)(config->moving->unsaved ? UNSAVED : 0);
+        if (ql_moving_has_the_say(config)) {
+            status[MEASUREMENT + 1] = config->moving->setpoint;
+        }
+    }
+}
+
+/* Only an operator that knows of the longer status gets it. */
+static bool wants_progress(const ql_core_config_t *config, const ql_link2_frame_t *frame)
+{
+    if (frame->head.type == QL_LINK2_COMMAND) {
+        return is_for_profile(config, frame);
+    }
+    return (config->moving != NULL) && (frame->head.count > WANTS) &&
+           (frame->values[WANTS] == WANTS_PROGRESS);
+}
+
+static void describe_progress(const ql_core_config_t *config, uint16_t *status)
+{
+    const ql_progress_t progress = ql_core_progress(config);
+    status[FLAGS] |= HAS_PROGRESS;
+    status[PROGRESS] = progress.setpoint;
+    status[PROGRESS + 1] = (uint16_t)(progress.profile | (progress.waits ? WAITS : 0));
+    put_pair(&status[PROGRESS + 2], progress.position);
 }
 
 static bool has_closed_relay(const ql_core_t *core, const ql_core_config_t *config)
@@ -172,6 +212,10 @@ uint8_t ql_service_answer(ql_core_t *core, const ql_core_config_t *config,
         }
     }
     describe(core, config, status);
+    if (wants_progress(config, frame)) {
+        describe_progress(config, status);
+        head.count = PROGRESS + PROGRESS_VALUES;
+    }
     if (config->key != NULL) {
         head.epoch = config->memory->session;
         head.sequence = core->challenge;

@@ -5,11 +5,16 @@
 #define LAST_EIGHTH 7U
 #define MOST_SETBACKS 3U /* so that a fallen probe which wanders is still caught */
 
+static const uint16_t *setpoint_of(const ql_core_config_t *config)
+{
+    return (config->moving != NULL) ? &config->moving->aim : config->control->setpoint;
+}
+
 static uint32_t distance_to_setpoint(const ql_core_config_t *config, const uint16_t *measurement)
 {
     uint32_t sum = 0U;
     for (uint8_t i = 0U; i < config->stages.values; i++) {
-        sum += ql_distance(measurement[i], config->control->setpoint[i]);
+        sum += ql_distance(measurement[i], setpoint_of(config)[i]);
     }
     return sum;
 }
@@ -42,7 +47,7 @@ static uint16_t progress_of(const ql_core_config_t *config)
 static uint16_t shortfall(const ql_core_t *core, const ql_core_config_t *config)
 {
     const ql_control_t *control = config->control;
-    const uint16_t setpoint = control->setpoint[0];
+    const uint16_t setpoint = setpoint_of(config)[0];
     const uint32_t distance = distance_to_setpoint(config, core->measurement);
     const uint32_t needed = distance + progress_of(config);
     const uint32_t before = distance_to_setpoint(config, control->push.from);

@@ -39,7 +39,7 @@ def plot_run(figure: "Figure", loop: SodPiLoop, trace: Trace) -> None:
 
 def _draw_levels(axes: "Axes", loop: SodPiLoop) -> None:
     delta, ends = loop.rounded.delta, axes.get_ylim()
-    if (ends[1] - ends[0]) / delta >= _MOST_LEVEL_LINES:
+    if (ends[1] - ends[0]) / delta >= _MOST_LEVEL_LINES or (loop.moves and loop.controller.follows):
         return
     setpoint, follows = loop.rounded_scenario.setpoint, loop.controller.follows
     times = [0.0, *(time for time, _ in setpoint.changes if follows), loop.duration]
@@ -55,6 +55,6 @@ def _leave_out_a_long_rest(axes: "Axes", loop: SodPiLoop, trace: Trace) -> None:
     steps = (tick * loop.tick for tick in loop.timeline.changes)
     last = max([*steps, *trace["gap"][0]], default=0.0)
     shown = max(3 * last, loop.duration * _LEAST_SHOWN)
-    if not loop.given_duration and last > 0 and shown < loop.duration / 2:
+    if not (loop.given_duration or loop.moves) and last > 0 and shown < loop.duration / 2:
         axes.set_xlim(0, shown)
         axes.set_xlabel(f"{axes.get_xlabel()}. No more events to the end, at {loop.duration:g}")

@@ -117,6 +117,8 @@ def _core(c: _C, plan: Plan, has_driver: bool) -> dict[str, Text]:
         fields |= code(control=c.variable("ql_control_t", "control"))
     if "feedforward" in fields:
         fields |= code(feeding=c.variable("ql_feedforward_t", "feeding"))
+    if place & Place.CONTROLS and plan.node.motion:
+        fields |= code(moving=c.variable("ql_moving_t", "moving"))
     if place & Place.STORES:
         fields |= code(memory=c.variable("ql_memory_t", "memory"), storage="&ql_hardware.storage")
     if has_driver:

@@ -46,7 +46,7 @@ def limited(loop: PidLoop, block: Block) -> NDArray[np.bool_]:
 def judge(loop: PidLoop, run: Run, target: CTarget) -> Iterator[Check]:
     stability, *margins = on_every_corner(loop, _linear_checks)
     yield stability
-    judged = judged_stretches(loop.as_built, run)
+    judged = judged_stretches(loop if loop.as_built.moves else loop.as_built, run)
     yield from checks.over_stretches((each, checks.within_limits(each)) for each in judged)
     if not judged:
         yield checks.not_applicable("ticks at a limit", _TOO_SHORT)

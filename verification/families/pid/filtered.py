@@ -52,6 +52,15 @@ class FilteredPidLoop(PidLoop):
     def margins_as_written(self) -> Margins:
         return margins(self.paths, self.controller, self.controller.resonators())
 
+    @property
+    def trailing_time(self) -> float | None:
+        """A filter with an integral makes a second one with the PID's."""
+        pid, after = self.controller, self.controller.filter
+        if after.integral and pid.ki:
+            return 0.0
+        ki = pid.ki * after.direct + pid.kp * after.integral
+        return self.inverse.trailing_time(pid.kp * after.direct, ki)
+
     def sensible_step(self) -> float:
         pid, sensor = self.controller, self.signals.measurement
         sizes = [(sensor.high - sensor.low) / 10 / 2**n for n in range(HALVINGS)]

@@ -72,6 +72,10 @@ class MultiratePidLoop(PidLoop):
         """With the parameters as rounded."""
         return margins(plant, self.rounded)
 
+    @property
+    def trailing_time(self) -> float | None:
+        return self.inverse.trailing_time(self.controller.kp, self.controller.ki)
+
     def sensible_step(self) -> float:
         pid, sensor = self.controller, self.signals.measurement
         _, steady = LinearPi(self.plant, pid.kp, pid.ki).steady(1, 0) or (1, 0)

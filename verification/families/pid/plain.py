@@ -48,6 +48,11 @@ class PlainPidLoop(MultiratePidLoop):
     def margins_on(self, plant: LinearPlant) -> PlainMargins:
         return plain_margins(plant, self.rounded, spectral_radius(plant, self.rounded))
 
+    @property
+    def trailing_time(self) -> float | None:
+        pid = self.controller
+        return self.inverse.trailing_time(pid.kp, pid.ki, pid.setpoint_weight)
+
     def sensible_step(self) -> float:
         pid, sensor = self.controller, self.signals.measurement
         _, steady = LinearPi(self.plant, pid.kp, pid.ki).steady(1, 0) or (1, 0)

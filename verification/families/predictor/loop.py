@@ -52,6 +52,11 @@ class PredictorLoop(LinearLoop):
         assert isinstance(self.firmware.controller, binding.Predictor)
         return self.firmware.controller.sensor
 
+    @property
+    def trailing_time(self) -> float:
+        """The law closes the error that is left one dead time on, through the second lag."""
+        return self.model.delay + self.model.second_lag + self.controller.response_time
+
     def sensible_step(self) -> float:
         sizes = [times * self.controller.delta for times in (10, 5, 2)]
         return self.step_within_ranges(sizes, 1 / (self.model.rate * self.model.lag))

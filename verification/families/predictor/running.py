@@ -39,4 +39,4 @@ def traces(loop: PredictorLoop, block: Block) -> dict[str, Floats]:
     """`forecast` is the output that the sensor's model expects, one dead time later."""
     unit = binding.fine_reading(loop.signals.measurement)
     error = (block.outputs[_EXPECTED] - binding.ZERO) * unit
-    return linear.traces(loop, block) | {"forecast": block.setpoint + error}
+    return linear.traces(loop, block) | {"forecast": block.aim + error}

@@ -113,6 +113,13 @@ class SodPiLoop(LinearLoop):
         """The same, with the loads of the loop that this stands for."""
         return self.bounded.under(self.as_built.bounded_loads)
 
+    @property
+    def trailing_time(self) -> float | None:
+        """A smoothed reading is late, which puts the output ahead by as much."""
+        pi = self.controller
+        trails = self.inverse.trailing_time(pi.kp, pi.ki)
+        return None if trails is None else trails - pi.smoothing
+
     def sensible_step(self) -> float:
         """Moves the sampled signal by whole deltas, which leaves the offset as it was written."""
         controller = self.controller

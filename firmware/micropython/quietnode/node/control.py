@@ -6,6 +6,7 @@ from quietnode.node.state import State
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from quietnode.node.feedforward import Feedforward
+    from quietnode.node.moving import Moving
     from quietnode.node.stall import Stall
 
 
@@ -18,11 +19,12 @@ class Control:
         stall: "Stall | None" = None,
         manual_time: int = 0,
         feedforward: "Feedforward | None" = None,
+        moving: "Moving | None" = None,
     ) -> None:
         self.stall, self._manual_time = stall, manual_time
-        self.feedforward = feedforward
+        self.feedforward, self.moving = feedforward, moving
         self.timed, self.manual_left = False, 0  # ticks of manual output
-        self.setpoint = [0] * 4  # in force
+        self.setpoint = [0] * 4  # in force, or the goal of one that moves
         self.has_setpoint = False  # it has been set, and so replaces that of the inputs
         self.manual = self.stalled = self.unsaved = False
         self.manual_output = self.changed_at_upper = self.changed_at_lower = 0
@@ -31,11 +33,15 @@ class Control:
 
     def start(self, node: State) -> None:
         self._node = node
+        if self.moving:
+            self.moving.start(node, self)
 
     def with_setpoint(self, inputs: Inputs) -> Inputs:
         """The same inputs, with the set-point that is in force."""
         for i in range(0 if self.has_setpoint else self._node.settings.values):
             self.setpoint[i] = inputs.setpoint[i]
+        if self.moving:
+            self._inputs.setpoint = self.moving.tick(inputs)
         self._inputs.measurement = inputs.measurement
         self._inputs.motion = inputs.motion
         self._inputs.disturbance = inputs.disturbance
@@ -57,6 +63,8 @@ class Control:
                 self.setpoint[i] = counts
                 self._note_change()
         self.has_setpoint = True
+        if self.moving:
+            self.moving.set_running(False)
         return True
 
     def set_mode(self, manual: bool, output: int, ticks: int = 0) -> bool:
@@ -97,7 +105,8 @@ class Control:
         if self.stalled or self._node.own_faults():
             stall.waits = True  # so that a probe or a link that also fails at times hides nothing
             return False
-        if not stall.is_due(self._node, self.setpoint, self.manual, wanted):
+        aim = self.moving.aim if self.moving else self.setpoint
+        if not stall.is_due(self._node, aim, self.manual, wanted):
             return False
         self.stalled = self.unsaved = True
         return True

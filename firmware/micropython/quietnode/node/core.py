@@ -90,6 +90,17 @@ class Core(State):
             self.steer()
         return self.control is not None
 
+    def start_profile(self) -> bool:
+        """This and the next return False on a node with no profile. Neither changes the mode."""
+        return self._run_profile(True)
+
+    def stop_profile(self) -> bool:
+        return self._run_profile(False)
+
+    def _run_profile(self, running: bool) -> bool:
+        moving = self.control and self.control.moving
+        return moving.set_running(running) if moving else False
+
     def steer(self) -> None:
         """Put the controller in the mode that a stall or the operator asks for."""
         control = self.control

@@ -46,6 +46,10 @@ class IdlingActuator(Actuator):
         self._wake()
         return super().set_automatic()
 
+    def _run_profile(self, running: bool) -> bool:
+        self._wake()
+        return super()._run_profile(running)
+
     def _is_acting(self) -> bool:
         return self.started and not (self.lost or self.sensed_faults)
 
@@ -71,6 +75,8 @@ class IdlingActuator(Actuator):
         idle = self._stage_idle_ticks() if self._is_acting() else IDLE_MAX
         if self.started and not self.lost:
             idle = min(idle, self._timeout - self.silence)
+        if idle and self.control and self.control.moving:
+            idle = min(idle, self.control.moving.idle_ticks(self.memory is not None))
         if self.control and self.control.timed:
             idle = min(idle, self.control.manual_left)
         if self.control and self.guard:
@@ -89,6 +95,8 @@ class IdlingActuator(Actuator):
             self._acting.skip(ticks)
         if self.started and not self.lost:
             self.silence += ticks
+        if self.control and self.control.moving:
+            self.control.moving.skip(ticks)
         if self.control and self.control.timed:
             self.control.manual_left -= ticks
         if self.control and self.guard:

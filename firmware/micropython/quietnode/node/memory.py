@@ -18,6 +18,7 @@ _MOST_TRIES = 8  # at one save
 MARK, SESSION = 4, 8  # offsets in `link`, after 4 bytes for the key and the id
 MARK_LEAP = 32  # a mark that is moved by more epochs than this is written twice
 _FLAGS, _MANUAL_OUTPUT, _HASH, _SETPOINT, _INTEGRALS, _LINK = 1, 2, 4, 8, 16, 20  # offsets
+_MOVING = 10  # in place of a second set-point
 _HAS_CONTROL, _HAS_SETPOINT, _MANUAL, _STALLED, _TIMED, _PUSHING = 1, 2, 4, 8, 16, 32
 _SCALED = 64  # the hash covers the scales, which that of an earlier release does not
 
@@ -63,7 +64,7 @@ class Memory:
     def _read(self) -> bool:
         """Returns whether the record must be replaced. One that another configuration left would
         come back to life with that, and one that is flawed has no room for a second flaw.
-        Manual time that is taken up must be taken off it."""
+        Manual time that is taken up must be taken off it, and a profile must be counted."""
         settings, control, record = self._node.settings, self._control, self._record
         self.link[:] = record[_LINK:]
         if not record[_FLAGS] & _HAS_CONTROL:
@@ -74,6 +75,8 @@ class Memory:
         self._read_control(control)
         if self.lost and control.manual:  # what was lost may have cancelled it
             control.manual_output = settings.limit(settings.safe_output)
+        if control.moving and control.moving.unsaved:
+            return True
         return self.lost or control.manual_left != 0 or not self._store.is_sound()
 
     def _lower_hash(self) -> int:
@@ -98,6 +101,8 @@ class Memory:
         control.manual_output = get(record, _MANUAL_OUTPUT)
         for i in range(self._node.settings.values):
             control.setpoint[i] = get(record, _SETPOINT + 2 * i)
+        if control.moving:
+            control.moving.restore(get(record, _MOVING), self.lost)
         at = self._count_at
         if at != _INTEGRALS or not record[_FLAGS] & (_TIMED | _PUSHING):
             self._node.controller.preset([get(record, _INTEGRALS), get(record, _INTEGRALS + 2)])
@@ -118,6 +123,8 @@ class Memory:
             put(record, _SETPOINT + 2 * i, control.setpoint[i])
         for i in range(2):
             put(record, _INTEGRALS + 2 * i, self._integrals[i])
+        if control.moving:
+            put(record, _MOVING, control.moving.store())
         if control.timed:  # as it will be at the next save, so that a power cut never adds to it
             record[_FLAGS] |= _TIMED
             put_pair(record, self._count_at, max(control.manual_left - self._save_every, 0))
@@ -159,6 +166,8 @@ class Memory:
         """If there is one, and the budget of writes allows."""
         if control.unsaved and self._spare:
             self._spare -= 1
+            self.save()
+        elif control.moving and control.moving.spend_write():
             self.save()
 
     def idle_ticks(self, control: "Control") -> int:

@@ -1,7 +1,7 @@
 """A set-point that moves: no faster than a rate, or along a profile. docs/ramps.md says how, and
 ql_motion.h explains the settings and the state."""
 
-from quietnode.link2 import ACTUATOR
+from quietnode.link2 import ACTUATOR, COMMAND, Parser
 from quietnode.node.stage import IDLE_MAX, Inputs
 from quietnode.node.state import State
 
@@ -17,7 +17,9 @@ _POSITIONS = 16000  # that a record can tell apart
 _RESUMED_SHIFT = 14  # in a record, above the state or the position
 _WRITES_A_SAVE = 8  # that the profile's stock gains in save_every
 _STOCK = 16
-_WAITS = 0x100  # in a status, beside the state
+_FLAGS, _SETPOINT, _PROGRESS = 9, 21, 22  # a status's values
+_UNSAVED, _HAS_PROGRESS, _WAITS = 16, 0x1000, 0x100
+_WANTS, _WANTS_PROGRESS = 2, 1  # a request's third value, if it has one
 _RATE, _AT_ONCE = -1, -2  # paces other than a segment's, as indexes of the slopes
 
 
@@ -215,22 +217,35 @@ class Moving:
         self._control.changed_at_lower = self._node.ticks_lower
         return True
 
-    def describe(self, status: "list[int]", at: int) -> None:
-        status[at] = self.setpoint[0]
-        status[at + 1] = self.profile | (_WAITS if self.waits() else 0)
-        status[at + 2] = self.position & 0xFFFF
-        status[at + 3] = self.position >> 16
+    def describe(self, status: "list[int]", asked: Parser, is_for_profile: bool) -> bool:
+        """Returns whether to send the longer status, which only an operator that knows it gets."""
+        wanted = is_for_profile
+        if asked.kind != COMMAND:
+            wanted = asked.count > _WANTS and asked.values[_WANTS] == _WANTS_PROGRESS
+        status[_FLAGS] |= (_UNSAVED if self.unsaved else 0) | (_HAS_PROGRESS if wanted else 0)
+        if self.has_the_say():
+            status[_SETPOINT] = self.setpoint[0]
+        status[_PROGRESS] = self.setpoint[0]
+        status[_PROGRESS + 1] = self.profile | (_WAITS if self.waits() else 0)
+        status[_PROGRESS + 2] = self.position & 0xFFFF
+        status[_PROGRESS + 3] = self.position >> 16
+        return wanted
 
     def _ticks_on_this_count(self) -> int:
-        """Of a running profile: it may say too few."""
+        """Of a running profile, up to its next mark."""
         at = self._segment
         length = min(self._times[at + 1] - self._mark, self._save_every)
         ticks = max(self._mark + length - self.position - 1, 0)
-        if self._rises[at]:
-            ticks = min(ticks, self._runs[at] // self._rises[at])
-        while ticks and self._planned(self.position + ticks) != self.setpoint[0]:
-            ticks >>= 1
-        return ticks
+        if not self._rises[at]:
+            return ticks
+        same, ticks = 0, min(ticks, self._runs[at] // self._rises[at])
+        while same < ticks:
+            middle = ticks - ((ticks - same) >> 1)
+            if self._planned(self.position + middle) == self.setpoint[0]:
+                same = middle
+            else:
+                ticks = middle - 1
+        return same
 
     def idle_ticks(self, stores: bool) -> int:
         """For an actuator, straight after a tick: those on which `tick` would only count."""

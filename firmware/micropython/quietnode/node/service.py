@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 _ACTIONS, _MANUAL_OUTPUT, _SETPOINT = 2, 3, 4  # a command's values, after the nonce
 _SET_SETPOINT, _SET_MANUAL, _SET_AUTOMATIC, _SET_MANUAL_FOR = 1, 2, 4, 10
+_START_PROFILE, _STOP_PROFILE = 0x100, 0x200
 _TIME = _SETPOINT  # a timed command has ticks in place of a set-point
 _REQUESTED, _OBEYED, _STALE, _UNTRUSTED, _NO_CONTROLLER, _BAD_VALUE = range(6)
 
@@ -33,6 +34,10 @@ class Service:
         self._status = [0] * (_MEASUREMENT + 2 * node.settings.values)
         self._status[_HASH : _HASH + 2] = [lower, upper]
         self._writer = node.writer(len(self._status))
+        self._moving = node.control.moving if node.control else None
+        if self._moving:  # with room for its progress
+            self._status += [0] * 4
+            self._longer = node.writer(len(self._status))
 
     def identify(self) -> bytearray:
         node = self._node
@@ -52,11 +57,17 @@ class Service:
         self._count()
         if node.control:
             self._describe_control(node.control)
+        writer = self._writer
+        if self._moving and self._moving.describe(status, frame, self._is_for_profile(frame)):
+            writer = self._longer
         if node.guard:
-            return self._writer.write(
-                link2.STATUS, node.guard.session, node.guard.challenge, status
-            )
-        return self._writer.write(link2.STATUS, 0, 0, status)
+            return writer.write(link2.STATUS, node.guard.session, node.guard.challenge, status)
+        return writer.write(link2.STATUS, 0, 0, status)
+
+    def _is_for_profile(self, frame: link2.Parser) -> bool:
+        if not (self._moving and self._moving.segments) or frame.count != _SETPOINT + 1:
+            return False
+        return frame.values[_ACTIONS] == _START_PROFILE or frame.values[_ACTIONS] == _STOP_PROFILE
 
     def _is_well_formed(self, command: link2.Parser) -> bool:
         settings, actions = self._node.settings, command.values[_ACTIONS]
@@ -74,7 +85,9 @@ class Service:
             return _UNTRUSTED
         if node.guard and not node.guard.spend_challenge(command):
             return _STALE
-        if not self._is_well_formed(command):
+        if self._is_for_profile(command):
+            node._run_profile(command.values[_ACTIONS] == _START_PROFILE)
+        elif not self._is_well_formed(command):
             return _BAD_VALUE
         self._carry_out(node.control, command.values)
         return _OBEYED
