@@ -1,8 +1,10 @@
 """From a loop in one role on one board to all that its node is told, and the hash of that."""
 
+import math
 import zlib
 from dataclasses import replace
 
+from quietloop.bindings.errors import InputError
 from quietloop.bindings.spec import pairing
 from quietloop.bindings.spec.board import BoardConfig, CoolerPin
 from quietloop.bindings.spec.fields import Place
@@ -85,8 +87,16 @@ def _board(wiring: Wiring) -> BoardConfig:
 
 
 def _cooler(wiring: Wiring) -> CoolerPin | None:
-    pin, cooling = wiring.cooler_pin, wiring.loop.node.cooling
-    return CoolerPin(pin, cooling.relay is not None) if cooling and pin is not None else None
+    pin, cooling, split = wiring.cooler_pin, wiring.loop.node.cooling, wiring.loop.node_config.split
+    if not (cooling and split) or pin is None:
+        return None
+    period = 1 / min(filter(None, map(wiring.pwm_hz_on, wiring.pwm_pins)), default=math.inf)
+    if (changeover := split.changeover * wiring.tick_us / 1e6) < period:
+        raise InputError(
+            f"node.cooling.changeover comes to {changeover * 1e3:.3g} ms, and a PWM may take "
+            f"{period * 1e3:.3g} ms to go off, so both outputs could be on. Lengthen it"
+        )
+    return CoolerPin(pin, cooling.relay is not None)
 
 
 def _hash(wiring: Wiring, board: BoardConfig) -> int:

@@ -1,0 +1,116 @@
+"""A heater and a cooler on each board, and docs/heat-and-cool.md as it is printed."""
+
+import json
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from quietloop import InputError, build
+from quietloop.nodes.verifying import verify_folder
+from support import EXAMPLES, ROOT, available, blocks, need, shell
+from support.split_loops import split_loop
+from support.uno import Uno
+
+PAGE = "docs/heat-and-cool.md"
+PWM = {"heater": None, "cooler": None}
+HOT = 900  # on A0, for a set-point of 15
+
+
+@pytest.mark.slow
+def test_the_page_runs_and_quotes_its_example(tmp_path):
+    shell(blocks(PAGE, "sh")[0], tmp_path)
+    assert (tmp_path / "run.png").exists() and (tmp_path / "node/ql_split.c").exists()
+    example = tomllib.loads((EXAMPLES / "chamber.toml").read_text("utf-8"))
+    for name, keys in tomllib.loads(blocks(PAGE, "toml")[0]).items():
+        assert keys.items() <= example[name].items()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("role", "keys"),
+    [
+        ("combined", {"heater": None, "cooling": {"pin": 7}}),
+        ("actuator", {"cooler": None, "cooling": {"pin": 3}}),
+    ],
+)
+def test_an_unos_image_passes_every_drill(tmp_path, role, keys):
+    quick = {"tick_seconds": 0.02, "return_time": 5.0}
+    loop = split_loop(node=quick, scenario={"duration": 60.0, "setpoint": 15.0}, **keys)
+    available(build, loop, "uno", tmp_path, role)
+    checks = verify_folder(tmp_path, loop).checks
+    assert [check.status for check in checks] == ["pass"] * 3, checks
+    assert "heating and cooling" not in (checks[1].reason or "")
+
+
+@pytest.mark.slow
+def test_an_uno_drives_the_users_own_compressor_only_after_min_off(tmp_path):
+    build(split_loop(), "c", tmp_path)
+    (tmp_path / "hardware.c").write_text(blocks(PAGE, "c")[0])
+    available(build, split_loop(), "uno", tmp_path)
+    uno, seen = Uno(tmp_path), []
+    uno.a0 = HOT
+    for seconds in (0.05, 4.0, 1.0):
+        uno.run(seconds)
+        seen.append((uno.pin(9), uno.pin(7), uno.pin(10)))
+    assert seen == [(0, 1, None), (0, 1, None), (0, 0, None)]
+
+
+@pytest.mark.slow
+def test_a_microbit_builds_with_two_pwms(tmp_path):
+    made = available(build, split_loop(**PWM), "microbit", tmp_path)
+    assert [(each.pin, each.use) for each in made.wiring[1:]] == [
+        ("pad 2", "heater's PWM"),
+        ("pad 1", "cooler's PWM"),
+    ]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ending", ["interrupt", "error", "heater fails"])
+def test_however_micropython_stops_the_compressor_is_left_off(tmp_path, ending):
+    interpreter = Path(sys.executable).with_name("micropython")
+    need(str(interpreter))
+    build(split_loop(node={"safe_output": -60.0}), "micropython", tmp_path)
+    shutil.copy(ROOT / "tests/host/nodes/fake_machine.py", tmp_path)
+    fails = "    if m.now_us > 6000000:\n        raise OSError(5)\n"
+    own = {"error": f"def tick(node):\n{fails}", "heater fails": f"def write(counts):\n{fails}"}
+    (tmp_path / "hardware.py").write_text(
+        "import fake_machine as m\ndef write_cooler(counts):\n    m.note('cooler', counts)\n"
+        + own.get(ending, "")
+    )
+    code = "import fake_machine as m\nm.readings['now'] = 58000\nm.events[7000] = m.interrupt\n"
+    command = [interpreter, "-c", f"{code}m.run_main('esp32')"]
+    done = subprocess.run(command, cwd=tmp_path, input=b"", capture_output=True, timeout=60)
+    log = json.loads(done.stdout.splitlines()[-1])
+    cooler = [(entry[0], entry[2]) for entry in log if entry[1] == "cooler"]
+    assert cooler[0] == (0, 0) and cooler[-1][1] == 0
+    assert next(each for each in cooler if each[1]) == (4000, 255)
+    assert not any(entry[2] for entry in log if entry[1] == "pin")
+
+
+def test_a_node_that_does_not_cool_carries_none_of_it(tmp_path):
+    files = build(split_loop(node={"cooling": None}), "micropython", tmp_path).files
+    assert not [name for name in files if "split" in name or "cooling" in name]
+
+
+@pytest.mark.parametrize(
+    ("board", "keys", "said"),
+    [
+        ("uno", {"cooling": {"pin": 9}}, "node.cooling.pin = 9 is also the actuator's pin"),
+        ("uno", {"cooling": {"pin": 4}, "node": {"probe_pin": 4}}, "also the probe's supply"),
+        ("uno", {"cooling": {"pin": 7}} | PWM, "node.cooling.pin: uno has .* for PWM, and not 7"),
+        ("uno", {"cooling": {"pin": 5}, "node": {"actuator_pin": 3}} | PWM, "no timer left"),
+        ("pico", {"cooling": {"pin": 26}}, "node.cooling.pin = 26 is also a sensor's pin"),
+        (
+            "uno",
+            {"node": {"tick_seconds": 0.001}, "signals": {"output_bits": 16}} | PWM,
+            "node.cooling.changeover comes to 4 ms",
+        ),
+    ],
+)
+def test_pins_that_cannot_work_are_refused(tmp_path, board, keys, said):
+    with pytest.raises(InputError, match=said):
+        build(split_loop(**keys), board, tmp_path)
