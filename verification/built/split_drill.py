@@ -29,7 +29,7 @@ class SplitDrill:
 
     @property
     def most_ticks(self) -> int:
-        return (2 * (_WINDOWS + 6) + _JUMPS // 2 + len(self._near_edges)) * self._turn
+        return (2 * (_WINDOWS + 8) + _JUMPS // 2 + len(self._near_edges)) * self._turn
 
     def failures(self) -> list[str] | None:
         """None if it cannot be given a manual output."""
@@ -48,14 +48,19 @@ class SplitDrill:
     def _try(self, side: SideLog, full: int, other: int) -> None:
         self._ask((full + self._zero) // 2, _WINDOWS * (side.window or 1) + self._turn)
         self._ask(full, self._turn)
-        if self._nodes.sensing.can(Op.FAILED_READ):
-            self._note(self._nodes.run([self._calm], op=Op.FAILED_READ))
-            self._ask(full, self._turn)
         self._ask(self._zero, side.min_on + 1)
         self._ask(full, self._turn)
-        self._reset()
-        self._ask(full, max(side.min_off, self._log.changeover) + 1)  # so it has only just started
+        self._restart(side, full)
         self._ask(other, self._turn)
+        if self._nodes.sensing.can(Op.FAILED_READ):
+            self._restart(side, full)
+            self._note(self._nodes.run([self._calm], op=Op.FAILED_READ))
+            self._ask(full, self._turn)
+
+    def _restart(self, side: SideLog, full: int) -> None:
+        """A reset, and then just long enough for that side to start, so that its min_on binds."""
+        self._reset()
+        self._ask(full, max(side.min_off, self._log.changeover))
 
     def _ask(self, output: int, ticks: int) -> None:
         self._nodes.tell(Action.MANUAL, output)

@@ -71,8 +71,8 @@ def split_checks(log: SplitLog | None) -> Iterator[Check]:
     yield checks.at_most("both on", 0, log.both_on, "the heater and the cooler were on together")
     reason = "one output started too soon after the other, or after a reset"
     yield _least_time("changeover", log.changeover, log.shortest_changeover, log.tick, reason)
-    unasked = sum(side.unasked_starts for side in log.sides)
-    reason = "an output started in the dead zone, or while it was not its turn"
+    unasked = sum(side.unasked for side in log.sides)
+    reason = "an output was on in the dead zone, out of its turn, or during a fault"
     yield checks.at_most("dead zone", 0, unasked, reason)
     for side in log.sides:
         yield from _relay_checks(side, log.tick) if side.window else [_pwm_check(side, log)]

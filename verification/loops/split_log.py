@@ -41,8 +41,10 @@ class SideLog:
         """0 for PWM."""
         self.min_on = first_tick(times.min_on, tick) if times else 0
         self.min_off = first_tick(times.min_off, tick) if times else 0
-        self.starts = self.unasked_starts = self.extra_starts = 0
-        """The last are those in a window that has had one."""
+        self.starts = self.extra_starts = 0
+        """The second are those in a window that has had one."""
+        self.unasked = 0
+        """Ticks on which it was on unasked, other than to see out its `min_on` with no fault."""
         self.time_on = 0.0
         self.shortest_on = self.shortest_off = math.inf
         """Only a fault or a reset may cut a pulse short, and nothing may cut a rest short."""
@@ -67,9 +69,10 @@ class SideLog:
         before = np.append(self._was_on, on[:-1])
         starts, stops = on & ~before, ~on & before
         self.starts += int(starts.sum())
-        self.unasked_starts += int((starts & (asked == 0)).sum())
         self.shortest_off = min([self.shortest_off, *self.rests(ticks, on)[starts].tolist()])
         began = np.fmax.accumulate(np.where(starts, ticks, self._started))
+        sees_out = ~starts & (ticks - began < self.min_on) & (not safe)
+        self.unasked += int((on & (asked == 0) & ~sees_out).sum())
         if not safe:
             self.shortest_on = min([self.shortest_on, *(ticks - began)[stops].tolist()])
         if self.window:

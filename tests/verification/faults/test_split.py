@@ -15,12 +15,21 @@ from quietloop.verification.loops.progress import quiet
 from quietloop.verification.loops.running import run_once
 from quietloop.verification.runs import judge_run
 from quietloop.verification.simulator import run_as_built
-from support import example_with, failed
+from support import example_with
 from support.planted import edited_build, failures
 from support.predictors import CONTROLLER
 from support.split_loops import COMPRESSOR, split_loop
 
-STEPS = {"setpoint": [[0.0, 25.0], [400.0, 19.8], [900.0, 15.0], [1200.0, 24.0], [1210.0, 12.0]]}
+STEPS = {
+    "setpoint": [
+        [0.0, 25.0],
+        [300.0, 21.0],
+        [600.0, 19.8],
+        [900.0, 15.0],
+        [1200.0, 24.0],
+        [1210.0, 12.0],
+    ]
+}
 SLOW_TO_START = {"window": 4.0, "min_off": 3.0}
 MISHAPS = [
     {"at": 1000.0, "kind": "loose", "duration": 60.0},
@@ -67,7 +76,7 @@ def test_through_mishaps_they_are_never_on_together_and_the_compressor_rests(saf
         assert not ((reset <= cools) & (cools < reset + COMPRESSOR["min_off"])).any()
     if safe_output is None:
         assert not (trace["heater"] + trace["cooler"])[trace["safe"] == 1].any()
-    assert not failed(judge_run(loop, 0, Deviation(), CTarget()).checks)
+    assert not failures(judge_run(loop, 0, Deviation(), CTarget()).checks)
 
 
 @pytest.mark.parametrize(("stuck_at", "limit"), [(5.0, 100.0), (35.0, -60.0)])
@@ -94,7 +103,7 @@ def wrong_side(name, **changes):
     ("check", "plant", "relays"),
     [
         ("changeover", lambda split: replace(split, changeover=3), {}),
-        ("dead zone", wrong_side("heater", least=1), {}),
+        ("dead zone", wrong_side("heater", least=1), {"cooling": {"dead_zone": 30.0}}),
         ("dead zone", wrong_side("cooler", least=1), {"cooler": None}),
         ("heater min_on", wrong_side("heater", min_on=1), {}),
         ("heater min_off", wrong_side("heater", min_off=1), {"heater": SLOW_TO_START}),
@@ -124,7 +133,7 @@ def test_each_check_fails_on_a_node_that_was_told_wrongly(check, plant, relays):
     ("file", "old", "new", "said"),
     [
         ("ql_split.c", "may_heat ? share_of", "true ? share_of", "were on together"),
-        ("ql_split.c", "!= 0U) ? BETWEEN : 0U", "!= 0U) ? BETWEEN : 1U", "not both off"),
+        ("ql_split.c", "!= 0U) ? BETWEEN : 0U", "!= 0U) ? BETWEEN : 1U", "during a fault"),
         ("ql_output.c", "(ql_split_t){0}", "(ql_split_t){.cooler.relay.held = 99}", "its min_off"),
     ],
 )
@@ -149,7 +158,7 @@ def test_other_families_heat_and_cool_and_say_what_is_not_predicted(controller):
     loop = split_loop(controller=controller, uncertainty={"cooling": 0.2}, require={"max_error": 1})
     result = quietloop.verify(loop, targets=["c"], runs=3)
     checks = {check.name: check for check in result.checks}
-    assert not failed(result.checks) and checks["cooler mean"].status == "pass"
+    assert not failures(result.checks) and checks["cooler mean"].status == "pass"
     assert "do not cover the dead zone" in checks["the above, as it runs"].reason
     assert [each.plant.cooling for each in result.spread[loop.name]] == [1.0, 1.2, 0.8]
 
