@@ -23,7 +23,7 @@ def test_every_block_has_a_proof():
     files = {path.stem.removeprefix("ql_") for path in paths}
     # The others call the files left out, and "node" is the rest of its folder.
     beneath = {"aes", "fine", "fixed", "predictor_saved", "snapshot", "sod_pi_sleep"}
-    assert set(BLOCKS) == files - beneath | {"node", "guide", "feedforward", "shifts"}
+    assert set(BLOCKS) == files - beneath | {"node", "guide", "split", "feedforward", "shifts"}
 
 
 @pytest.mark.parametrize("bits", [16, 32])
