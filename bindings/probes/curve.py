@@ -10,19 +10,19 @@ Curve = tuple[tuple[int, int], ...]
 
 MOST_POINTS = 64
 _LARGEST_PRODUCT = 2**30 - 2**16  # of a line's width and its height, to stay a small int
-_SHARE_OF_A_STEP = 1 / 8
+_SHARES_OF_A_STEP = 1 / 64, 1 / 32, 1 / 16, 1 / 8
 _LOOSER = 1.5
 
 
 def fit(first: int, wanted: Floats) -> Curve:
     """`wanted` has the measurement's counts, unrounded, for each of the converter's from `first`.
 
-    The lines keep within an eighth of the converter's step there, or one count if that is more.
-    If that takes too many points, the one count is raised until it does not.
+    The lines keep within a share of the converter's step there, or one count if that is more. If
+    even the largest share takes too many points, the one count is raised until it does not.
     """
-    steps, least = np.abs(np.gradient(wanted)), 1.0
-    while not (ends := _ends(wanted, np.maximum(steps * _SHARE_OF_A_STEP, least))):
-        least *= _LOOSER
+    steps, shares, least = np.abs(np.gradient(wanted)), list(_SHARES_OF_A_STEP), 1.0
+    while not (ends := _ends(wanted, np.maximum(steps * shares[0], least))):
+        shares, least = (shares[1:], least) if shares[1:] else (shares, least * _LOOSER)
     return tuple((first + at, round(wanted[at])) for at in ends)
 
 

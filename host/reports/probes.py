@@ -17,7 +17,7 @@ def sensor_table(loop: Loop) -> Iterator[Part]:
     rows = [
         [f"resolution at the set-point, {found.setpoint:g}", f"{step:.3g} a count"],
         [f"coarsest, from {scale.low:g} to {scale.high:g}", f"{found.coarsest:.3g} a count"],
-        ["the node's table", f"{found.table_points} points, within {found.table_error:.2g}"],
+        ["the node's table", f"{found.table_points} points, within {found.table_error:.3g}"],
         ["misreading that the bounds allow for", f"{found.misreading:.3g}"],
         ["open or shorted", f"below {found.reads_from:.4g}, above {found.reads_to:.4g}"],
     ]

@@ -14,11 +14,16 @@ class Curve:
 
     def read(self, code: int) -> int:
         """-1 for a code before the first point or after the last: an open or a shorted probe."""
-        points, at = self._points, 2
-        while at < len(points) and code > points[at]:
-            at += 2
-        if at == len(points) or code < points[0]:
+        points = self._points
+        before, at = 0, len(points) - 2
+        if code > points[at] or code < points[0]:
             return -1
+        while at - before > 2:
+            middle = (before + at) // 4 * 2
+            if code > points[middle]:
+                before = middle
+            else:
+                at = middle
         width, height = points[at] - points[at - 2], points[at + 1] - points[at - 1]
         moved = (abs(height) * (code - points[at - 2]) + width // 2) // width
         return points[at - 1] + (moved if height > 0 else -moved)
