@@ -29,6 +29,8 @@ class Feedforward:
     """The disturbance at the plant's operating point."""
     valid: tuple[float, float] | None = None
     max_step: float | None = None
+    converter_bits: int | None = None
+    """Beside a `signals.sensor`, `probe` has 16 bits, and the converter may have fewer."""
 
     @property
     def believed(self) -> tuple[float, float]:

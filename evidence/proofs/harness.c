@@ -2,6 +2,7 @@
  * sequence of calls with any arguments. Each prove_ function is an entry point.
  * The annotations only steer how Eva keeps states apart. None of them assumes anything. */
 #include "any_configs.h"
+#include "ql_curve.h"
 #include "ql_formula.h"
 #include "ql_reactor.h"
 #include "ql_smoother.h"
@@ -72,6 +73,18 @@ void prove_sod_follow(void)
             (void)ql_sod_follow_restore(&sod, any_saved(), QL_SOD_FOLLOW_SAVED_SIZE);
         }
     }
+}
+
+void prove_curve(void)
+{
+    ql_curve_point_t points[64];
+    const ql_curve_t curve = {points, (uint8_t)(any8 % 65U)};
+    uint16_t reading;
+    /*@ loop unroll 64; */
+    for (size_t i = 0U; i < 64U; i++) {
+        points[i] = (ql_curve_point_t){any16, any16};
+    }
+    (void)ql_curve_read(&curve, any16, &reading);
 }
 
 void prove_smoother(void)

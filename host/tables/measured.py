@@ -87,15 +87,18 @@ def with_measured(loop: AnyLoop, tables: Mapping[str, Any]) -> AnyLoop:
             "Use scenario.disturbance, which that feeds forward"
         )
     keys = read(DisturbanceTable, tables["disturbance"], "disturbance")
+    bits = tables["signals"].get("measurement_bits") if loop.probe else None
     return replace(
         loop,
         measured=keys.measured(),
         loads=replace(loop.loads, beside_measured=True),
-        feedforward=_feedforward(loop, keys, feeding) if feeding.feedforward else None,
+        feedforward=_feedforward(loop, keys, feeding, bits) if feeding.feedforward else None,
     )
 
 
-def _feedforward(loop: LinearLoop, keys: DisturbanceTable, feeding: FeedingTable) -> Feedforward:
+def _feedforward(
+    loop: LinearLoop, keys: DisturbanceTable, feeding: FeedingTable, converter_bits: int | None
+) -> Feedforward:
     if not keys.range:
         raise InputError(
             "disturbance.range is missing, and controller.feedforward needs it. "
@@ -111,4 +114,5 @@ def _feedforward(loop: LinearLoop, keys: DisturbanceTable, feeding: FeedingTable
         keys.operating_point,
         as_pair(keys.valid),
         keys.max_step,
+        converter_bits,
     )

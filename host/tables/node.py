@@ -30,7 +30,7 @@ class _Network(Table):
 
 
 def attach(loop: AnyLoop, tables: Mapping[str, Any]) -> AnyLoop:
-    loop = with_probe(loop, tables.get("signals") or {})
+    loop = with_probe(loop, tables)
     loop = replace(
         loop,
         node=read_as(NodeSettings, tables.get("node") or {}, "node"),

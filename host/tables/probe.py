@@ -122,7 +122,8 @@ def _shared(probe: Probe) -> Probe:
     return probe
 
 
-def probe_of(signals: Mapping[str, Any], scale: Scale) -> Probe:
+def probe_of(signals: Mapping[str, Any], scale: Scale, reads_more: bool = False) -> Probe:
+    """`reads_more` says that the node's converter has a disturbance to read as well."""
     given, bits = signals["sensor"], signals.get("measurement_bits", LINEARISED_BITS)
     if not isinstance(given, Mapping) or "kind" not in given:
         raise InputError(
@@ -132,7 +133,7 @@ def probe_of(signals: Mapping[str, Any], scale: Scale) -> Probe:
     table = read(choose(f"{_KEY}.kind", given["kind"], _KINDS), given, _KEY)
     if not isinstance(table, _Ds18b20):
         return _shared(Probe(table.build(bits), bits, scale, table.reference, table.floor_share()))
-    if bits not in (Ds18b20.BITS, LINEARISED_BITS):
+    if bits not in (Ds18b20.BITS, LINEARISED_BITS) and not reads_more:
         raise InputError(
             f"signals.measurement_bits = {bits} is for a converter on the board, and a DS18B20 has "
             f"its own, of {Ds18b20.BITS} bits. Leave the key out"
@@ -140,8 +141,9 @@ def probe_of(signals: Mapping[str, Any], scale: Scale) -> Probe:
     return _shared(Probe(Ds18b20(unit=table.unit), Ds18b20.BITS, scale))
 
 
-def with_probe(loop: AnyLoop, signals: Mapping[str, Any]) -> AnyLoop:
+def with_probe(loop: AnyLoop, tables: Mapping[str, Any]) -> AnyLoop:
     """A DS18B20's reading is a tick old, which joins the plant's dead time."""
+    signals = tables.get("signals") or {}
     if signals.get("sensor") is None:
         return loop
     if not isinstance(loop, LinearLoop):
@@ -149,6 +151,6 @@ def with_probe(loop: AnyLoop, signals: Mapping[str, Any]) -> AnyLoop:
             f"{_KEY} is for a loop with one measurement, and this one measures a whole state. "
             "Leave it out, and linearise in your own read function"
         )
-    probe = probe_of(signals, loop.signals.measurement)
+    probe = probe_of(signals, loop.signals.measurement, "feedforward" in tables["controller"])
     probed = replace(loop, probe=probe)
     return with_latency(probed, 1) if probe.is_digital else probed

@@ -46,6 +46,7 @@ GROUPS = [
     "bindings.target",
     "bindings.rig bindings.frames",
     "bindings.spec",
+    "bindings.probes",
     "bindings.scaling bindings.text",
     "bindings.arrays bindings.errors bindings.sources bindings.native",
 ]

@@ -88,6 +88,9 @@ class Spell(NamedTuple):
             return None
         probe = feedforward.probe
         counts = np.clip(np.floor((self.sensed - probe.low) / probe.step + 0.5), 0, probe.top)
+        if bits := feedforward.converter_bits:
+            width = probe.top / (2**bits - 1)
+            counts = np.round(np.round(counts / width) * width)
         return counts.astype(np.uint16) << feedforward.unused_bits
 
 

@@ -53,7 +53,8 @@ def validate_probe(loop: Loop) -> None:
     low, high = probe.reach
     for index, value in enumerate(loop.visited):
         if not low <= value <= high:
-            key = "scenario.setpoint" if index else "plant.operating_point.output"
+            goal = "node.profile" if loop.node.profile else "scenario.setpoint"
+            key = goal if index else "plant.operating_point.output"
             remedy = "" if probe.is_digital else ", or change the sensor's circuit"
             raise InputError(
                 f"{key} = {value:g} would be taken for an open or a shorted probe, since "

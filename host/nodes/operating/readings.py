@@ -11,7 +11,7 @@ from quietloop.nodes.operating.progress import ProfileReading, profile_reading
 
 FAULTS = {
     "range": "the reading is outside signals.valid",
-    "read": "the sensor cannot be read",
+    "read": "the sensor cannot be read, or its probe is open or shorted",
     "stall": "the output sat at a limit with no progress. Mend the cause, and set the mode again",
     "expired": "manual mode has run out of time, so the output is safe. Set the mode again",
     "link": "the link has timed out",

@@ -34,15 +34,15 @@ def example(word):
 # A thermometer that the test sets through A0, in sixteenths of a degree. At 0 it does not answer.
 THERMOMETER = """
 #include "ql_board.h"
-static void ds18b20_convert(void) {}
-static bool ds18b20_fetch(int16_t *raw) { return (*raw = ql_board_adc(0) >> 6) != 0; }
+static void amplifier_convert(void) {}
+static bool amplifier_fetch(int16_t *raw) { return (*raw = ql_board_adc(0) >> 6) != 0; }
 """
 
 
 def test_the_thermometer_example_is_read_and_its_failure_is_safe(tmp_path):
     build(loop_of(), "c", tmp_path)
-    (tmp_path / "ds18b20.c").write_text(THERMOMETER)
-    built_with(tmp_path, example("ds18b20"))
+    (tmp_path / "amplifier.c").write_text(THERMOMETER)
+    built_with(tmp_path, example("amplifier"))
     uno, duties = Uno(tmp_path), []
     for degrees in (40, 50, 0, 40):  # read as plain counts, all of these would be too hot
         uno.a0 = 16 * degrees

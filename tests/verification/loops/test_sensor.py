@@ -8,7 +8,9 @@ import tomlkit
 
 import quietloop
 from quietloop import InputError
+from quietloop.nodes.verifying import verify_loop
 from quietloop.verification.loops.loop import Loop
+from quietloop.verification.loops.measured import MeasuredRun
 from support import EXAMPLES, blocks, checks_of, cli, example_with, failed
 from support.probes import DS18B20, NTC, PT100, bath, bath_tables, counts
 
@@ -164,3 +166,12 @@ def test_sliding_mode_refuses_a_sensor_and_a_short_needs_one():
         example_with("cstr", signals={"sensor": NTC})
     with pytest.raises(InputError, match="what a shorted probe reads"):
         example_with("fermenter", scenario={"faults": [{"at": 10.0, "kind": "short"}]})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sensor", [NTC | {"series": 10_000.0}, DS18B20], ids=["ntc", "ds18b20"])
+def test_a_disturbance_beside_a_sensor_keeps_the_converters_bits(sensor):
+    loop = example_with("weather", signals={"sensor": sensor}, scenario={"duration": 172_800.0})
+    spell = MeasuredRun(loop.measured, 0, loop.deviation, loop.tick, loop.duration).next(500)
+    assert np.diff(np.unique(spell.readings(loop.feedforward))).min() == 64
+    assert {check.status for check in verify_loop(loop, ["c"]).checks} == {"pass"}

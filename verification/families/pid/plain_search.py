@@ -49,7 +49,7 @@ def reading_noise(loop: PlainPidLoop) -> float:
         if loop.noise
         else max(sensor.step, (sensor.high - sensor.low) / 2**_UNSTATED_BITS)
     )
-    return math.hypot(max(loop.noise, default=0.0), step / math.sqrt(12))
+    return math.hypot(max(loop.noise, default=0.0), (loop.resolution or step) / math.sqrt(12))
 
 
 def sensible_noise(loop: PlainPidLoop) -> float:
