@@ -102,6 +102,22 @@ static ql_core_config_t config;
 static ql_guide_config_t guidance[QL_VALUES_MAX];
 static ql_guide_t guides[QL_VALUES_MAX];
 static uint8_t key[16];
+static ql_moving_config_t motion;
+static ql_moving_t moving;
+static uint32_t times[257]; /* Eva cannot relate a segment to their number, so any has a place */
+static uint16_t values[257];
+
+static void any_motion(void)
+{
+    times[any8] = (uint32_t)any32;
+    times[256] = (uint32_t)any32;
+    values[any8] = any16;
+    values[256] = any16;
+    motion =
+        (ql_moving_config_t){any16, (uint32_t)any32, any16, times, values, any8, any8, any8 != 0U};
+    config.motion = &motion;
+    config.moving = &moving;
+}
 
 static void any_numbers(void)
 {
@@ -150,6 +166,8 @@ static void any_call(void)
     } else if (any8) {
         ql_core_read_failed(&core);
     } else if (any8) {
+        (void)ql_core_start_profile(&core, &config);
+    } else if (any8) {
         (void)ql_core_set_setpoint(&core, &config, inputs.setpoint);
     } else if (any8) {
         (void)ql_core_set_manual(&core, &config, any16);
@@ -177,6 +195,9 @@ static void node_with(const ql_core_role_t *role, bool controls, bool stores, bo
     config.key = keyed ? key : NULL;
     config.guidance = guided ? guidance : NULL;
     config.guides = guided ? guides : NULL;
+    if (controls && stores && !keyed) {
+        any_motion();
+    }
     if (ql_core_init(&core, &config) != QL_OK) {
         return;
     }

@@ -33,6 +33,8 @@ def test_both_languages_agree_stay_within_limits_and_take_no_old_frame(stack, na
         expected |= {"refused", "resync", "STORAGE"}
     if case.cooling:
         expected |= {"heating", "cooling"}
+    if loop.node.profile:
+        expected |= {"RUNNING", "STOPPED", "FINISHED", "INTERRUPTED"}
     assert not expected - set(seen), "the run is too tame to show anything"
 
 

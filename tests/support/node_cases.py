@@ -21,6 +21,8 @@ class Case(NamedTuple):
     """Changes to other tables, as pairs of a name and its keys."""
     min_move: float | None = None
     cooling: dict | None = None
+    moving: dict | None = None
+    """The keys of `[node]` that move its set-point."""
 
     def loop(self):
         tick = self.tick
@@ -39,6 +41,7 @@ class Case(NamedTuple):
             if self.window
             else None,
         }
+        node |= self.moving or {}
         changes = dict(self.tables) | ({"controller": self.controller} if self.controller else {})
         if changes.get("scenario", {}).get("disturbance_measured"):
             node["disturbance_pins"] = [2]
@@ -82,8 +85,20 @@ FRIDGE = {
     "dead_zone": 30.0,
     "changeover": 1.0,
 }
+RATE = {"setpoint_rate": 9.1}
+CREEP = {"setpoint_rate": 0.03}
+PROFILE = {"profile": [[0, 30.0], [6, 45.0], [22, 45.0], [25.5, 62.0], [40, 61.7], [46, 33.0]]}
+BOTH = PROFILE | RATE | {"profile_end": "return", "profile_resumes": 1}
+ONE_SETPOINT = (("scenario", {"setpoint": 44.0}),)
 
 CASES = {
+    "pi, profile": Case(
+        "two-nodes", 0.5, LINKED, False, 0, QUICK, HEATER, ONE_SETPOINT, moving=PROFILE
+    ),
+    "pi, slow ramp": Case("two-nodes", 0.5, LINKED, False, 0, QUICK, HEATER, moving=CREEP),
+    "following levels, ramp and profile, keyed": Case(
+        "two-nodes", 0.5, LINKED, True, 0, FOLLOWING, HEATER, ONE_SETPOINT, moving=BOTH
+    ),
     "pi, keyed, relay": Case("two-nodes", 0.5, LINKED, True, 7, QUICK, HEATER),
     "pi on the sensor": Case("two-nodes", 0.5, LINKED, False, 0, ON_CONTROL, HEATER),
     "smoothed pi on the sensor, keyed": Case("two-nodes", 0.5, LINKED, True, 0, SMOOTHED, HEATER),

@@ -15,7 +15,7 @@ from hypothesis.stateful import RuleBasedStateMachine, rule, run_state_machine_a
 
 from quietloop.bindings import frames
 from quietloop.bindings.bench.script import Op
-from quietloop.bindings.frames import Action, Flag, Outcome
+from quietloop.bindings.frames import Action, Flag, Outcome, Profile
 from quietloop.bindings.spec.faults import Fault
 from support.node_world import RADIO, SERIAL, UNSAFE, NodeWorld
 
@@ -336,6 +336,59 @@ class NodeMachine(NodeWorld, RuleBasedStateMachine):
             )
             assert self.nodes[role].call(Op[verb.upper()], *numbers).done == (role == self.holder)
 
+    # A set-point that moves
+
+    def progress(self):
+        request = frames.request(self.address(self.holder), 7, self.key, progress=True)
+        (status,) = frames.statuses(self.hear(self.holder, request).sent, self.key)
+        assert bool(status.progress) == bool(self.config.motion)
+        return status.progress
+
+    @property
+    def has_profile(self):
+        return bool(self.config.motion and self.config.motion.segments)
+
+    @rule(start=st.sampled_from([True, True, False]), by_frame=st.booleans(), role=INDEXES)
+    def start_or_stop(self, start, by_frame, role):
+        action, role = Action.START if start else Action.STOP, pick(self.roles, role)
+        if by_frame:
+            role, order = self.holder, frames.Command(action, 0, (0,))
+            challenge = self.status(role).challenge
+            frame = frames.command(self.address(role), 9, self.key, challenge, order)
+            (after,) = frames.statuses(self.hear(role, frame).sent, self.key)
+            assert after.outcome == (Outcome.OBEYED if self.has_profile else Outcome.BAD_VALUE)
+        else:
+            done = self.nodes[role].call(Op[action.name]).done
+            assert done == (self.has_profile and role == self.holder)
+        if self.has_profile and role == self.holder:
+            assert (self.progress().profile is Profile.RUNNING) == start
+
+    @rule(ticks=st.sampled_from([3, 25, 100]), looks=st.sampled_from([1, 30]))
+    def keep_up(self, ticks, looks):
+        """The plant is where the set-point was. Without looks, an actuator gets to sleep."""
+        for tick in range(ticks if self.config.motion else 0):
+            if tick % looks == 0:
+                reading = [max(self.progress().setpoint, self.valid[0][0])]
+            self.tick(reading, "two-way")
+
+    @rule(share=SHARES, times=st.sampled_from([1, 1, 5]))
+    def cut_the_power(self, share, times):
+        """A profile is never revived, nor taken up for ever, and the set-point does not jump."""
+        if not self.has_profile or self.holder in self.cut:
+            return
+        before = self.progress()
+        for _ in range(times):
+            for role in self.roles:
+                self.boot(role)
+        after = self.progress()
+        self.seen[after.profile.name] += 1
+        if after.profile is Profile.RUNNING:
+            assert before.profile is Profile.RUNNING and times <= self.config.motion.resumes
+            self.tick(self.reading(share), "two-way")
+            status, now = self.status(self.holder), self.progress()
+            if now.profile is Profile.RUNNING and not (status.faults or status.flags & Flag.MANUAL):
+                assert abs(now.setpoint - status.measurement[0]) <= self.config.motion.band
+
     # Power, and storage
 
     @rule(role=INDEXES, replay=st.booleans())
@@ -349,7 +402,7 @@ class NodeMachine(NodeWorld, RuleBasedStateMachine):
                 before.manual,
                 before.flags & Flag.MANUAL,
             )
-            assert after.setpoint == before.setpoint or not any(after.setpoint)
+            assert after.setpoint == before.setpoint or not any(after.setpoint) or self.has_profile
             assert role != self.holder or not (after.faults ^ before.faults) & Fault.STALL
         if replay and self.recorded:
             self.deliver(max(self.newest_taken, 0))
@@ -512,12 +565,34 @@ def tour(machine):
     machine.recover(0.5)
 
 
+def tour_of_moves(machine):
+    holder = machine.roles.index(machine.holder)
+    machine.own_code(holder, "automatic", 0.5, times=1)
+    for by_frame in (True, False):
+        machine.start_or_stop(True, by_frame, holder)
+        machine.keep_up(ticks=25, looks=1)
+        machine.break_probe("failed", which=0, ticks=2, link="two-way")
+        machine.keep_up(ticks=3, looks=1)
+        machine.cut_the_power(share=0.1, times=1)
+        machine.keep_up(ticks=100, looks=30 if by_frame else 1)
+        machine.own_code(holder, "automatic", 0.5, times=1)
+        machine.keep_up(ticks=100, looks=1)
+        machine.cut_the_power(share=0.9, times=1)
+        machine.keep_up(ticks=25, looks=30)
+        machine.start_or_stop(False, by_frame, holder)
+        machine.cut_the_power(share=0.5, times=1)
+    machine.start_or_stop(True, True, holder)
+    machine.cut_the_power(share=0.5, times=5)
+
+
 def explore(loop, nodes, keyed, examples=8, steps=40, seed=0, shrink=True):
     """Raises AssertionError at the first fault. Returns how often each thing happened."""
     seen = Counter()
     machine = NodeMachine(loop, nodes, keyed, seen)
     try:
         tour(machine)
+        if loop.moves:
+            tour_of_moves(machine)
     finally:
         machine.settle()
     phases = [Phase.generate, Phase.shrink] if shrink else [Phase.generate]

@@ -39,6 +39,12 @@ LOOPS = {
         node=_LINK | {"return_time": 0.5, "relay": {"window": 10.0}},
         **_SHORT,
     ),
+    "moving": lambda: example_with(
+        "two-nodes",
+        scenario={"duration": 60.0, "setpoint": 41.0},
+        node=_LINK | {"setpoint_rate": 2.0, "profile": [[0, 41], [20, 50], [30, 50], [50, 44]]},
+        **_SHORT,
+    ),
     "split": split_loop,
     "weather": lambda: example_with(
         "weather",

@@ -88,7 +88,7 @@ class LinearLoop(Loop):
         )
 
     def with_steps(self) -> Self:
-        """A profile becomes one step, to its furthest value. A step is given as long as its ramp."""
+        """A profile becomes one step, to its furthest value. It gets as long as its ramp."""
         if not self.node.moving_key:
             return self
         setpoint, start = self.setpoint, self.plant.rest[1]

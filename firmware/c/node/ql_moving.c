@@ -120,7 +120,7 @@ static void approach(const ql_core_config_t *config, uint16_t goal)
 {
     ql_moving_t *moving = config->moving;
     const slope_t slope = pace(config, goal);
-    if (slope.rise == 0U) {
+    if ((slope.rise == 0U) || (slope.run == 0U)) {
         moving->setpoint = goal;
         return;
     }

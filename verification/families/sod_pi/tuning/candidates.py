@@ -80,6 +80,8 @@ def spacings(model: SodPiLoop, min_delta: float, given: SodPi | None) -> list[in
     if model.require.max_error and not model.controller.on_control:
         # A resting loop is blind to a drift within delta, however well one run happens to land.
         most = min(most, model.require.max_error / scale.step)
+    if (tracking := model.as_built.require.max_tracking_error) and not model.controller.on_control:
+        most = min(most, tracking / 2 / scale.step)  # the rest is for the lag
     if model.require.max_mean_error and not model.controller.on_control:
         # Anywhere within delta is as likely, which on average is half of it away.
         most = min(most, 2 * model.require.max_mean_error / scale.step)

@@ -109,6 +109,8 @@ class _Attempt:
         ]
         if given and self._given_passes:
             duration, judged = without_faults(given).duration, _judged(without_faults(given))
+        elif loops and blank.moves:
+            duration, judged = _span_of_moves(blank, model, gains, spacings[-1])
         elif loops:
             duration, judged = _span(model, gains, spacings[-1])
         else:
@@ -206,6 +208,18 @@ def _span(
     except InputError:  # the firmware cannot hold it
         judged = ()
     return duration, judged or (-1,)
+
+
+def _span_of_moves(
+    blank: SodPiLoop, model: SodPiLoop, gains: list[candidates.Gains], spacing: int
+) -> tuple[float, tuple[int, ...]]:
+    """That of the quickest of the gains. A profile may have no hold that is long enough."""
+    for each in sorted(gains, key=lambda each: -each.decay):
+        with suppress(InputError):  # the firmware cannot hold it
+            controller = next(candidates.with_levels(model, each, spacing))
+            loop = replace(blank, controller=controller, faults=())
+            return loop.duration, _judged(loop)
+    return blank.given_duration or blank.moves[-1].arrives, ()
 
 
 def _judged(loop: Loop) -> tuple[int, ...]:

@@ -8,7 +8,7 @@ from statistics import fmean
 
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.targets.c import CTarget
-from quietloop.verification import control
+from quietloop.verification import control, following
 from quietloop.verification.analysis.plants.uncertain import ROUND, Uncertainty
 from quietloop.verification.battery import battery, battery_checks
 from quietloop.verification.confirming import mean_error_check
@@ -131,6 +131,7 @@ class Entrant:
         found = [
             *(check for check in faults if check.status == "fail"),
             *checks.requirements(loop.require, run, judged),
+            *following.keeps_up(loop, run),
             *battery_checks(loop, traffic),
         ]
         tightest = min(found, key=slack, default=None)
@@ -140,8 +141,8 @@ class Entrant:
         return Figures(
             slack=slack(tightest) if tightest else math.inf,
             tightest=tightest,
-            rests=len(still) == len(judged) and not loop.loads,
-            settled_error=max(each.settled_error for each in judged),
+            rests=len(still) == len(judged) > 0 and not loop.loads,
+            settled_error=max((each.settled_error for each in judged), default=run.mean_error),
             mean_error=run.iae / course.duration,
             packet_rate=traffic.packets / course.duration,
             battery_days=life.days if life else None,
