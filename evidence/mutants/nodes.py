@@ -27,7 +27,7 @@ PARTS = {
     "Store": [C / "ql_store.c", PYTHON / "store.py"],
     "Tag": [C / "ql_cmac.c", C / "ql_aes.c", PYTHON / "cmac.py"],
 }
-SURVIVORS, LEAST = "node_survivors.toml", 0.8
+SURVIVORS, LEAST = "node_survivors.toml", 0.95
 
 
 class Judge:
