@@ -7,18 +7,18 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-_MARK = re.compile(r"\b(measurement|output)\s*=[^#=]*# guessed from the log: (\S+) to (\S+)")
+_MARK = re.compile(r"\b(measurement|output|range)\s*=[^#=]*# guessed from the log: (\S+) to (\S+)")
 _EARLIER_MARK = "# from what the log covers; put in your converters' real ranges"
 
 
 def guessed_range(key: str, low: float, high: float) -> str:
-    """A line of `[signals]`."""
+    """A line of `[signals]`, or the `range` of `[disturbance]`."""
     return f"{key} = [{low:.9g}, {high:.9g}]  # guessed from the log: {low:.9g} to {high:.9g}"
 
 
 def still_guessed(text: str, tables: Mapping[str, Any]) -> tuple[str, ...]:
-    """The keys of `[signals]` that hold a guess, in a file that has loaded."""
-    signals = tables.get("signals", {})
+    """The keys that hold a guess, in a file that has loaded."""
+    signals = (tables.get("disturbance") or {}) | tables.get("signals", {})
     if _EARLIER_MARK in text and _looks_guessed(tables):
         return ("measurement",)
     marked = {key: [low, high] for key, low, high in _MARK.findall(text)}

@@ -40,10 +40,12 @@ def _guesses(wiring: Wiring) -> Iterator[str]:
     harms = {
         "measurement": "reads the wrong value. Put in what the sensor's lowest and highest counts",
         "output": "drives the wrong output. Put in what the actuator's off and full on",
+        "range": "feeds forward wrongly. Put in what the probe's lowest and highest counts",
     }
     for key in wiring.loop.guessed:
+        table = "disturbance" if key == "range" else "signals"
         yield (
-            f"signals.{key} is still the range that `identify` guessed from a log, and a node "
+            f"{table}.{key} is still the range that `identify` guessed from a log, and a node "
             f"built on a wrong one {harms[key]} stand for. If the guess is right, delete the "
             "comment that says it came from the log"
         )

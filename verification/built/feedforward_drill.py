@@ -40,10 +40,7 @@ class FeedforwardDrill:
         self._obeyed = True
 
     def failures(self) -> list[str] | None:
-        """None if the node takes no commands, or its converter has too few bits."""
-        probe = np.arange(self._written.probe.top + 1)
-        if (self._nodes.reads(probe) != probe).any():
-            return None
+        """None if the node takes no commands."""
         found = list(self._failures())
         return found if self._obeyed else None
 
@@ -70,7 +67,8 @@ class FeedforwardDrill:
 
     def _follows(self, outputs: Floats, calm: Floats, counts: Floats) -> bool:
         """`counts` starts with the reading before. An output may be held, and come a tick late."""
-        term = written_term(self._written, counts, self._loop.tick) / self._loop.ports.actuator.step
+        read = self._nodes.reads(self._signals(counts))[:, SIGNALS // 2].astype(float)
+        term = written_term(self._written, read, self._loop.tick) / self._loop.ports.actuator.step
         low, high = self._limits
         is_free = (np.minimum(outputs, calm) > low) & (np.maximum(outputs, calm) < high)
         for tick in np.flatnonzero(np.logical_and.accumulate(is_free)):
@@ -93,6 +91,9 @@ class FeedforwardDrill:
         return self._run(after)
 
     def _run(self, counts: Floats) -> Floats:
+        return self._nodes.run(self._signals(counts))["output"].astype(float)
+
+    def _signals(self, counts: Floats) -> Floats:
         signals = np.zeros((len(counts), SIGNALS))
         signals[:, 0], signals[:, SIGNALS // 2] = self._loop.ports.setpoint[0], counts
-        return self._nodes.run(signals)["output"].astype(float)
+        return signals

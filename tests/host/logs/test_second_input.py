@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from quietloop import InputError, build, identify, load_loop, replay, verify
-from support import cli
+from quietloop import InputError, identify, load_loop, replay
+from support import blocks, cli
 
 pytestmark = pytest.mark.slow
 
@@ -115,7 +115,16 @@ def test_without_the_option_it_names_the_column_that_would_explain_the_miss(writ
     assert "--disturbance" not in str(identify(written(decoys | columns), **COLUMNS).warnings)
 
 
-def test_from_a_log_to_a_built_node(written, tmp_path):
+@pytest.mark.usefixtures("without_built_nodes")
+def test_the_manual_goes_from_a_log_to_a_built_node(written, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    written(room()).rename("room.csv")
+    for line in blocks("docs/feedforward.md", "sh")[0].splitlines():
+        assert (done := cli(*line.split()[1:])).returncode == 0, done.stdout + done.stderr
+    assert "disturbance" in done.stdout and "disturbance.range is still the range" in done.stderr
+
+
+def test_the_json_the_plot_and_the_loop_file_have_the_second_path(written, tmp_path):
     log, out, plot = written(room()), tmp_path / "room.toml", tmp_path / "fit.png"
     options = [f"--{name}={column}" for name, column in COLUMNS.items()]
     done = cli("identify", log, *options, "--disturbance=3", "--out", out, "--plot", plot, "--json")
@@ -124,7 +133,5 @@ def test_from_a_log_to_a_built_node(written, tmp_path):
     assert loop.feedforward.gain == pytest.approx(-1 / GAIN, rel=0.02)
     wave = loop.measured.moves.wave
     assert (wave.size, wave.period) == pytest.approx((4, 86_400), rel=0.1)
-    assert verify(loop, targets="c", runs=2).verdict == "pass" and plot.stat().st_size
-    built = build(loop, "pico", tmp_path / "node")
-    assert "disturbance" in [each.use for each in built.wiring]
+    assert plot.stat().st_size
     assert "no controller.feedforward" in replay(loop, log, "room", time="time").warnings[-1]

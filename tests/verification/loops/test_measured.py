@@ -60,6 +60,14 @@ def test_verify_holds_each_controller_to_its_feedforward(name):
     assert not [name for name in checks if name.endswith("bound, as it runs")]
 
 
+@pytest.mark.slow
+def test_it_goes_with_a_thermistor_in_the_room():
+    ntc = {"kind": "ntc", "r25": 10_000.0, "beta": 3950.0, "series": 10_000.0}
+    loop = room(signals={"sensor": ntc, "valid": None}, **SHORT)
+    built = [each for each in verify(loop, targets="c", runs=1).checks if "built" in each.name]
+    assert {(each.status, each.reason) for each in built} == {("pass", None)}
+
+
 @pytest.mark.parametrize("wrong", ["gain", "lag"])
 def test_the_law_catches_a_key_that_is_rounded_wrongly(monkeypatch, wrong):
     if wrong == "gain":
