@@ -406,6 +406,7 @@ def node_config(
     seconds = node.seconds(tick, time_unit) or tick
     if not heartbeat < timeout < _MOST_TICKS:
         raise InputError("node.timeout must be longer than node.heartbeat, and below 2^30 ticks")
+    split = node.cooling and split_of(node.cooling, node.relay, ports, tick, stall)
     if node.safe_output is not None and not actuator.holds(node.safe_output):
         raise InputError(f"node.safe_output = {node.safe_output:g} is outside signals.output")
     manual_time = max(first_tick(node.manual_time, tick), 1) if node.manual_time else 0
@@ -424,7 +425,7 @@ def node_config(
         output_limits=limits,
         slew=math.ceil(actuator.top / back),
         relay=relay_of(node.relay, tick, actuator.top) if node.relay and not node.cooling else None,
-        split=node.cooling and split_of(node.cooling, node.relay, ports, tick, stall),
+        split=split,
         stall=stall,
         stall_progress=max(round(_STALL_PROGRESS * sensor.top), 1) if stall else 0,
         save_every=min(math.ceil(_SAVE_SECONDS / seconds), _MOST_TICKS - 1),

@@ -11,8 +11,8 @@ static ql_side_config_t any_side(void)
 
 void prove_split(void)
 {
-    /*@ widen_hints global:split, -1048576, 1048576; */
     const ql_split_config_t config = {any16, any16, any16, any_side(), any_side()};
+    /*@ widen_hints global:split, -1048576, 1048576; */
     if (!ql_split_valid(&config)) {
         return;
     }
