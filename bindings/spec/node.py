@@ -406,7 +406,7 @@ def node_config(
     seconds = node.seconds(tick, time_unit) or tick
     if not heartbeat < timeout < _MOST_TICKS:
         raise InputError("node.timeout must be longer than node.heartbeat, and below 2^30 ticks")
-    split = node.cooling and split_of(node.cooling, node.relay, ports, tick, stall)
+    split = split_of(node.cooling, node.relay, ports, tick, stall) if node.cooling else None
     if node.safe_output is not None and not actuator.holds(node.safe_output):
         raise InputError(f"node.safe_output = {node.safe_output:g} is outside signals.output")
     manual_time = max(first_tick(node.manual_time, tick), 1) if node.manual_time else 0

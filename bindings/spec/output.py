@@ -102,7 +102,8 @@ def split_of(
         )
 
     def side(least: int, span: int, times: RelayTimes | None, key: str) -> Side:
-        relay = times and replace(relay_of(times, tick, span, key), notes={"full": "the span"})
+        notes = {"full": "the span"}
+        relay = replace(relay_of(times, tick, span, key), notes=notes) if times else None
         return Side(max(least, 1), span, round((scale.top << 16) / span), relay)
 
     cools_from, heats_from = _beyond_the_zone(cooling, scale)

@@ -7,8 +7,8 @@
 static const uint8_t analog_of_pad[3] = {4U, 3U, 2U};
 static volatile uint32_t duty;
 static uint32_t pwm_mask, output_top, probe_mask, probe_us;
-static bool relay;
-static uint32_t lent_to; /* the cooler's pin while it has the timer, and otherwise 0 */
+static bool relay, started; /* the second once the first output has begun its PWM */
+static uint32_t lent_to;    /* the cooler's pin while it has the timer, and otherwise 0 */
 
 /* For the pads that share nothing with the display, the buttons or the I2C bus. */
 uint8_t ql_nrf_gpio(uint8_t pad)
@@ -72,21 +72,32 @@ static void start_pwm(void)
     PWM(START) = 1U;
 }
 
+static void switch_pin(uint32_t mask, bool high)
+{
+    GPIO(high ? OUTSET : OUTCLR) = mask;
+    GPIO(DIRSET) = mask;
+}
+
+static void set_duty(uint16_t counts)
+{
+    duty = ((counts * PWM_PERIOD) + (output_top / 2U)) / output_top;
+}
+
 void ql_board_pwm(uint16_t counts)
 {
-    static bool started;
-    if ((output_top == 0U) || (lent_to != 0U)) {
+    if (output_top == 0U) {
         return;
     }
-    duty = ((counts * PWM_PERIOD) + (output_top / 2U)) / output_top;
-    if (relay || !started) {
-        GPIO((counts != 0U) ? OUTSET : OUTCLR) = pwm_mask;
-        GPIO(DIRSET) = pwm_mask;
+    if (relay) {
+        switch_pin(pwm_mask, counts != 0U);
+    } else if (lent_to == 0U) {
+        set_duty(counts);
+        if (!started) {
+            switch_pin(pwm_mask, counts != 0U);
+            start_pwm();
+        }
+        started = true;
     }
-    if (!relay && !started) {
-        start_pwm();
-    }
-    started = true;
 }
 
 /* The heater is off whenever the cooler is on, so the cooler borrows its timer. Each change of
@@ -97,15 +108,14 @@ void ql_board_cooler(uint8_t pin, bool is_relay, uint16_t counts)
     if (!is_relay && (counts != 0U)) {
         lent_to = mask;
         __asm volatile("" ::: "memory");
-        duty = ((counts * PWM_PERIOD) + (output_top / 2U)) / output_top;
+        set_duty(counts);
         start_pwm();
         return;
     }
     if (lent_to != 0U) {
         duty = 0U;
         __asm volatile("" ::: "memory");
-        lent_to = 0U;
+        lent_to = started ? 0U : mask; /* a heater with no PWM is never the interrupt's to move */
     }
-    GPIO((counts != 0U) ? OUTSET : OUTCLR) = mask;
-    GPIO(DIRSET) = mask;
+    switch_pin(mask, counts != 0U);
 }

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import pytest
 
-from quietloop import InputError, build
+from quietloop import InputError, build, monitor
 from quietloop.nodes.verifying import verify_folder
 from quietloop.verification.built.drills import Drills
-from support import EXAMPLES, ROOT, available, blocks, need, shell
+from support import EXAMPLES, ROOT, available, blocks, cli, need, shell
 from support.split_loops import split_loop
-from support.uno import Uno
+from support.uno import Heater, Uno, uno_on_a_port
 
 PAGE = "docs/heat-and-cool.md"
 PWM = {"heater": None, "cooler": None}
@@ -61,12 +61,35 @@ def test_an_uno_drives_the_users_own_compressor_only_after_min_off(tmp_path):
 
 
 @pytest.mark.slow
+def test_an_operator_cools_by_hand_and_sees_it(tmp_path):
+    available(build, split_loop(**PWM, node={"tick_seconds": 0.02}), "uno", tmp_path)
+    uno = Uno(tmp_path)
+    with uno_on_a_port(uno, Heater(300, 0, 1, 0), speed=1) as port:
+        done = cli("set", tmp_path, "--port", port.path, "--manual", "-30")
+        assert done.returncode == 0, done.stderr
+        seen = monitor(tmp_path, port.path, duration=0.3).last
+    uno.run(0.2)
+    assert (seen.mode, seen.output) == ("manual", pytest.approx(-30, abs=0.32))
+    assert (uno.pin(9), uno.pin(10)) == (0, pytest.approx(30 / 60, abs=1 / 96))
+
+
+@pytest.mark.slow
 def test_a_microbit_builds_with_two_pwms(tmp_path):
     made = available(build, split_loop(**PWM), "microbit", tmp_path)
     assert [(each.pin, each.use) for each in made.wiring[1:]] == [
         ("pad 2", "heater's PWM"),
         ("pad 1", "cooler's PWM"),
     ]
+
+
+@pytest.mark.slow
+def test_the_sketchs_driver_compiles_with_a_second_pin(tmp_path):
+    core = "/usr/share/arduino/hardware/arduino/avr"
+    need("avr-g++", core)
+    assert build(split_loop(), "arduino", tmp_path).wiring[-1].pin == "D10"
+    command = ["avr-g++", "-mmcu=atmega328p", "-std=gnu++11", "-DF_CPU=16000000L", "-S", "-o-"]
+    command += [f"-I{core}/cores/arduino", f"-I{core}/variants/standard", "src/board.cpp"]
+    assert "\nql_board_cooler:" in subprocess.check_output(command, cwd=tmp_path, text=True)
 
 
 @pytest.mark.slow
