@@ -5,7 +5,7 @@ from itertools import cycle
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from quietloop.bindings.bench.script import Bench, Op, Records, Rows
+from quietloop.bindings.bench.script import SIGNALS, Bench, Op, Records, Rows
 from quietloop.bindings.probes.probe import LINEARISED_BITS, Probe
 
 
@@ -45,6 +45,7 @@ class ProbedBench(Bench):
         ticks, failed = rows["op"] == Op.TICK, rows["op"] == Op.FAILED_READ
         words[ticks, 0] = self._words[self._nearest(words[ticks, 0])]
         words[failed, 0] = [next(self._broken) for _ in range(failed.sum())]
+        words[failed, SIGNALS // 2] = 0  # in such a row, a disturbance cannot be read either
         rows["data"], rows["op"][failed] = words.view("u1"), Op.TICK
         records = self._bench.apply(rows)
         self.tick_seconds = self._bench.tick_seconds

@@ -52,6 +52,10 @@ class Plan:
         """A relay's, in seconds, or 0."""
         return _window(self.built, self.node)
 
+    def resolution(self, value: float) -> float:
+        """One count of the node's converter, where the measurement has this value."""
+        return self.built.probe.step(value) if self.built.probe else self.node.sensors[0].step
+
 
 def _window(built: Loop, node: BuiltNode) -> float:
     relay = built.node_config.relay

@@ -44,6 +44,8 @@ def with_model(plan: Plan, model: Model, plant: dict[str, Any], plants: Uncertai
     tables = parse(plan.text, "the loop file")
     point = tomlkit.inline_table()
     point.update(plant["operating_point"])
+    if plan.built.probe and plan.built.probe.is_digital:  # reading the file adds this tick again
+        plant = plant | {"delay": _short(max(plant["delay"] - plan.built.tick, 0.0))}
     changes = {
         "plant": dict.fromkeys(tables["plant"]) | plant | {"operating_point": point},
         "uncertainty": {name: share for name, share in vars(plants).items() if share},
@@ -58,5 +60,5 @@ def with_model(plan: Plan, model: Model, plant: dict[str, Any], plants: Uncertai
 def _noise(plan: Plan, model: Model) -> float:
     """Ahead of the converter, whose rounding a simulation adds by itself. With a relay, the model
     is of means, and says nothing of single readings."""
-    variance = model.findings.noise**2 - plan.node.sensors[0].step ** 2 / 12
+    variance = model.findings.noise**2 - plan.resolution(model.findings.best.rest[1]) ** 2 / 12
     return float(f"{variance**0.5:.2g}") if variance > 0 and not plan.window else 0.0

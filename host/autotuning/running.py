@@ -70,7 +70,7 @@ class Run:
             time=plan.seconds,
             start=min(max(start, plan.output[0]), plan.output[1]),
             setpoint=in_units(node.sensors[0], first.setpoint[0]),
-            resolution=node.sensors[0].step,
+            resolution=plan.resolution(in_units(node.sensors[0], first.setpoint[0])),
             tick=node.tick_seconds,
             window=plan.window,
         )

@@ -51,9 +51,8 @@ _NO_LINK = (
     "line and timeouts are not simulated, and nothing here holds for them"
 )
 _NO_NODE = (
-    "the faults, signals.valid, node.stall_time, node.min_move, node.cooling and the relay "
-    "belong to "
-    "quietloop's own node, so this code was judged without them"
+    "the faults, signals.valid, signals.sensor, node.stall_time, node.min_move, node.cooling and "
+    "the relay belong to quietloop's own node, so this code was judged without them"
 )
 _NO_BATTERY = "the estimate is for quietloop's own node, whose awake time and link are known"
 _ONLY_LINEAR = "the predictions are for the linearised plant. Only [require] judges the real one"
