@@ -152,3 +152,18 @@ float controller_step(float r, float y, int *sent)
     return {result};
 }}
 """
+
+
+def averaging(source, ticks):
+    """The same code, behind a moving average of the measurement."""
+    return f"""{source.replace("float controller_step(", "static float inner(")}
+float controller_step(float r, float y, int *sent)
+{{
+    static double past[{ticks}];
+    static int count;
+    double total = 0;
+    for (int i = {ticks} - 1; i >= 0; i--) total += past[i] = count && i ? past[i - 1] : y;
+    count = 1;
+    return inner(r, total / {ticks}, sent);
+}}
+"""

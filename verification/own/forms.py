@@ -11,10 +11,12 @@ from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.own.gains import GAIN_TOLERANCE
 from quietloop.verification.own.response import Response, size_of
 from quietloop.verification.own.tones import Input
+from quietloop.verification.own.written import LinearLaw
 
 TERMS = {"kp": "proportional term", "ki": "integral", "kd": "derivative"}
 _LENGTHS = (*range(1, 13), 14, 16, 20, 25, 32, 40, 50, 64, 80, 100, 128)  # ticks
 _DERIVATIVE_LAGS = (0.5, 1, 2, 3, 5, 8, 12, 20, 32)  # ticks
+NEXT_TO_NONE = 0.1  # of a written gain
 _ROUGHLY = 0.15  # of the written law's misfit, that a form which is not exact may leave
 
 
@@ -42,6 +44,18 @@ class Filter(NamedTuple):
         }[self.kind]
 
 
+FILTERS = [Filter(kind, n) for kind in ("average", "delay", "lag") for n in _LENGTHS]
+
+
+def derivative_lags(law: LinearLaw) -> list[float]:
+    """The time constants that a derivative's filter is suspected of, if the law has none."""
+    return [] if law.lag else [ticks * law.tick for ticks in _DERIVATIVE_LAGS]
+
+
+def filtered_derivative(lag: float) -> str:
+    return f"the derivative is filtered, as with derivative_filter = {lag:.3g} or so"
+
+
 @dataclass(frozen=True)
 class PathForm:
     """What the code does with one input."""
@@ -49,6 +63,8 @@ class PathForm:
     gains: Mapping[str, float]
     """kp, ki and kd. One that cannot be told from the written gain, or from 0, is just that."""
     filter: Filter | None = None
+    derivative_filter: float | None = None
+    """A time constant that the loop file lacks."""
 
 
 @dataclass(frozen=True)
@@ -73,13 +89,15 @@ def form_of(response: Response) -> PathForm | None:
     written = PathForm({key: response.gains.get(key, 0.0) for key in TERMS})
     if response.is_as_written:
         return written
-    filters = [Filter(kind, n) for kind in ("average", "delay", "lag") for n in _LENGTHS]
-    lags = [] if law.lag else [ticks * law.tick for ticks in _DERIVATIVE_LAGS]
+    other_gains = _fit(response, written)
+    lost = [key for key, gain in response.gains.items() if gain and not other_gains[1].gains[key]]
+    if lost and other_gains[0] <= 1:  # a filter can pass for a derivative that is missing
+        return other_gains[1]
     tiers = (
-        (_fit(response, replace(written, filter=each), free=False) for each in filters),
-        (_fit(response, written) for _ in range(1)),
-        (_fit(response, written, derivative_filter=lag) for lag in lags),
-        (_fit(response, replace(written, filter=each)) for each in filters),
+        (_fit(response, replace(written, filter=each), free=False) for each in FILTERS),
+        iter([other_gains]),
+        (_fit(response, replace(written, derivative_filter=lag)) for lag in derivative_lags(law)),
+        (_fit(response, replace(written, filter=each)) for each in FILTERS),
     )
     least, best = _ROUGHLY * float(response.misfit(response.nearest).max()), None
     for tier in tiers:
@@ -91,13 +109,11 @@ def form_of(response: Response) -> PathForm | None:
     return best
 
 
-def _fit(
-    response: Response, form: PathForm, free: bool = True, derivative_filter: float | None = None
-) -> tuple[float, PathForm]:
+def _fit(response: Response, form: PathForm, free: bool = True) -> tuple[float, PathForm]:
     """The largest misfit of that form, and the form: with its best gains if they are `free`."""
     law, rules = response.bench.law, response.rules
-    if derivative_filter:
-        rules = rules._replace(derivative_filter=derivative_filter)
+    if form.derivative_filter:
+        rules = rules._replace(derivative_filter=form.derivative_filter)
 
     def unit_terms(moves: Floats) -> Floats:
         seen = form.filter.output(moves) if form.filter else moves
@@ -115,7 +131,8 @@ def _fit(
         # The least change of each gain that shows at some tone.
         shows = 1 / (size_of(terms) / response.allowed[..., None]).max(axis=(0, 1))
         same = np.abs(found - gains) <= np.maximum(shows, GAIN_TOLERANCE * np.abs(gains))
-        told = np.where(same, gains, np.where(np.abs(found) <= shows, 0.0, found))
+        none = (np.abs(found) <= shows) & (np.abs(found) <= NEXT_TO_NONE * np.abs(gains))
+        told = np.where(same, gains, np.where(none, 0.0, found))
         form, gains = replace(form, gains=dict(zip(TERMS, told.tolist(), strict=True))), found
     return float(response.misfit(terms @ gains).max()), form
 
@@ -127,6 +144,8 @@ def in_words(form: Form, through: Input, written: Mapping[str, float]) -> Iterat
         return
     if path.filter:
         yield f"the {through} is {path.filter}"
+    if path.derivative_filter and path.gains["kd"]:
+        yield filtered_derivative(path.derivative_filter)
     for key, term in TERMS.items():
         seen, where = path.gains[key], form.acts_on(key)
         if seen == written.get(key, 0.0):

@@ -153,7 +153,7 @@ def _about_the_tick(name: str, ratios: Mapping[str, float], tick: float) -> Iter
     elif name == "kd" and abs(kd / tick - 1) < 2 * GAIN_TOLERANCE:
         yield f"Divide by the tick, {tick:g}, when differentiating"
     elif name != "kp" and ki > 0 and abs(ki - 1) > _ANOTHER_TICK > 2 * abs(ki * kd - 1):
-        yield f"The code seems to take a tick for {ki * tick:.3g}, not {tick:g}: set its sample time"
+        yield f"It seems to take a tick for {ki * tick:.3g}, not {tick:g}: set its sample time"
 
 
 def follows(bench: Bench, free: Gains, other: Gains | None, first: str = "set-point") -> Check:

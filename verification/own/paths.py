@@ -78,7 +78,7 @@ class Paths:
 
 
 def measure_paths(bench: Bench, pid_form: PidForm | None = None) -> Paths:
-    """`pid_form` is what slow pulses showed of an ordinary PID."""
+    """`pid_form` is that of an ordinary PID."""
     if pid_form and pid_form.quickpid_condition:
         return Paths(bench, {}, quickpid.NOT_LINEAR, pid_form)
     if not (tones := Tones.of(bench)):
@@ -94,17 +94,11 @@ def measure_paths(bench: Bench, pid_form: PidForm | None = None) -> Paths:
 
 
 def _in_its_form(paths: Paths, form: PidForm) -> Paths:
-    """Tones show more sharply than pulses do whether the derivative sees the set-point."""
-    if not (response := paths.responses.get("set-point")):
-        return replace(paths, pid_form=form)
-    response = replace(response, same_rules_as=paths.responses.get("measurement"))
-    forms = [form]
-    if form.derivative:
-        forms = [replace(form, derivative="measurement"), replace(form, derivative="error")]
-    found = {each: replace(response, shares=each.shares) for each in forms}
-    fitting = [each for each in forms if found[each].is_as_written]
-    form = fitting[0] if len(fitting) == 1 else form
-    return replace(paths, responses=paths.responses | {"set-point": found[form]}, pid_form=form)
+    responses = dict(paths.responses)
+    if found := responses.get("set-point"):
+        rules = responses.get("measurement")
+        responses["set-point"] = replace(found, shares=form.shares, same_rules_as=rules)
+    return replace(paths, responses=responses, pid_form=form)
 
 
 def _as_written(paths: Paths) -> bool:

@@ -10,13 +10,16 @@ from functools import partial
 
 import numpy as np
 
+from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.families.pid.plain import PlainPidLoop
 from quietloop.verification.law.pid_form import PidForm
 from quietloop.verification.loops import checks
 from quietloop.verification.loops.checks import Check
 from quietloop.verification.own import gains, quickpid
 from quietloop.verification.own.bench import Bench, Recording
+from quietloop.verification.own.forms import NEXT_TO_NONE
 from quietloop.verification.own.gains import GAIN_TOLERANCE, Gains, Measured
+from quietloop.verification.own.kicks import Kicks, kick, step_check
 from quietloop.verification.own.written import Habits
 
 _CLEARLY = 0.5  # of the misfit, that a less usual form may leave
@@ -29,17 +32,36 @@ def measure(bench: Bench, loop: PlainPidLoop) -> Measured:
     second = gains.pulses(bench, scale, through_measurement=False)
     if (weight := fit.quickpid_weight) is None:
         weight = _weight(bench, second, fit, loop.controller.setpoint_weight)
-    usual = PidForm(weight, None, quickpid_condition=fit.quickpid_weight is not None)
-    forms = [usual]
-    if "kd" in bench.law.gains:
-        forms = [replace(usual, derivative="measurement"), replace(usual, derivative="error")]
-    fits = {form: _as_that_form(bench, second, fit, form) for form in forms}
-    misfits = {form: each.misfit if each else np.inf for form, each in fits.items()}
-    form = forms[-1] if misfits[forms[-1]] < _CLEARLY * misfits[forms[0]] else forms[0]
-    follows = gains.follows(bench, fit, fits[form], first="measurement")
-    if not np.ptp(second.output[bench.lead_in + 8 :]):
+    form = PidForm(weight, None, quickpid_condition=fit.quickpid_weight is not None)
+    has_derivative, steps = "kd" in bench.law.gains, []
+    if has_derivative or form.quickpid_condition:
+        steps = [kick(bench, through, fit) for through in ("measurement", "set-point")]
+    if has_derivative:
+        fit = steps[0].with_its_kd(form) if steps[0] else fit
+        form = _with_its_derivative(bench, form, second, fit, steps[1])
+    follows = gains.follows(bench, fit, _as_that_form(bench, second, fit, form), "measurement")
+    if not np.ptp(second.output):
         follows = replace(follows, status="fail", reason="the set-point does not move its output")
-    return Measured([*gains.gain_checks(bench, fit), follows], second, Habits(), form)
+    found = [*gains.gain_checks(bench, fit), follows]
+    if form.quickpid_condition:  # in the place of tones
+        found.append(step_check(steps, form))
+    return Measured(found, second, Habits(), form)
+
+
+def _with_its_derivative(
+    bench: Bench, form: PidForm, pulses: Recording, known: Gains, steps: Kicks | None
+) -> PidForm:
+    """From steps of the set-point, or from its slow pulses if those take it to a limit."""
+    known = replace(known, gains=_or_written(bench, known))
+
+    def misfit(guess: PidForm) -> float:
+        if steps:
+            return steps.misfit(guess, known.gains)
+        found = _as_that_form(bench, pulses, known, guess)
+        return found.misfit if found else np.inf
+
+    usual, other = replace(form, derivative="measurement"), replace(form, derivative="error")
+    return other if misfit(other) < misfit(usual) else usual
 
 
 def _best_fit(bench: Bench, recording: Recording) -> Gains | None:
@@ -58,7 +80,15 @@ def _best_fit(bench: Bench, recording: Recording) -> Gains | None:
 
 
 def _more(bench: Bench, recording: Recording, weight: float | None) -> gains.More:
-    return gains.More(0.0 if weight is None else quickpid.additions(bench, recording, weight))
+    if weight is None:
+        return gains.More()
+    return gains.More(quickpid.additions(bench, recording.setpoint, recording.measurement, weight))
+
+
+def _or_written(bench: Bench, known: Gains) -> Floats:
+    """A term that the measurement lacks fails already, and may yet be on the set-point."""
+    written = np.array(list(bench.law.gains.values()))
+    return np.where(np.abs(known.gains) < NEXT_TO_NONE * np.abs(written), written, known.gains)
 
 
 def _weight(bench: Bench, recording: Recording, known: Gains, written: float) -> float:
@@ -67,9 +97,7 @@ def _weight(bench: Bench, recording: Recording, known: Gains, written: float) ->
     found = gains.fit(bench, recording, error, rule=known.rule)
     if not found or "kp" not in bench.law.gains:
         return written
-    kp = float(known.gains[0])
-    if abs(kp) < abs(bench.law.gains["kp"]) / 10:  # it is missing there, which fails already
-        kp = bench.law.gains["kp"]
+    kp = float(_or_written(bench, known)[0])
     share = float(found.gains[0]) / kp
     doubt = GAIN_TOLERANCE + float(found.uncertainty[0] + known.uncertainty[0]) / abs(kp)
     usual = (each for each in (written, *quickpid.WEIGHTS) if abs(share - each) <= doubt)

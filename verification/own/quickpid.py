@@ -12,7 +12,7 @@ import numpy as np
 
 from quietloop.verification.analysis.arrays import Floats
 from quietloop.verification.loops.checks import Check
-from quietloop.verification.own.bench import Bench, Recording
+from quietloop.verification.own.bench import Bench
 from quietloop.verification.own.predictions import MARGINS
 
 WEIGHTS = (1.0, 0.5, 0.0)
@@ -24,13 +24,13 @@ NOT_LINEAR = (
 )
 
 
-def additions(bench: Bench, recording: Recording, weight: float) -> Floats:
+def additions(bench: Bench, setpoint: Floats, reading: Floats, weight: float) -> Floats:
     """A column for each of the law's gains: what has been added so far, if that gain were 1."""
     law = bench.law
     kp, ki = law.gains.get("kp", 0.0), law.gains.get("ki", 0.0)
     setpoint, reading = (
         each.astype(np.float32).astype(float)  # as the code had them: a move may round to none
-        for each in (recording.setpoint, recording.measurement)
+        for each in (setpoint, reading)
     )
     error = setpoint - reading
     proportional = weight * error - (1 - weight) * np.diff(reading, prepend=reading[0])

@@ -126,7 +126,7 @@ def play(
     for reading in range(tones.readings):
         wave = _shaped(bench, tones, reading, law)
         for scale in _SCALES:
-            offset, headroom = _centre(bench, tones, recording)
+            offset, headroom = centre(bench, recording, tones.period)
             peak = np.abs(law(tones.on_ticks(wave, reading))).sum(axis=1).max()
             size = min(scale * _REACH * headroom / peak, bench.room / 2 / np.abs(wave).max())
             step = bench.sensor.step
@@ -163,12 +163,12 @@ def _shaped(bench: Bench, tones: Tones, reading: int, law: Callable[[Floats], Fl
     return tones.wave(np.minimum(sizes, bench.room))
 
 
-def _centre(bench: Bench, tones: Tones, recording: Recording) -> tuple[float, float]:
+def centre(bench: Bench, recording: Recording, period: int = 1) -> tuple[float, float]:
     """Brings the output toward mid-range: by pulses of error, or by a steady one if the law has no
     integral. Returns that steady error, and how far the output then is from the nearer limit."""
     law, limits = bench.law, bench.limits
-    periods = math.ceil(min(max(law.slowest, 8), _LONGEST_CYCLE / 2) / tones.period)
-    flat = np.ones(periods * tones.period)
+    periods = math.ceil(min(max(law.slowest, 8), _LONGEST_CYCLE / 2) / period)
+    flat = np.ones(periods * period)
     shape = np.concatenate([flat, -flat, 0 * flat] if law.integrates_twice else [flat, 0 * flat])
     offset, output = 0.0, _apply(bench, recording, "set-point", 0.0, 0 * flat)[-1]
     for _ in range(_CENTRING_PULSES):

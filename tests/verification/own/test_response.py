@@ -11,7 +11,7 @@ from quietloop.verification.own.forms import Filter
 from quietloop.verification.own.margins import measured_margins
 from quietloop.verification.own.paths import measure_paths
 from support import example_with, failed
-from support.own_code import judged, pi, pid
+from support.own_code import averaging, judged, pi, pid
 
 KP, KI, KD, TICK = 1.5, 0.06, 2.0, 0.5
 Z = control.tf([1, 0], [1], TICK)
@@ -63,21 +63,6 @@ float controller_step(float r, float y, int *sent)
     last_r = r;
     *sent = 1;
     return {result};
-}}
-"""
-
-
-def averaging(source, ticks):
-    """The same code, behind a moving average of the measurement."""
-    return f"""{source.replace("float controller_step(", "static float inner(")}
-float controller_step(float r, float y, int *sent)
-{{
-    static double past[{ticks}];
-    static int count;
-    double total = 0;
-    for (int i = {ticks} - 1; i >= 0; i--) total += past[i] = count && i ? past[i - 1] : y;
-    count = 1;
-    return inner(r, total / {ticks}, sent);
 }}
 """
 
