@@ -146,7 +146,7 @@ def test_a_multirate_file_keeps_its_verdict_and_names_the_other_kind(judge):
 
 
 def test_a_load_may_take_it_to_a_limit_now_and_then(judge):
-    loop = heater(scenario={"loads": {"wave": {"amplitude": 80.0, "period": 600.0}}})
+    loop = heater(scenario={"wave": {"size": 90.0, "period": 500.0}})
     found, _ = judge(loop, plain_pid(loop))
     assert not failed(found) and 0 < found["share at a limit"].measured < 0.5
 
