@@ -1,9 +1,12 @@
 """For your own test suite: one assertion, and the Hypothesis strategies that quietloop uses."""
 
+from pathlib import Path
+
 from hypothesis import strategies as st
 
 from quietloop.bindings.rig import Words
 from quietloop.display.render import number
+from quietloop.jobs import verification
 from quietloop.loopfile.reading import LoopOrPath, as_loop, make_loop
 from quietloop.reports.checks import expected_text
 from quietloop.verification.conformance import strategies
@@ -14,10 +17,21 @@ from quietloop.verification.verifier import DEFAULT_TARGETS, Targets, verify
 __all__ = ["assert_conforms", "counts", "scripts", "sod_pi_loops"]
 
 
-def assert_conforms(loop: LoopOrPath, targets: Targets = DEFAULT_TARGETS, seed: int = 0) -> None:
-    """`verify`, raising an AssertionError that lists what failed."""
+def assert_conforms(
+    loop: LoopOrPath,
+    targets: Targets = DEFAULT_TARGETS,
+    seed: int = 0,
+    firmware: str | Path | None = None,
+) -> None:
+    """`verify`, raising an AssertionError that lists what failed.
+
+    With `firmware`, judge the user's own controller in that file instead.
+    """
     __tracebackhide__ = True
-    result = verify(as_loop(loop), targets=targets, seed=seed)
+    if firmware is None:
+        result = verify(as_loop(loop), targets=targets, seed=seed)
+    else:
+        result = verification.verify(as_loop(loop), targets=targets, seed=seed, firmware=firmware)
     failures = [
         f"{c.loop}: {c.name} [{c.target}]: expected {expected_text(c)}, measured "
         f"{number(c.measured)}. {c.reason or ''} (Checked: {c.title}.)"

@@ -12,6 +12,7 @@ import pytest
 import simple_pid
 
 import quietloop
+from quietloop.testing import assert_conforms
 from quietloop.verification import own
 from quietloop.verification.law.pid_form import PidForm
 from support import EXAMPLES, blocks, failed, shell
@@ -151,6 +152,13 @@ def test_a_load_may_take_it_to_a_limit_now_and_then(judge):
     assert not failed(found) and 0 < found["share at a limit"].measured < 0.5
 
 
+def test_a_feedforward_is_refused():
+    outside = {"num": [1.0], "den": [140.0, 1.0], "operating_point": 6.0, "range": [-40.0, 62.3]}
+    loop = heater({"feedforward": -2.0}, disturbance=outside)
+    with pytest.raises(quietloop.InputError, match=r"Leave out controller\.feedforward"):
+        own.verify(loop, SHIPPED / "pi.c")
+
+
 @pytest.fixture
 def sketch(tmp_path):
     shutil.copytree(SHIPPED, tmp_path, dirs_exist_ok=True)
@@ -171,9 +179,8 @@ def test_the_page_gates_a_sketch_s_library(sketch):
     assert json.loads(shell(f"{command} --json", sketch))["forms"] == {"sketch.toml": form}
 
     (sketch / "adapter.cpp").write_text(adapter.replace("pid.SetSampleTime(500);", ""), "utf-8")
-    result = quietloop.verify(sketch / "sketch.toml", firmware=sketch / "adapter.cpp")
-    ki = next(check for check in result.checks if check.name == "law.ki")
-    assert "seems to take a tick for 0.1, not 0.5" in ki.reason
+    with pytest.raises(AssertionError, match=r"law\.ki.*seems to take a tick for 0.1, not 0.5"):
+        assert_conforms(sketch / "sketch.toml", firmware=sketch / "adapter.cpp")
 
 
 @pytest.mark.parametrize("on_measurement", [True, False])

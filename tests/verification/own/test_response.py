@@ -104,7 +104,11 @@ def test_what_is_hidden_on_the_measurement_is_named_and_sets_the_margins(measure
     assert words in by_measurement.reason
     gain_db, phase_deg, stable = oven_margins(feedback)
     found = measured_margins(loop, paths.responses["measurement"])
-    assert found == (stable, pytest.approx(gain_db, abs=0.02), pytest.approx(phase_deg, abs=0.1))
+    assert found[:3] == (
+        stable,
+        pytest.approx(gain_db, abs=0.02),
+        pytest.approx(phase_deg, abs=0.1),
+    )
 
 
 def test_coarse_converters_hide_neither_a_right_law_nor_a_wrong_one(measure):
