@@ -25,7 +25,7 @@ def verify(
     runs: Annotated[int, typer.Option(help="Seeds tried if there is noise, loss or jitter.")] = 20,
     firmware: Annotated[
         Path | None,
-        typer.Option(help="Judge your own controller instead: C, a library or MicroPython."),
+        typer.Option(help="Judge your own controller instead: C, C++, a library or MicroPython."),
     ] = None,
     junit: Annotated[Path | None, typer.Option(help="Write JUnit XML here.")] = None,
     report: Annotated[Path | None, typer.Option(help="Write one HTML page here.")] = None,
