@@ -68,12 +68,40 @@ static void take_setpoint(ql_plain_pid_t *pid, uint16_t setpoint, uint16_t measu
     }
 }
 
+/* The multirate PID stops its integral once P + I is at a limit. But D opposes a measurement that
+ * keeps moving, as on a ramp, and may hold the output well short of that limit. This makes the
+ * integral's move again from `bias` and `rest`, until it or the output is at the limit. */
+static void use_the_room(ql_multirate_pid_t *block, int32_t bias, uint32_t rest)
+{
+    static const ql_output_t whole = {0U, 0xFFFFU, 0U};
+    ql_ramp_t *ramp = &block->ramp;
+    const uint16_t limit = ramp->falling ? block->config->output.min : block->config->output.max;
+    const uint16_t room = ql_distance(block->output, limit);
+    if ((ramp->counts == limit) && (room != 0U)) {
+        const uint16_t from = ramp->falling ? whole.max : whole.min;
+        const int32_t way = ramp->falling ? -1 : 1;
+        int32_t move;
+        int32_t beyond;
+        ramp->counts = from;
+        ramp->rest = rest;
+        move = (int32_t)ql_ramp_move(ramp, &whole) - (int32_t)from;
+        ramp->counts = limit;
+        beyond = way * ((bias + move) - (int32_t)limit); /* where the integral would be */
+        move = (way * block->applied) + ((beyond < 0) ? beyond : 0); /* what it has yet to go */
+        if (move > 0) {
+            move = way * within(move, (int32_t)room);
+            block->applied = within(block->applied - move, QL_TERM_MAX);
+        }
+    }
+}
+
 ql_status_t ql_plain_pid_init(ql_plain_pid_t *pid, const ql_plain_pid_config_t *config)
 {
     if (!valid(config) || (ql_multirate_pid_init(&pid->pid, &config->pid) != QL_OK)) {
         return QL_ERR_CONFIG;
     }
     pid->config = config;
+    ql_ramp_aim(&pid->pid.ramp, &config->pid.ki, 0U, false);
     pid->withheld = 0;
     pid->setpoint = 0U;
     pid->phase = (uint8_t)FRESH;
@@ -83,15 +111,21 @@ ql_status_t ql_plain_pid_init(ql_plain_pid_t *pid, const ql_plain_pid_config_t *
 uint16_t ql_plain_pid_step(ql_plain_pid_t *pid, uint16_t setpoint, uint16_t measurement)
 {
     ql_multirate_pid_t *block = &pid->pid;
-    const bool keeps_bias = (block->mode == (uint8_t)QL_AUTOMATIC) && !integrates(pid);
+    const bool is_automatic = block->mode == (uint8_t)QL_AUTOMATIC;
+    const uint32_t rest = block->ramp.rest;
     int32_t bias;
     if ((pid->phase != (uint8_t)RUNNING) || (setpoint != pid->setpoint)) {
         take_setpoint(pid, setpoint, measurement);
     }
     bias = (int32_t)block->ramp.counts - block->applied;
     (void)ql_multirate_pid_step(block, setpoint, measurement);
-    if (keeps_bias) { /* with no ki, nothing would give back what a limit had cut from it */
-        block->applied = within((int32_t)block->ramp.counts - bias, QL_TERM_MAX);
+    if (is_automatic) {
+        if (integrates(pid)) {
+            use_the_room(block, bias, rest);
+            bias = (int32_t)block->ramp.counts - block->applied;
+        } else { /* nothing would give back what a limit had cut from the bias */
+            block->applied = within((int32_t)block->ramp.counts - bias, QL_TERM_MAX);
+        }
         block->output =
             ql_limit(bias + block->proportional + block->derivative, &block->config->output);
     }

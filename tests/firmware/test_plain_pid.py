@@ -78,6 +78,18 @@ def test_output_leaves_a_limit_as_soon_as_the_error_reverses(target, sign, weigh
     assert sign * moved(node, *inputs)[0] < 5000
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_integral_goes_on_while_the_derivative_keeps_the_output_off_its_limit(target, sign):
+    """On this ramp P is 3,000 and D is -2,000, so P + I is at the limit from I = 2,000 on."""
+    node = Node(target, firmware(10, 0.0321, 400, limits=(MID - 5000, MID + 5000)))
+    readings = 5 * np.arange(600)
+    drive = sign * moved(node, sign * (readings + 300), sign * readings)
+    law = 1000 + 0.0321 * 300 * np.arange(1, 601)
+    assert np.abs(drive - np.minimum(law, 5000))[1:].max() <= 1
+    # It stopped at 4,000, where the output reached the limit.
+    assert moved(node, sign * 2995, sign * 2995)[0] == sign * 4000
+
+
 @pytest.mark.slow
 def test_a_million_ticks_of_zero_mean_error_leave_no_drift():
     swing = np.append(np.tile([7, -1, -1, -2, -3], 200_000), np.zeros(100, int))

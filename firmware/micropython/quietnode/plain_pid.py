@@ -1,12 +1,13 @@
 """The ordinary PID: u = kp (b r - y) + ki integral(r - y) - kd y'. See ql_plain_pid.h."""
 
 from quietnode import snapshot
-from quietnode.fixed import AUTOMATIC, TERM_MAX, Gain, are_counts
+from quietnode.fixed import AUTOMATIC, TERM_MAX, Gain, Output, are_counts
 from quietnode.multirate_pid import PID
 
 _KIND = 12
 _FRESH, _PRESET, _RUNNING = range(3)
 _BLOCK_SIZE = 74  # of the multirate PID's saved state
+_WHOLE = Output(0, 0xFFFF, 0)
 
 
 def _within(value: int, most: int) -> int:
@@ -48,16 +49,38 @@ class PlainPID:
         if phase != _PRESET:  # an integral that was kept has had its share taken out
             pid._applied = _within(pid._applied + self._withheld - before, TERM_MAX)
 
+    def _use_the_room(self, bias: int, upper: int, lower: int) -> None:
+        """If P + I is at a limit and D keeps the output off it, make the integral's move again."""
+        pid, ramp = self.pid, self.pid._ramp
+        limit = pid._output.low if ramp.falling else pid._output.high
+        room = abs(pid._held - limit)
+        if ramp.counts == limit and room:
+            ramp.counts = start = 0xFFFF if ramp.falling else 0
+            ramp.upper, ramp.lower = upper, lower
+            ramp.move(_WHOLE)
+            way = -1 if ramp.falling else 1
+            beyond = way * (bias + ramp.counts - start - limit)
+            ramp.counts = limit
+            move = way * pid._applied + min(beyond, 0)
+            if move > 0:
+                pid._applied = _within(pid._applied - way * min(move, room), TERM_MAX)
+
     def step(self, setpoint: int, measurement: int) -> int:
         """One tick, with counts in 0..65535. Returns the output."""
         pid = self.pid
-        keeps_bias = pid._mode == AUTOMATIC and not pid._ki.mantissa
+        ramp = pid._ramp
+        is_automatic = pid._mode == AUTOMATIC
+        upper, lower = ramp.upper, ramp.lower
         if self._phase != _RUNNING or setpoint != self._setpoint:
             self._take_setpoint(setpoint, measurement)
-        bias = pid._ramp.counts - pid._applied
+        bias = ramp.counts - pid._applied
         pid.step(setpoint, measurement)
-        if keeps_bias:  # with no ki, nothing would give back what a limit had cut from it
-            pid._applied = _within(pid._ramp.counts - bias, TERM_MAX)
+        if is_automatic:
+            if pid._ki.mantissa:
+                self._use_the_room(bias, upper, lower)
+                bias = ramp.counts - pid._applied
+            else:  # nothing would give back what a limit had cut from the bias
+                pid._applied = _within(ramp.counts - bias, TERM_MAX)
             pid._held = pid._output.limit(bias + pid._proportional + pid._derivative)
         return pid._held
 

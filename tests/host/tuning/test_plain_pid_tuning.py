@@ -62,6 +62,12 @@ def test_a_limit_that_the_first_design_misses_is_met_by_another(tuned):
     assert prediction_of(loop).margins.phase_deg >= 70 and "another was taken" in result.message
 
 
+def test_a_profile_is_followed_with_the_whole_set_point(tuned):
+    profile = "[node]\nprofile = [[0.0, 50.0], [500.0, 70.0], [700.0, 70.0]]\n"
+    _, loop = tuned(profile + "[require]\nmax_tracking_error = 1.5")
+    assert loop.controller.setpoint_weight == 1
+
+
 def test_a_budget_lengthens_the_tick(tuned):
     _, loop = tuned("[require]\nmax_packets_per_hour = 500.0")
     assert loop.tick == 8 and prediction_of(loop).packets_per_hour == 450

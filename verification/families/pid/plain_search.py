@@ -138,6 +138,8 @@ class PlainSearch(GainSearch):
                 best = found
             if best.overshoot <= max(_RINGING, self._overshoot):
                 break
+        if best and self._plain.node.profile:  # any other weight would lag behind its slopes
+            return replace(best, pid=replace(best.pid, setpoint_weight=1.0))
         return best
 
     def _designs(self) -> Iterator[Design]:
