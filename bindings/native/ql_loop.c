@@ -60,7 +60,8 @@ static void step_rig(void *rig, const int32_t *arguments, int32_t *outputs)
 
 ql_controller_t ql_rig_controller(ql_rig_t *rig)
 {
-    const ql_controller_t controller = {step_rig, rig, rig->family->outputs, 0U, NULL};
+    const ql_controller_t controller = {
+        .step = step_rig, .self = rig, .outputs = rig->family->outputs};
     return controller;
 }
 

@@ -76,11 +76,11 @@ class BoardConfig(Struct):
     @derived(U16, c=None, python=None, optional=True)
     def sensor_curve(self) -> tuple[object, ...] | None:
         """For the hash."""
-        return self.probe and (self.probe.is_digital, self.probe.bits, self.probe.curve)
+        return (self.probe.is_digital, self.probe.bits, self.probe.curve) if self.probe else None
 
     @derived(NAME, python=None, optional=True)
     def read_probe(self) -> str | None:
-        return self.probe and "ql_probe_read"
+        return "ql_probe_read" if self.probe else None
 
     @derived(NAME, python=None, optional=True)
     def start_probe(self) -> str | None:

@@ -27,8 +27,8 @@ def _inputs(wiring: Wiring) -> Iterator[Connection]:
     ):
         use = f"measurement x{number}" if several else "measurement"
         name, meaning = analogue, f"0 V is {scale.low:g}, {top} is {scale.high:g}"
-        if probe := wiring.probe:
-            name, meaning = digital if probe.is_digital else analogue, how_to_wire(wiring, probe)
+        if kind := wiring.probe:
+            name, meaning = digital if kind.is_digital else analogue, how_to_wire(wiring, kind)
         yield Connection(name.format(pin), use, meaning)
     for state, pin in wiring.disturbance_pins.items():
         if probe := wiring.loop.ports.probe:

@@ -8,6 +8,10 @@ import time
 from machine import Pin
 from onewire import OneWire
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    pass
+
 _SKIP_ROM, _CONVERT, _WRITE_SCRATCHPAD, _READ_SCRATCHPAD = 0xCC, 0x44, 0x4E, 0xBE
 _MARK_HIGH, _MARK_LOW, _TWELVE_BITS = 0x12, 0x6D, 0x7F
 _POWER_ON_VALUE, _POWER_ON_REMAINDER = 0x0550, 0x0C
@@ -20,7 +24,8 @@ class Ds18b20:
 
     def __init__(self, pin: int) -> None:
         self._pin = Pin(pin)
-        self._wire, self._pad = OneWire(self._pin), bytearray(9)
+        self._wire = OneWire(self._pin)  # type: Any
+        self._pad = bytearray(9)
         self._was_good = False
         self._converting = self._convert()
         time.sleep_ms(_CONVERSION_MS)

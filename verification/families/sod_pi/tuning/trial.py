@@ -155,7 +155,7 @@ def _slack_at_rest(loop: SodPiLoop) -> float:
     """The sensor is silent anywhere within delta of its last level, and rounds by half a count."""
     if loop.controller.on_control or not loop.require.max_error:
         return math.inf
-    blind = loop.controller.delta + loop.signals.measurement.step / 2
+    blind = loop.controller.delta + max(loop.signals.measurement.step, loop.resolution) / 2
     return 1 - blind / loop.require.max_error
 
 
