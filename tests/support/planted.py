@@ -59,6 +59,13 @@ LOOPS = {
         node={"heartbeat": 0.01, "timeout": 0.03, "tick_seconds": 20.0},
         **_SHORT,
     ),
+    "pid": lambda: example_with(
+        "oven",
+        plant={"operating_point": {"input": 40.0, "output": 140.0}},
+        scenario={"duration": 120.0, "disturbance": None},
+        node={"heartbeat": 4.0, "timeout": 12.0},
+        **_SHORT,
+    ),
     "multirate": lambda: example_with(
         "multirate",
         scenario={"duration": 2.0, "setpoint": 0.3, "disturbance": None},
