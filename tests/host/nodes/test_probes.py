@@ -152,6 +152,11 @@ def test_verify_runs_the_image(tmp_path, sensor, monkeypatch):
     assert set(statuses(verify_folder(tmp_path, loop)).values()) == {"pass"}
 
 
+def test_verify_runs_an_arduino_library_without_its_pins(tmp_path):
+    build(short_run(DS18B20), "arduino", tmp_path)
+    assert set(statuses(verify_folder(tmp_path, stored_loop(tmp_path))).values()) == {"pass"}
+
+
 def test_an_uno_in_deep_sleep_reads_a_ds18b20(tmp_path):
     available(
         build,
@@ -256,9 +261,20 @@ def test_what_a_board_cannot_do_is_refused_by_name(tmp_path, sensor, board, node
         build(bath(sensor, node=node), board, tmp_path, "sensor")
 
 
+# The emulated Pico has MicroPython's 1-Wire in C, but not the library's module around that.
+AROUND_THE_C = """
+import sys, _onewire
+class OneWire:
+    def __init__(self, pin):
+        pin.init(pin.OPEN_DRAIN, pin.PULL_UP)
+        self.reset = lambda: _onewire.reset(pin)
+sys.modules["onewire"] = sys.modules[__name__]
+"""
+
+
 def test_a_pico_with_nothing_on_the_wire_has_a_failed_read(tmp_path):
-    with pico.Node(tmp_path, bath(DS18B20), "combined") as node:
-        node.run(2)
+    with pico.Node(tmp_path, bath(DS18B20), "combined", hardware=AROUND_THE_C) as node:
+        node.run(1)
         assert node.status().faults == Fault.READ
 
 
