@@ -58,7 +58,8 @@ class Plan:
 
 
 def _window(built: Loop, node: BuiltNode) -> float:
-    relay = built.node_config.relay
+    config = built.node_config
+    relay = config.split.heater.relay if config.split else config.relay
     return relay.window * node.tick_seconds if relay else 0.0
 
 
@@ -86,6 +87,7 @@ def plan(
     outputs = _on_counts(
         node.actuator, _inside("--output", output, node.actuator, node.output_limits)
     )
+    _refuse_cooling(built, outputs[0])
     if start is not None and not outputs[0] <= start <= outputs[1]:
         raise InputError(f"--start must be from {outputs[0]:g} to {outputs[1]:g}")
     positive_seconds("--max-time", seconds)
@@ -144,6 +146,15 @@ def _refuse_node(node: BuiltNode, tables: dict[str, Any]) -> None:
             "autotune cannot keep to limits from this actuator, which does not hear every reading. "
             'Flash a combined node for the experiment, or a pair with controller.kind = "pid", and '
             "name the loop file to tune with --loop"
+        )
+
+
+def _refuse_cooling(built: Loop, lowest: float) -> None:
+    """The dead zone and the changeover would be fitted as if they were the plant's."""
+    if (cooling := built.node.cooling) and lowest <= cooling.dead_zone / 2:
+        raise InputError(
+            "with node.cooling, autotune finds the heater's model, and cannot cross the dead zone. "
+            f"Give an --output that starts above {cooling.dead_zone / 2:g}"
         )
 
 

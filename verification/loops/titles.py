@@ -28,7 +28,7 @@ TITLES = {
     "relay mean": "The relay gives the mean that is asked for",
     "both on": "The heater and cooler are never on together",
     "changeover": "Both are off for the changeover between them",
-    "dead zone": "Neither starts unless it is asked for",
+    "dead zone": "Neither is on unless it is asked for",
     "smallest move": "No move is smaller than node.min_move",
     # Send-on-delta PI
     "period": "The cycle has the predicted period",

@@ -21,7 +21,7 @@ PLUMBING = {
     "ql_core_config_t": {"role", "hash", "control", "memory", "storage", "flush", "key", "guides"},
     "ql_node_config_t": {"core", "poll_storage"},
 }
-PLUMBING["ql_core_config_t"] |= {"moving", "feeding"}
+PLUMBING["ql_core_config_t"] |= {"moving", "feeding", "sides"}
 
 
 def descendants(cls):

@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 
 from quietloop import InputError, build, monitor
+from quietloop.autotuning.planning import plan
+from quietloop.nodes.operating.built import built_node
 from quietloop.nodes.verifying import verify_folder
 from quietloop.verification.built.drills import Drills
 from support import EXAMPLES, ROOT, available, blocks, cli, need, shell
@@ -113,6 +115,17 @@ def test_however_micropython_stops_the_compressor_is_left_off(tmp_path, ending):
     assert cooler[0] == (0, 0) and cooler[-1][1] == 0
     assert next(each for each in cooler if each[1]) == (4000, 255)
     assert not any(entry[2] for entry in log if entry[1] == "pin")
+
+
+def test_autotune_keeps_to_the_heaters_side(tmp_path):
+    build(split_loop(), "c", tmp_path)
+
+    def planned(output):
+        return plan(built_node(tmp_path), None, output, (10.0, 30.0), None, 3600.0, None)
+
+    assert planned((5.0, 60.0)).window == 4.0
+    with pytest.raises(InputError, match="an --output that starts above 3"):
+        planned((-20.0, 60.0))
 
 
 def test_a_node_that_does_not_cool_carries_none_of_it(tmp_path):

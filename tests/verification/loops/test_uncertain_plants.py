@@ -46,7 +46,7 @@ def test_a_corner_runs_as_the_plant_written_out_does(model, corner):
 @pytest.mark.parametrize("first", [0, 1, 7, 123, -5])
 def test_any_twenty_runs_have_the_model_every_corner_and_plants_between(first):
     plants = [Uncertainty(**SET).of_seed(seed) for seed in seeds_from(first, 20)]
-    gains, lags, delays = np.array([list(vars(plant).values()) for plant in plants]).T
+    gains, lags, delays = np.array([(plant.gain, plant.lag, plant.delay) for plant in plants]).T
     ends = np.isin(gains, [0.8, 1.2]) & np.isin(lags, [0.9, 1.1]) & np.isin(delays, [0.5, 1.5])
     assert (len(set(plants)), ends.sum(), NOMINAL in plants) == (20, 8, True)
     assert all(abs(each - 1).max() < most + 1e-9 for each, most in [(gains, 0.2), (lags, 0.1)])
