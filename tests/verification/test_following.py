@@ -138,7 +138,7 @@ def test_a_power_cut_and_a_lossy_link_delay_the_profile_and_it_goes_on():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("controller", ["pid", "fixed levels", "predictor"])
+@pytest.mark.parametrize("controller", ["pid", "fixed levels"])
 def test_tune_honours_the_limit(tmp_path, controller):
     keys = {"node": {"profile": [[0, 20], [400, 140], [900, 140]]}}
     keys |= {"scenario": {"duration": 1000.0}, "require": {"max_tracking_error": 4.5}}

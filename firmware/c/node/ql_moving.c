@@ -280,8 +280,9 @@ void ql_moving_tick(const ql_core_t *core, const ql_core_config_t *config, ql_in
     ql_moving_t *moving = config->moving;
     const bool senses = config->role->senses;
     const uint16_t measurement = senses ? inputs->measurement[0] : core->measurement[0];
-    const uint8_t phase = phase_for(
-        config, senses ? (!core->read_failed && ql_is_valid(config, &measurement)) : is_told(core));
+    const uint8_t phase =
+        phase_for(config, senses ? (!core->read_failed && ql_is_valid(config, inputs->measurement))
+                                 : is_told(core));
     moving->owed -= least(moving->owed, 1U);
     if (is_at_its_goal(config)) {
         moving->setpoint = goal_of(config);
@@ -382,8 +383,10 @@ uint32_t ql_moving_idle_ticks(const ql_core_t *core, const ql_core_config_t *con
         return ((moving->setpoint == goal) || (slope.rise != 0U)) ? QL_IDLE_MAX : 0U;
     }
     if (moving->setpoint != goal) {
-        const bool creeps = (slope.rise != 0U) && (moving->rest < slope.run);
-        return creeps ? ((slope.run - 1U - moving->rest) / slope.rise) : 0U;
+        if ((slope.rise == 0U) || (moving->rest >= slope.run)) {
+            return 0U;
+        }
+        return (slope.run - 1U - moving->rest) / slope.rise;
     }
     if (moving->catching || !moving->begun || (moving->rest != 0U)) {
         return 0U;
