@@ -53,6 +53,11 @@ class Replay(Result):
     warnings: list[str] = field(default_factory=list)
 
 
+def _held_still(loop: Loop) -> str | None:
+    key = loop.node.moving_key
+    return key and f"a replay has a constant set-point, so {key} plays no part in it"
+
+
 def replay(
     loop: LoopOrPath,
     log: str | Path,
@@ -125,7 +130,10 @@ def replay(
         span=(ticks - 1) * loop.tick,
         skipped_lines=data.skipped,
         passed_over=data.passed_over,
-        warnings=[*data.warnings, *filter(None, [loop.jobs.replay_warning, unfed])],
+        warnings=[
+            *data.warnings,
+            *filter(None, [_held_still(loop), loop.jobs.replay_warning, unfed]),
+        ],
     )._attach(loops=(loop,))
 
 

@@ -29,7 +29,8 @@ def ramp_table(loop: Loop) -> Iterator[Part]:
             for each in found
         ),
     )
-    yield render.notes([text for each in found for text in _too_fast(loop, each)])
+    corners = "Each corner adds a passing error, often larger than the lag. `simulate` gives it."
+    yield render.notes([*(text for each in found for text in _too_fast(loop, each)), corners])
 
 
 def _too_fast(loop: Loop, ramp: RampOutlook) -> Iterator[str]:

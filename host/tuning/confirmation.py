@@ -19,7 +19,8 @@ def sentences(found: Examination) -> Iterator[str]:
 
 
 def _figures(found: Confirmation) -> str:
-    text = f", where its settled error is up to {number(found.settled_error, 3)}"
+    error = found.settled_error  # 0 if a profile has no hold that is long enough
+    text = f", where its settled error is up to {number(error, 3)}" if error else ""
     if check := found.missed:
         text += f" and it misses {check.name}"
         if isinstance(check.measured, float) and isinstance(check.expected, float):
