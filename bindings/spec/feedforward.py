@@ -104,7 +104,7 @@ def feedforward_config(
     """`stages` are those of a combined node. InputError for what cannot work."""
     kind = _BY_STAGE.get((stages.sensing if stages.controller_senses else stages.acting).kind)
     if kind is None:
-        raise InputError("this controller cannot take controller.feedforward. Leave it out")
+        raise InputError("its kind cannot take controller.feedforward")
     probe, unused = written.probe, written.unused_bits
     step = probe.step / 2**unused
     low, high = ((end - probe.low) / probe.step for end in written.believed)

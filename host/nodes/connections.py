@@ -31,8 +31,8 @@ def _inputs(wiring: Wiring) -> Iterator[Connection]:
             name, meaning = digital if kind.is_digital else analogue, how_to_wire(wiring, kind)
         yield Connection(name.format(pin), use, meaning)
     for state, pin in wiring.disturbance_pins.items():
-        if probe := wiring.loop.ports.probe:
-            meaning = f"0 V is {probe.low:g}, {top} is {probe.high:g}"
+        if outside := wiring.loop.ports.probe:
+            meaning = f"0 V is {outside.low:g}, {top} is {outside.high:g}"
             yield Connection(analogue.format(pin), "disturbance", meaning)
             continue
         size = dict(wiring.loop.ports.disturbances)[state]

@@ -33,7 +33,7 @@ def written_term(written: Feedforward, counts: Floats, tick: float) -> Floats:
     if written.lag:  # a reading acts on the tick that takes it
         lag = PathRun(LinearPlant.transfer([1], [written.lag, 1]), tick)
         away = lag.run(np.append(away, 0))[1:]
-    return written.gain * away
+    return np.asarray(written.gain * away)
 
 
 def creeping(written: Feedforward, goals: Floats) -> Floats:
@@ -93,7 +93,7 @@ def _with_no_error(
         nodes = NodesTarget(target, node, None, watched=True)
         closed = LinearClosedLoop(nodes, loop.firmware, loop.signals, rest, [deaf])
         added = np.full(len(readings), sensor.value(reading) - rest[1])
-        closed.disturb(added, readings.astype(np.uint16) << written.unused_bits)
+        closed.disturb(added, (readings * 2**written.unused_bits).astype(np.uint16))
         return closed.run(len(readings), reading, 0.0)[2]
 
     reading = sensor.counts(rest[1])

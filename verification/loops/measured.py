@@ -56,7 +56,7 @@ class PathRun:
         self._into = basis.conj().T @ np.column_stack([sampled.recent, sampled.earlier])
         self._out = sampled.c @ basis
         self._x = np.zeros(path.order, complex)
-        self._past = np.zeros(sampled.lag + 1)
+        self._past: Floats = np.zeros(sampled.lag + 1)
         self._solve = get_lapack_funcs("tbtrs", (self._x,))
 
     def run(self, input: Floats) -> Floats:
@@ -91,7 +91,7 @@ class Spell(NamedTuple):
         if bits := feedforward.converter_bits:
             width = probe.top / (2**bits - 1)
             counts = np.round(np.round(counts / width) * width)
-        return counts.astype(np.uint16) << feedforward.unused_bits
+        return (counts * 2**feedforward.unused_bits).astype(np.uint16)
 
 
 class MeasuredRun:

@@ -159,7 +159,9 @@ class TwoInputs:
     def _simplest(self, pairs: list[Pair]) -> Pair:
         chosen, exact = pairs[0], _EXACT * float(np.ptp(self.y))
         for richer in pairs[1:]:
-            freedoms = (not richer.shared) + (richer.moving and not (richer.shared and chosen.moving))
+            freedoms = (not richer.shared) + (
+                richer.moving and not (richer.shared and chosen.moving)
+            )
             share = _WORTHWHILE if self._leaves_only_noise(richer) else _DECISIVE[freedoms]
             if max(self.error(richer), exact) < share * self.error(chosen):
                 chosen = richer
@@ -180,7 +182,7 @@ class TwoInputs:
         by_form = uncertainty.slopes(lambda x: weights @ self.basis(pair.at(x)), at, steps)
 
         def figures(unknowns: Floats) -> dict[tuple[int, str], float]:
-            found = {}
+            found: dict[tuple[int, str], float] = {}
             for side, shape in enumerate(pair.at(unknowns[: len(at)])[:2]):
                 lags = shape.time_constants
                 named = {"gain": unknowns[len(at) + side], "delay": shape.delay}
