@@ -66,7 +66,7 @@ IN_MICROPYTHON = {
     "node/memory.py": ("pi", "combined", "bool(record[_FLAGS] & _MANUAL)", "False", DRILLS),
     "node/moving.py": ("moving", "actuator", "resumed + 1, True", "resumed, True", DRILLS),
     "node/multirate_pid.py": ("multirate", "sensor", "_wait = self._period", "_wait = 7", RUN),
-    "node/plain_pid.py": ("pid", "combined", "preset(integrals[0])", "preset(0)", BITS),
+    "node/plain_pid.py": ("pid", "combined", "preset(integrals[0])", "preset(99)", BITS),
     "node/predictor.py": ("predictor", "sensor", "self._predictor.sent(message)", "pass", RUN),
     "node/ramps.py": ("following", "actuator", "pi.automatic()", "pass", RUN),
     "node/relay.py": ("pi", "actuator", "self._owed -= 1", "pass", DRILLS),
