@@ -7,6 +7,7 @@ from quietloop import FirmwareError, Node, open_target
 from quietloop.bindings.families import plain_pid
 from quietloop.bindings.rig import Firmware
 from quietloop.bindings.scaling import MANTISSA_MAX, Scale, Signals
+from support import core
 
 MID = 32768
 COUNTS = Scale(0, 65535)
@@ -147,3 +148,14 @@ def test_saved_state_goes_on_bit_for_bit_and_other_state_is_refused(target):
     assert np.array_equal(moved(node, *after), expected)
     with pytest.raises(FirmwareError, match="another"):
         Node(target, firmware(1.3, 0.07, 9, lag=5, weight=0.5)).restore(saved)
+
+
+@pytest.mark.parametrize("ki", [0.0, 0.01])
+def test_a_power_cut_does_not_take_the_weight_out_twice(ki):
+    words = firmware(2, ki, 9, weight=0.25).config
+    setpoint = MID + 4000
+    node = core.Node(core.Controller("plain_pid", words, (setpoint,)), storage=core.Storage())
+    node.run(setpoint - 500, 20)
+    last = node.run(setpoint, 180)[-1]
+    node.reboot()
+    assert last == MID - 6000 + 10_000 * ki and node.run(setpoint, 2) == [last, last]
