@@ -121,7 +121,7 @@ def test_autotune_keeps_to_the_heaters_side(tmp_path):
     build(split_loop(), "c", tmp_path)
 
     def planned(output):
-        return plan(built_node(tmp_path), None, output, (10.0, 30.0), None, 3600.0, None)
+        return plan(built_node(tmp_path, None), None, output, (10.0, 30.0), None, 3600.0, None)
 
     assert planned((5.0, 60.0)).window == 4.0
     with pytest.raises(InputError, match="an --output that starts above 3"):
