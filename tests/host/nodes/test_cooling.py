@@ -118,7 +118,7 @@ def test_however_micropython_stops_the_compressor_is_left_off(tmp_path, ending):
 
 
 def test_autotune_keeps_to_the_heaters_side(tmp_path):
-    build(split_loop(), "c", tmp_path)
+    build(split_loop(require={"max_error": 1.0}), "c", tmp_path)
 
     def planned(output):
         return plan(built_node(tmp_path, None), None, output, (10.0, 30.0), None, 3600.0, None)
