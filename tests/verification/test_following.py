@@ -115,6 +115,11 @@ def test_an_oven_that_is_too_weak_fails_with_no_limit_given_and_analyze_says_why
     assert down.fastest == pytest.approx(-80 / 200)
 
 
+def test_a_limit_that_no_hold_can_judge_does_not_pass():
+    keys = {"node": {"profile": PROFILE[:2], "profile_end": "return"}}
+    assert failing(loop_with(**keys, require={"max_error": 5.0})) == {"require.max_error"}
+
+
 def test_a_profile_that_ends_with_the_heater_off_passes():
     for end in {"profile": [*PROFILE, [9000, 20]]}, {"profile": PROFILE, "profile_end": "return"}:
         assert not failing(loop_with(node=end, require={"max_tracking_error": 6.0}))

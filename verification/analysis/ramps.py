@@ -89,7 +89,7 @@ class Inverse(NamedTuple):
         response = sum(complex(each.response(np.array([omega]))[0]) for each in paths)
         inverse = np.exp(-1j * omega * plant.delay) / response
         hold = 0.0 if plant.integrators else float(inverse.real)
-        return cls(hold, float(inverse.imag) / omega, plant.rest)
+        return cls(hold, float(inverse.imag / omega), plant.rest)
 
     def input(self, value: float, rate: float = 0.0) -> float:
         return self.rest[0] + self.hold * (value - self.rest[1]) + self.push * rate

@@ -164,6 +164,8 @@ def requirements(
         for check in _stretch_requirements(require, each, each in long_enough)
     ]
     per_stretch = {check.name: _if_judged_enough(check, found) for check in over_stretches(found)}
+    if require.max_tracking_error is None and not any(each.stretch.held for each in run.stretches):
+        per_stretch = {name: _never_held(check) for name, check in per_stretch.items()}
     yield from (check for name, check in per_stretch.items() if name in _SETTLED)
     if require.min_inter_event is not None:
         name, limit = "require.min_inter_event", require.min_inter_event
@@ -176,6 +178,14 @@ def requirements(
     yield from (check for name, check in per_stretch.items() if name not in _SETTLED)
     if require.max_tracking_error is not None and run.tracking:
         yield _tracks(require.max_tracking_error, run.tracking, run.timeline.tick)
+
+
+def _never_held(check: Check) -> Check:
+    reason = (
+        "it applies where the set-point is held, and this one never is. State "
+        "require.max_tracking_error in its place, which judges the ramps"
+    )
+    return replace(check, status="fail", reason=reason)
 
 
 def _tracks(most: float, found: Tracking, tick: float) -> Check:

@@ -228,7 +228,7 @@ static bool is_at_its_goal(const ql_core_config_t *config)
            ((config->motion->rise == 0U) && !ql_moving_has_the_say(config));
 }
 
-static void move(const ql_core_config_t *config, uint16_t measurement)
+static void move_on(const ql_core_config_t *config, uint16_t measurement)
 {
     ql_moving_t *moving = config->moving;
     const bool goes_on = moving->phase == (uint8_t)ACTIVE;
@@ -288,7 +288,7 @@ void ql_moving_tick(const ql_core_t *core, const ql_core_config_t *config, ql_in
         moving->setpoint = goal_of(config);
     }
     if (phase == (uint8_t)ACTIVE) {
-        move(config, measurement);
+        move_on(config, measurement);
     }
     moving->phase = phase;
     moving->aim = aim_for(config, measurement);

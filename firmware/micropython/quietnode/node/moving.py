@@ -168,7 +168,7 @@ class Moving:
             return _ACTIVE
         return _BLIND if self._phase == _ACTIVE else self._phase
 
-    def _move(self, measurement: int) -> None:
+    def _move_on(self, measurement: int) -> None:
         goes_on = self._phase == _ACTIVE
         if not goes_on:
             self._take_up(measurement)
@@ -195,7 +195,7 @@ class Moving:
         if unplaced or not (self._rises[_RATE] or self.has_the_say()):
             self.setpoint[0] = self._goal()
         if phase == _ACTIVE:
-            self._move(measurement)
+            self._move_on(measurement)
         self._phase, self.aim[0] = phase, self.setpoint[0]
         # A set-point that starts again at the measurement has not been reached by it.
         waiting = stall and stall.waits and stall.pushed
