@@ -123,5 +123,6 @@ def _base(task: Tunable) -> LinearLoop:
     slowest = 1 / rates[rates > 0].min() if rates.any() else 0.0
     settling = _SETTLING * (blank.plant.delay + float(slowest))
     settling = min(max(settling, _FEWEST_TICKS * blank.tick), _MOST_TICKS * blank.tick)
-    duration = max(blank.scenario.times[-1] + settling, time_for_loads(blank))
+    last = max([blank.scenario.times[-1], *(each.arrives for each in blank.moves[-1:])])
+    duration = max(last + settling, time_for_loads(blank))
     return held_still(replace(blank, given_duration=blank.given_duration or duration))
