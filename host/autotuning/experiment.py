@@ -71,6 +71,7 @@ class Experiment:
         self._fitted: Model | None = None
         self._origin = self._noise = 0.0
         self._step = 0.0  # of the output, from its start
+        self._back = 1.0  # the most that a step back may be, as a share of that
         self._reaction = math.inf  # how long the measurement last took to answer a step
 
     def take(self, time: float, output: float, measurement: float) -> bool:
@@ -196,7 +197,8 @@ class Experiment:
         """
         seen, since = self.history, self.history.now
         yield from self._until_it_moves()
-        steepest, horizon, wait, furthest = 0.0, self._reaction, 3 * self._reaction, 0.0
+        steepest, horizon, wait = 0.0, self._reaction, 3 * self._reaction
+        widest = furthest = abs(seen.level - self._origin)  # seen, and foreseen
         side = math.copysign(1, seen.level - self._origin)
         while True:
             moved, slope = seen.level - self._origin, seen.slope(self._reaction / 2)
@@ -214,14 +216,19 @@ class Experiment:
             if side * moved < -_MOVED * self._noise:  # it had set off the wrong way
                 side, self._reaction = -side, seen.now - since
                 wait = max(wait, 2 * self._reaction)
-            furthest = max(furthest, abs(moved), abs(ahead))
+                # Each turn will start with such a dip, and that adds to the swing.
+                self._scale_step(min(self._aim(side) / 4 / widest, 1))
+                self._back = 0.25
+                self.output = self._within(self._step)
+            widest, furthest = max(widest, abs(moved)), max(furthest, abs(moved), abs(ahead))
             is_going_back = side * moved < furthest / 2 and side * slope < 0
             if seen.now - since >= wait and not is_going_back:
-                factor = min(0.8 * self._aim(moved) / furthest, 4)
+                has_settled = self._has_settled(since, moved)
+                factor = min(0.8 * self._aim(moved) / (widest if has_settled else furthest), 4)
                 if factor > 1.5 and self._within(factor * self._step) != self.output:
                     self._scale_step(factor)
                     self.output, since, wait = self._within(self._step), seen.now, 1.5 * wait
-                elif self._has_settled(since, moved):
+                elif has_settled:
                     return
             yield
 
@@ -230,7 +237,7 @@ class Experiment:
         seen = self.history
         side = math.copysign(1, seen.level - self._origin)
         aim, reach = self._aim(side), 0.0
-        back = min(self._room(-side) / self._room(side), 1)
+        back = min(self._room(-side) / self._room(side), self._back)
         for turn, share in enumerate(itertools.cycle(_TURNS)):
             way = 1 if turn % 2 else -1  # out, or back
             self.output = self._within(self._step if way > 0 else -back * self._step)
@@ -252,5 +259,5 @@ class Experiment:
                     break
                 yield 0
             # An outward swing has peaked only once the plant has turned back.
-            if way < 0 and not aim / 2 < extreme < 1.3 * aim:
+            if way < 0 and not 0.7 * aim < extreme < 1.3 * aim:
                 self._scale_step(min(aim / max(extreme, self._noise), 1.5))

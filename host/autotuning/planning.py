@@ -47,6 +47,11 @@ class Plan:
     def safe_output(self) -> float:
         return in_units(self.node.actuator, self.built.node_config.safe)
 
+    def resolution(self, *values: float) -> float:
+        """One count of the converter, where it is coarsest among these measurements."""
+        probe, count = self.built.probe, self.node.sensors[0].step
+        return max(count, *map(probe.step, values)) if probe else count
+
     @property
     def window(self) -> float:
         """A relay's, in seconds, or 0."""
@@ -131,6 +136,16 @@ def _refuse_loop(tables: dict[str, Any]) -> None:
     kind = tables["controller"]["kind"].lower()
     if kind in _NOT_FITTED:
         raise InputError(f'autotune cannot tune controller.kind = "{kind}": it {_NOT_FITTED[kind]}')
+    if "cooling" in tables.get("node", {}):
+        raise InputError(
+            "autotune finds one gain, so it cannot go with node.cooling. Test the heater with a "
+            "build that leaves it out"
+        )
+    if "disturbance" in tables:
+        raise InputError(
+            "autotune does not log a second input, so it cannot go with [disturbance]. Leave that "
+            "out for now, or use `quietloop identify --disturbance`"
+        )
     if "plants" in tables:
         raise InputError("autotune finds one plant, so it cannot go with [[plants]]. Give [plant]")
 

@@ -64,13 +64,16 @@ class Run:
         if Flag.CONTROLS not in first.flags:
             raise refusal(node, Outcome.ELSEWHERE)
         start = in_units(node.actuator, first.output) if plan.start is None else plan.start
+        now, setpoint = (
+            in_units(node.sensors[0], x[0]) for x in (first.measurement, first.setpoint)
+        )
         return Bounds(
             output=plan.output,
             measurement=plan.measurement,
             time=plan.seconds,
             start=min(max(start, plan.output[0]), plan.output[1]),
-            setpoint=in_units(node.sensors[0], first.setpoint[0]),
-            resolution=plan.resolution(in_units(node.sensors[0], first.setpoint[0])),
+            setpoint=setpoint,
+            resolution=plan.resolution(now, setpoint),
             tick=node.tick_seconds,
             window=plan.window,
         )
