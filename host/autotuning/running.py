@@ -118,4 +118,4 @@ class Run:
                 f"the node goes to {safe} by itself, {hold.seconds:g} s after its last command"
             )
         else:
-            self.left = f"the node {verb} {safe}, and stays there until its mode is set"
+            self.left = f"the node {verb} {safe}, where it stays until its mode is set"

@@ -29,7 +29,21 @@ class Hold:
         if output == self._command.manual:
             return None
         self._command = replace(self._command, manual=output)
-        return self.take()
+        return self._in_time()
+
+    def _in_time(self) -> Status:
+        """A command that came too late has hidden that the output was safe meanwhile."""
+        before = self.latest
+        left = self._command.ticks if before.manual_left is None else before.manual_left
+        if (self.take().ticks - before.ticks) % 2**32 > left:
+            raise self._lapsed()
+        return self.latest
+
+    def _lapsed(self) -> FirmwareError:
+        return FirmwareError(
+            f"the node has restarted, or went {self.seconds:g} s without a word, and so ended "
+            "manual mode. On a slow link or a busy computer, give a longer --hold"
+        )
 
     def keep(self) -> Status:
         """A new status. Raises an error if the node is silent, or no longer holds the output."""
@@ -41,14 +55,11 @@ class Hold:
         if (status.ticks - before.ticks) % 2**32 >= 2**31:
             raise FirmwareError("the node has restarted. Check its power")
         if status.has_expired:
-            raise FirmwareError(
-                f"the node went {self.seconds:g} s without a word, or restarted, and so ended "
-                "manual mode. On a slow link or a busy computer, give a longer --hold"
-            )
+            raise self._lapsed()
         if Flag.TIMED not in status.flags or status.changed_at != before.changed_at:
             raise FirmwareError("the node has restarted, or something else has changed its mode")
         if (status.manual_left or 0) < _RENEW_AT * self._command.ticks:
-            self.take()
+            self._in_time()
         return status
 
     def release(self, safe: int) -> bool:
