@@ -57,10 +57,6 @@ class Plan:
         """A relay's, in seconds, or 0."""
         return _window(self.built, self.node)
 
-    def resolution(self, value: float) -> float:
-        """One count of the node's converter, where the measurement has this value."""
-        return self.built.probe.step(value) if self.built.probe else self.node.sensors[0].step
-
 
 def _window(built: Loop, node: BuiltNode) -> float:
     config = built.node_config
@@ -136,11 +132,6 @@ def _refuse_loop(tables: dict[str, Any]) -> None:
     kind = tables["controller"]["kind"].lower()
     if kind in _NOT_FITTED:
         raise InputError(f'autotune cannot tune controller.kind = "{kind}": it {_NOT_FITTED[kind]}')
-    if "cooling" in tables.get("node", {}):
-        raise InputError(
-            "autotune finds one gain, so it cannot go with node.cooling. Test the heater with a "
-            "build that leaves it out"
-        )
     if "disturbance" in tables:
         raise InputError(
             "autotune does not log a second input, so it cannot go with [disturbance]. Leave that "

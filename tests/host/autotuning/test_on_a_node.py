@@ -320,8 +320,8 @@ def test_a_loop_that_one_plant_does_not_describe_is_refused(example, name):
         run()
 
 
-def test_a_heater_with_a_cooler_is_refused():
+def test_a_heater_with_a_cooler_must_keep_to_the_heaters_side():
     write(node={"cooling": {}}, signals={"output": [-100.0, 100.0]})
     build("heater.toml", "c", "node", **KEY)
-    with pytest.raises(InputError, match=r"cannot go with node\.cooling"):
+    with pytest.raises(InputError, match=r"an --output that starts above"):
         run()
