@@ -5,6 +5,7 @@
 # make docs     the manual's tables that come from the descriptions
 # make bench    the figures in docs/performance.md and docs/tuning.md
 # make frontier the figures and the plot in docs/benchmark.md
+# make autotune the figures in docs/autotune-benchmark.md
 # make mutants  the figures in docs/evidence.md
 # Each sets up what it needs, in .venv and build/.
 
@@ -24,7 +25,7 @@ PICO := build/pico
 # Without bytecode, every worker and every command that a test starts would compile all it imports.
 PYTEST = PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal $(PYTEST_FLAGS)
 
-.PHONY: demo check test test-pico quick-tests all-tests style lint types docs format bench frontier mutants tools pico clean
+.PHONY: demo check test test-pico quick-tests all-tests style lint types docs format bench frontier autotune mutants tools pico clean
 
 demo: .venv/installed
 	@$(BIN)/quietloop analyze examples/acurex.toml
@@ -71,6 +72,7 @@ types: .venv/developing $(STUBS)/installed
 	MYPYPATH=build/typed $(BIN)/mypy -p quietloop
 	MYPYPATH=build/typed $(BIN)/mypy setup.py bindings/native/build.py docs/tables.py evidence/benchmarks evidence/mutants
 	MYPYPATH=build/typed $(BIN)/mypy evidence/frontier
+	MYPYPATH=build/typed $(BIN)/mypy evidence/autotune
 	MYPYPATH=$(STUBS):firmware/micropython $(BIN)/mypy --config-file firmware/mypy.ini -p quietnode
 	MYPYPATH=$(STUBS):firmware/micropython $(BIN)/mypy --config-file firmware/mypy.ini \
 		firmware/boards/*/*.py
@@ -96,6 +98,10 @@ bench: .venv/developing pico
 frontier: .venv/installed
 	rm -rf build/frontier
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python evidence/frontier/run.py --plot docs/benchmark.png
+
+autotune: .venv/installed
+	rm -rf build/autotune
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python evidence/autotune/run.py
 
 mutants: .venv/developing
 	$(BIN)/python evidence/mutants/run.py

@@ -1,6 +1,6 @@
 """The figures of docs/autotune-benchmark.md. It goes on from the plants that build/autotune has.
 
-Seeds 1 and 2 were used while the experiment was developed, and the default was not.
+Seed 1 was used while the experiment was developed, and the default was not.
 """
 
 import argparse
