@@ -91,7 +91,7 @@ class Spell(NamedTuple):
         if bits := feedforward.converter_bits:
             width = probe.top / (2**bits - 1)
             counts = np.round(np.round(counts / width) * width)
-        return (counts * 2**feedforward.unused_bits).astype(np.uint16)
+        return np.asarray(counts * 2**feedforward.unused_bits, np.uint16)
 
 
 class MeasuredRun:
