@@ -21,9 +21,10 @@ _RADIO_OVERHEAD = {
 
 
 def is_labelled(node: NodeSettings, values: int, tick_seconds: float | None) -> bool:
-    """A sensor leaves out its label if only that would keep a frame from fitting in a tick."""
+    """A sensor leaves out its label if only that would keep a frame from fitting in a tick, or in
+    two. Beyond one, frames may queue; beyond two, a sensor that waits for the wire misses ticks."""
     bare, labelled = (_seconds(node, values, extra) for extra in (0, LABEL_BYTES))
-    return not (tick_seconds and bare <= tick_seconds < labelled)
+    return not (tick_seconds and any(bare <= n * tick_seconds < labelled for n in (1, 2)))
 
 
 def frame_seconds(node: NodeSettings, values: int, tick_seconds: float | None) -> float:

@@ -31,7 +31,7 @@ def cautions(wiring: Wiring) -> list[str]:
 def _label(wiring: Wiring) -> Iterator[str]:
     if wiring.role == "sensor" and not wiring.loop.is_labelled:
         yield (
-            "a frame fits in a tick only without its label, so the actuator cannot check that "
+            "a frame is sent in time only without its label, so the actuator cannot check that "
             "this sensor has its scales. Raise node.baud, or lengthen the tick"
         )
 

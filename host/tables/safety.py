@@ -116,7 +116,7 @@ def faults_of(loop: Loop, scenario: Mapping[str, Any]) -> tuple[InjectedFault, .
             )
         if fault.kind == "wrong-sensor" and not loop.is_labelled:
             raise InputError(
-                f"{name}: nothing would catch it, since a frame fits in a tick only without its "
+                f"{name}: nothing would catch it, since a frame is sent in time only without its "
                 "label. Raise node.baud, or lengthen the tick"
             )
         if fault.sensor > len(loop.ports.sensors):

@@ -31,7 +31,7 @@ def test_the_servo_is_refused_on_a_pico_with_a_remedy_that_works(tmp_path, role)
         ("pico", "sensor", bytes(16), {"tick_seconds": 0.005}, "a frame takes about 7"),
         ("pico", "actuator", bytes(16), {"tick_seconds": 0.05}, None),
         # 13 bytes take 13.5 ms at 9600 baud, and an Uno waits for them.
-        ("uno", "sensor", None, {"tick_seconds": 0.005, "baud": 9600}, "a frame takes about 13"),
+        ("uno", "sensor", None, {"tick_seconds": 0.008, "baud": 9600}, "a frame takes about 13"),
         ("uno", "combined", bytes(16), {"tick_seconds": 0.005}, "`monitor` takes about 11"),
         ("uno", "combined", None, {"tick_seconds": 0.01}, None),
         ("c", "sensor", bytes(16), {"tick_seconds": 0.0001}, None),
