@@ -5,6 +5,7 @@ It shares no code with quietloop. The loop is the sampled one, without noise or 
 
 import math
 from dataclasses import dataclass
+from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +14,9 @@ from scipy import optimize, signal
 
 PEAK = 2.0
 _TICKS, _SEARCH_TICKS = 30_000, 1200
-_STARTS = (
-    (0.25, 0.5, 0.1),
-    (0.15, 0.25, 0.05),
-    (0.2, 1.0, 0.15),
-    (0.1, 4.0, 0.02),
-)  # kp / Ku, Ti / Tu, Td / Tu
+_GRID = np.arange(-7, 3.5, 0.7), np.arange(-3, 6.0), (0.0, 0.03, 0.1, 0.3, 1.0), (0.01, 0.15)
+"""log(kp / Ku), log(Ti / Tu), Td / Tu and the filter's lag / Tu, at the critical point."""
+_STARTS = 3
 
 
 class Pid(NamedTuple):
@@ -78,14 +76,17 @@ class Judge:
         areas = signal.lfilter(*self._closed(pid), np.ones(ticks)) * self._tick
         return float(np.abs(areas).sum() + abs(1 / pid.ki - areas.sum()))
 
+    def _is_stable(self, pid: Pid) -> bool:
+        return bool(np.abs(np.roots(self._closed(pid)[1])).max() < 1)
+
     def score(self, pid: Pid) -> Score:
         jump = pid.jump(self._tick)
-        if np.abs(np.roots(self._closed(pid)[1])).max() >= 1:
+        if not self._is_stable(pid):
             return Score(math.inf, math.inf, jump)
         return Score(float(1 / self._distances(pid).min()), self._iae(pid, _TICKS), jump)
 
     def best(self, peak: float = PEAK, most_jump: float = math.inf) -> Score:
-        """The least IAE within both limits, by sequential quadratic programming from a few starts."""
+        """The least IAE within both limits, by SLSQP from the best of a grid."""
         turned = np.argmax(np.unwrap(np.angle(self._sign * self._response)) < -math.pi)
         gain = self._sign / abs(self._response[turned])
         period = 2 * math.pi / self._angles[turned] * self._tick
@@ -101,25 +102,23 @@ class Judge:
                 )
 
         def room(x: Floats) -> Floats:
-            quiet = min(math.log(most_jump / pid_at(x).jump(self._tick)), 1)
-            return np.append(self._distances(pid_at(x), 12) - 1 / peak, quiet)
+            pid = pid_at(x)
+            quiet = min(math.log(most_jump / pid.jump(self._tick)), 1)
+            return np.append(self._distances(pid, 6) - 1 / peak, quiet)
 
+        grid = sorted(map(np.array, product(*_GRID)), key=lambda x: x[1] - x[0])  # most ki first
+        usable = (x for x in grid if room(x).min() > 0 and self._is_stable(pid_at(x)))
         scores = []
-        for kp, integral, derivative in _STARTS:
+        for start in sorted(islice(usable, 4 * _STARTS), key=cost)[:_STARTS]:
             found = optimize.minimize(
                 cost,
-                [
-                    math.log(min(kp, most_jump / abs(gain) / 3)),
-                    math.log(integral),
-                    derivative,
-                    0.03,
-                ],
+                start,
                 method="SLSQP",
-                bounds=[(-9, 0.5), (-4, 5), (0, 3), (0, 3)],
+                bounds=[(-9, 5), (-4, 7), (0, 3), (0, 3)],
                 constraints={"type": "ineq", "fun": room},
-                options={"maxiter": 60, "ftol": 1e-4},
+                options={"maxiter": 60, "ftol": 1e-4, "eps": 1e-4},
             )
-            scores.append(self.score(pid_at(found.x)))
+            scores += [self.score(pid_at(x)) for x in (start, found.x)]
         # The search's grid is coarser. What slips through it favours the best, not the tuners.
         allowed = (s for s in scores if s.peak <= 1.02 * peak and s.jump <= 1.02 * most_jump)
-        return min(allowed, key=lambda each: each.iae, default=Score(math.inf, math.inf, 0.0))
+        return min(allowed, key=lambda each: each.iae)

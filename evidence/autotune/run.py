@@ -62,6 +62,14 @@ def _experiment(index: int, seed: int) -> Test:
     return Test(node.ticks, node.furthest, model)
 
 
+def _bests(judge: Judge, scores: dict[str, Score]) -> tuple[float, dict[str, tuple[float, float]]]:
+    like_it = dict.fromkeys(ours.FILES, (1.0, 1.0))
+    for name in like_it:
+        if (own := scores[name]).iae < math.inf:
+            like_it[name] = judge.best(own.peak).iae, judge.best(own.peak, own.jump).iae
+    return judge.best().iae, like_it
+
+
 def _row(index: int, seed: int) -> Row:
     plant = drawn(index, seed)
     judge, node = Judge(plant), Node(plant, 1000 * seed + index)
@@ -71,14 +79,8 @@ def _row(index: int, seed: int) -> Row:
         for name, file in ours.FILES.items()
     } | ziegler_nichols(*relay_test(plant, node))
     scores = {name: judge.score(pid) if pid else _NONE for name, pid in pids.items()}
-    best, like_it = judge.best().iae, {}
-    for name in ours.FILES:
-        own = scores[name]
-        like_it[name] = (1.0, 1.0)
-        if own.iae < math.inf:
-            like_it[name] = judge.best(own.peak).iae, judge.best(own.peak, own.jump).iae
     tests = {"autotune": test, "relay": Test(node.ticks, node.furthest)}
-    return Row(plant.name, tests, scores, best, like_it)
+    return Row(plant.name, tests, scores, *_bests(judge, scores))
 
 
 def _line(*cells: object) -> str:
@@ -98,7 +100,7 @@ def _against_its_like(rows: list[Row], tuner: str) -> Iterator[float]:
 
 def _tables(rows: list[Row]) -> Iterator[str]:
     tuners = list(rows[0].scores)
-    yield "tuner, none found, unstable, Ms <= 2, median Ms, IAE median, 90 %, at its own Ms, and noise"
+    yield "tuner, none found, unstable, Ms <= 2, median Ms, IAE median, 90 %, at own Ms, and noise"
     for name in tuners:
         peaks = np.array([row.scores[name].peak for row in rows])
         yield _line(
@@ -124,7 +126,8 @@ def _tables(rows: list[Row]) -> Iterator[str]:
         over = (r for r in rows if not r.scores[name].peak <= PEAK)
         yield f"{name}, over 2: " + ", ".join(f"{r.name} ({r.scores[name].peak:.2f})" for r in over)
     models = {row.name: row.tests["autotune"].model for row in rows}
-    yield f"given up or out of time: {[n for n, m in models.items() if not m or not m.is_good_enough]}"
+    unfinished = [name for name, model in models.items() if not (model and model.is_good_enough)]
+    yield f"given up or out of time: {unfinished}"
     beaten = [
         row.name
         for row in rows
