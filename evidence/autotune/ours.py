@@ -52,4 +52,6 @@ def designed(plant: Plant, model: Model, file: dict[str, Any]) -> Pid | None:
     loop = make_loop(tables(plant, model, file))
     assert isinstance(loop, PlainPidLoop)
     design = PlainSearch(loop, "pid", file.get("tune", {}).get("max_control_noise"), quiet).first
-    return design and Pid(design.pid.kp, design.pid.ki, design.pid.kd, design.pid.derivative_filter)
+    if design is None:
+        return None
+    return Pid(design.pid.kp, design.pid.ki, design.pid.kd, design.pid.derivative_filter)
