@@ -3,10 +3,10 @@
 # make test     linters, type checks, proofs and tests
 # make test-pico  every test on the emulated Pico, of which make test runs one
 # make docs     the manual's tables that come from the descriptions
-# make bench    the figures in docs/performance.md and docs/tuning.md
-# make frontier the figures and the plot in docs/benchmark.md
-# make autotune the figures in docs/autotune-benchmark.md
-# make mutants  the figures in docs/evidence.md
+# make bench    the figures in docs/reference/performance.md and docs/how-to/tune-a-loop.md
+# make frontier the figures and the plot in docs/theory/benchmark.md
+# make autotune the figures in docs/theory/autotune-benchmark.md
+# make mutants  the figures in docs/theory/evidence.md
 # Each sets up what it needs, in .venv and build/.
 
 PYTHON ?= python3
@@ -97,7 +97,7 @@ bench: .venv/developing pico
 
 frontier: .venv/installed
 	rm -rf build/frontier
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python evidence/frontier/run.py --plot docs/benchmark.png
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python evidence/frontier/run.py --plot docs/images/benchmark.png
 
 autotune: .venv/installed
 	rm -rf build/autotune

@@ -1,4 +1,4 @@
-"""The operator's side of docs/link.md. It shares no code with the firmware."""
+"""The operator's side of docs/reference/link.md. It shares no code with the firmware."""
 
 import binascii
 import hmac

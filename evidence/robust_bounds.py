@@ -1,7 +1,8 @@
 """Are the bounds under loads and over a set of plants ever broken, and how tight are they?
 
 It draws ordinary loops with an uncertain plant and loads, as send-on-delta PIs and as multirate
-PIDs. Each is run on the desktop on twelve plants of its set. docs/robust-bounds.md has the result.
+PIDs. Each is run on the desktop on twelve plants of its set. docs/theory/robust-bounds.md has the
+result.
 """
 
 import random

@@ -26,7 +26,7 @@ def assert_recorded(name, behaviour):
     found = hashlib.sha256(json.dumps(behaviour).encode()).hexdigest()[:16]
     assert RECORDED.get(VERSION, {}).get(name) == found, (
         f'"{name}": "{found}" is not what tests/versions.json has for {VERSION}. If the change '
-        "is meant, raise the version, record it there, and say so in docs/upgrading.md"
+        "is meant, raise the version, record it there, and say so in docs/how-to/upgrade.md"
     )
 
 

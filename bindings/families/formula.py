@@ -1,6 +1,6 @@
 """The integer model of a plant's own equations, step by step, with a bound on each step's error.
 
-See `ql_formula.h` and docs/integer-model.md.
+See `ql_formula.h` and docs/theory/sliding-mode.md.
 """
 
 from collections.abc import Callable, Iterable, Sequence

@@ -1,4 +1,6 @@
-"""The figures of docs/autotune-benchmark.md. It goes on from the plants that build/autotune has.
+"""The figures of docs/theory/autotune-benchmark.md.
+
+It goes on from the plants that build/autotune has.
 
 Seed 1 was used while the experiment was developed, and the default was not.
 """

@@ -1,4 +1,4 @@
-"""How many times the packets the best periodic PI needs, on drawn plants. docs/benchmark.md.
+"""How many times the packets the best periodic PI needs, on drawn plants. docs/theory/benchmark.md.
 
     python evidence/frontier/run.py [--plants N] [--timeout SPELLS] [--plot FILE]
 

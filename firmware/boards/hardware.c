@@ -1,7 +1,7 @@
 /* This file is yours: `quietloop build` writes it once, and never touches it again.
  *
  * To use your own sensor or actuator, write a function such as one of these, name it below in
- * place of NULL, and build again. docs/own-hardware.md has the rest.
+ * place of NULL, and build again. docs/how-to/use-your-own-hardware.md has the rest.
  *
  *     static bool read_sensor(uint8_t index, uint16_t *counts)
  *     {

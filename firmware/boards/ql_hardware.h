@@ -1,5 +1,5 @@
 /* What the user's own file, hardware.c, may give a node. Whatever it leaves NULL is done by the
- * board, or not at all. docs/own-hardware.md has examples. */
+ * board, or not at all. docs/how-to/use-your-own-hardware.md has examples. */
 #ifndef QL_HARDWARE_H
 #define QL_HARDWARE_H
 

@@ -1,4 +1,5 @@
-/* AES-128-CMAC (RFC 4493). It keeps no state. docs/firmware.md says what takes constant time. */
+/* AES-128-CMAC (RFC 4493). It keeps no state. docs/reference/firmware.md says what takes constant
+ * time. */
 #ifndef QL_CMAC_H
 #define QL_CMAC_H
 

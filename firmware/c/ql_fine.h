@@ -1,4 +1,4 @@
-/* The predictor's numbers. docs/arithmetic.md defines them.
+/* The predictor's numbers. docs/reference/arithmetic.md defines them.
  *
  * Whatever the converters' widths, a signal is 16 bits of "fine" units with room on both sides:
  * a measurement's range is the middle half, and an output's range the middle quarter. Every gain is

@@ -1,4 +1,4 @@
-/* The fixed-point arithmetic that the controllers share. docs/arithmetic.md defines it.
+/* The fixed-point arithmetic that the controllers share. docs/reference/arithmetic.md defines it.
  * Signals are unsigned 16-bit counts. */
 #ifndef QL_FIXED_H
 #define QL_FIXED_H

@@ -3,7 +3,7 @@
  *
  * The actuator applies its output. The sensor runs a copy, bit for bit, and so knows what the
  * actuator is doing. A message replaces the whole state, so any one heals the loss of all before
- * it. docs/predictor.md has the law, and ql_fine.h the units. */
+ * it. docs/theory/predictor.md has the law, and ql_fine.h the units. */
 #ifndef QL_FORECAST_H
 #define QL_FORECAST_H
 

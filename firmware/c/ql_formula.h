@@ -1,5 +1,5 @@
 /* A model for ql_event_smc that is data: the nonlinear part of a plant's own equations, as a few
- * steps that the host works out. docs/integer-model.md defines it.
+ * steps that the host works out. docs/theory/sliding-mode.md defines it.
  *
  * Values 0 to 3 are the states, and step i makes value 4 + i. Each is 16 bits over its own range.
  *

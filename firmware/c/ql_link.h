@@ -1,4 +1,4 @@
-/* Frames between a sensor node and an actuator node. docs/link.md is the specification.
+/* Frames between a sensor node and an actuator node. docs/reference/link.md is the specification.
  * Frames are checked for damage, not authenticated. */
 #ifndef QL_LINK_H
 #define QL_LINK_H

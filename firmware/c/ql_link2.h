@@ -1,5 +1,6 @@
 /* Version 2 frames, which carry an AES-128-CMAC tag, and their plain form for nodes with no key.
- * docs/link.md is the specification. This block does not know whether a frame is fresh. */
+ * docs/reference/link.md is the specification. This block does not know whether a frame is fresh.
+ */
 #ifndef QL_LINK2_H
 #define QL_LINK2_H
 

@@ -3,7 +3,7 @@
  *
  * An observer estimates the plant's output, the input that would balance its load, and that
  * input's slope. The inputs that are still on their way through the dead time carry the estimate
- * forward, to where the model is. docs/predictor.md has the law, and ql_fine.h the units. */
+ * forward, to where the model is. docs/theory/predictor.md has the law, and ql_fine.h the units. */
 #ifndef QL_PREDICTOR_H
 #define QL_PREDICTOR_H
 

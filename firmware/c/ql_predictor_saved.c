@@ -1,4 +1,5 @@
-/* The saved state of the predictor and of its model. docs/firmware.md gives the layout. */
+/* The saved state of the predictor and of its model. docs/reference/firmware.md gives the layout.
+ */
 #include "ql_predictor.h"
 
 enum { STEADY, ERROR, LAGGED, MODEL_SLOPE, OUTPUT, HOLDING };

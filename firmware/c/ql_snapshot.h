@@ -1,4 +1,4 @@
-/* Saved state: the envelope that every block uses. docs/firmware.md gives the layout. */
+/* Saved state: the envelope that every block uses. docs/reference/firmware.md gives the layout. */
 #ifndef QL_SNAPSHOT_H
 #define QL_SNAPSHOT_H
 

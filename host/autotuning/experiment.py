@@ -1,6 +1,7 @@
 """The experiment: which output to ask for after each reading. It has no port and no clock.
 
-It is told nothing of the plant, not even its sign. docs/autotune.md describes the three stages.
+It is told nothing of the plant, not even its sign. docs/how-to/autotune-a-running-node.md describes
+the three stages.
 """
 
 import itertools

@@ -1,4 +1,4 @@
-"""What each board offers, as data. docs/boards.md names the sources."""
+"""What each board offers, as data. docs/reference/boards.md names the sources."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace

@@ -1,4 +1,4 @@
-"""Whether a board can keep a node's tick, from the costs in docs/performance.md."""
+"""Whether a board can keep a node's tick, from the costs in docs/reference/performance.md."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field

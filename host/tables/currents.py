@@ -1,4 +1,7 @@
-"""Each board's defaults for `[power]`. docs/battery.md names the sources."""
+"""Each board's defaults for `[power]`.
+
+docs/how-to/run-a-sensor-on-a-battery.md names the sources.
+"""
 
 import math
 from collections.abc import Mapping

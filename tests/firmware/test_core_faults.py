@@ -1,4 +1,4 @@
-"""The C core fails safely, as docs/safety.md says: bad readings, stalls and the output's limits."""
+"""The C core follows docs/how-to/fail-safely.md on bad readings, stalls and output limits."""
 
 import numpy as np
 import pytest

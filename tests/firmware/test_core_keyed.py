@@ -1,4 +1,4 @@
-"""What docs/link.md says that someone on the channel can and cannot do to the C core."""
+"""What docs/reference/link.md says that someone on the channel can and cannot do to the C core."""
 
 import random
 

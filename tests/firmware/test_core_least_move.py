@@ -1,4 +1,6 @@
-"""`node.min_move` of docs/actuator.md, through the C core. The PI of `support.core` starts at 1000,
+"""`node.min_move` of docs/how-to/spare-a-valve.md, through the C core.
+
+The PI of `support.core` starts at 1000,
 has a gain of 2, and integrates 1/16 of its error a tick."""
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""Manual mode that ends, as docs/safety.md says."""
+"""Manual mode that ends, as docs/how-to/fail-safely.md says."""
 
 import pytest
 

@@ -1,4 +1,7 @@
-"""A set-point that moves, on the C core. Expected values are closed forms, from docs/ramps.md."""
+"""A set-point that moves, on the C core.
+
+Expected values are closed forms, from docs/how-to/follow-a-ramp-or-profile.md.
+"""
 
 from dataclasses import dataclass, replace
 from fractions import Fraction

@@ -1,4 +1,4 @@
-"""An actuator acts only on a sensor whose label is its own. See docs/link.md."""
+"""An actuator acts only on a sensor whose label is its own. See docs/reference/link.md."""
 
 import pytest
 

@@ -1,4 +1,4 @@
-"""The relay of docs/safety.md, through the C core in manual mode."""
+"""The relay of docs/how-to/fail-safely.md, through the C core in manual mode."""
 
 from itertools import groupby
 

@@ -1,4 +1,4 @@
-"""The count toward a stall, through resets, setbacks and noise. See docs/safety.md."""
+"""The count toward a stall, through resets, setbacks and noise. See docs/how-to/fail-safely.md."""
 
 import numpy as np
 import pytest

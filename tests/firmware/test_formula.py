@@ -1,4 +1,4 @@
-"""The formula block, on every kind of target, against docs/integer-model.md in exact fractions."""
+"""The formula block, on every target, against docs/theory/sliding-mode.md in exact fractions."""
 
 import math
 from dataclasses import replace

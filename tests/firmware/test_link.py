@@ -1,4 +1,4 @@
-"""The link of docs/link.md, in C and in MicroPython, against frames built with the stdlib."""
+"""The link of docs/reference/link.md, in both languages, against frames built with the stdlib."""
 
 import binascii
 import shutil

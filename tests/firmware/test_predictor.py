@@ -42,7 +42,7 @@ def moved(state, gain, difference):
 
 
 class Written:
-    """docs/arithmetic.md in exact fractions, for automatic mode. int() of a state is its signal."""
+    """The manual's arithmetic in fractions, in automatic mode. int() of a state is its signal."""
 
     def __init__(self, config):
         def gains(words):

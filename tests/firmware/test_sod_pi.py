@@ -159,7 +159,7 @@ def test_state_from_another_configuration_is_refused(target, other):
 
 
 def snapshot(kind, config, words, version=1):
-    """The layout in docs/firmware.md, built with the standard library."""
+    """The layout in docs/reference/firmware.md, built with the standard library."""
     fingerprint = binascii.crc_hqx(struct.pack(f"<{len(config)}i", *config), 0xFFFF)
     body = struct.pack(f"<BBH{len(words)}i", version, kind, fingerprint, *words)
     return body + struct.pack("<H", binascii.crc_hqx(body, 0xFFFF))

@@ -1,4 +1,4 @@
-"""Both firmwares against docs/arithmetic.md, written out in exact fractions."""
+"""Both firmwares against docs/reference/arithmetic.md, written out in exact fractions."""
 
 import copy
 import math

@@ -1,4 +1,4 @@
-"""Both sides of each limit in docs/limits.md. The log reader's are tested with the logs."""
+"""Both sides of each limit in docs/reference/limits.md. The log reader's are in logs/."""
 
 import math
 import tomllib
@@ -19,7 +19,7 @@ from quietloop.verification.analysis.plants.equations import parsing
 from quietloop.verification.runs import seeds_from
 from support import EXAMPLES, ROOT, example_with
 
-PAGE = (ROOT / "docs/limits.md").read_text("utf-8")
+PAGE = (ROOT / "docs/reference/limits.md").read_text("utf-8")
 ACUREX = (EXAMPLES / "acurex.toml").read_text("utf-8")
 LAG = {"num": [1.0], "den": [1.0, 1.0]}
 MODE = {"frequency": 1.0, "width": 0.1, "weight": 0.01}

@@ -7,8 +7,7 @@ import pytest
 
 from quietloop.verification.loops.titles import TITLES
 from support import EXAMPLES, ROOT, blocks, cli_process
-
-PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+from support.manual import PAGES
 
 
 @pytest.mark.slow
@@ -20,7 +19,7 @@ def test_the_readme_shows_real_output():
 
 
 def test_every_check_is_listed_with_its_title_and_name():
-    page = (ROOT / "docs/verification.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/checks.md").read_text("utf-8")
     rows = [f"| {title} | `{name}` |" for name, title in TITLES.items() if "require." not in name]
     assert rows and not [row for row in rows if row not in page]
 
@@ -34,7 +33,7 @@ def test_the_generated_tables_are_up_to_date():
 
 @pytest.mark.slow
 def test_the_python_example_runs(capsys):
-    exec(blocks("docs/commands.md", "python")[0])
+    exec(blocks("docs/reference/commands.md", "python")[0])
     assert round(float(capsys.readouterr().out.split()[0]), 4) == 4.88
 
 

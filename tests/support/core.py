@@ -1,4 +1,7 @@
-"""Drives the C core of a node on the desktop. Its frames are built from docs/link.md alone."""
+"""Drives the C core of a node on the desktop.
+
+Its frames are built from docs/reference/link.md alone.
+"""
 
 import binascii
 import functools

@@ -34,7 +34,7 @@ def pick(items, index):
 
 
 def newest_slot(stored):
-    """Its address, by docs/firmware.md."""
+    """Its address, by docs/reference/firmware.md."""
     newest, latest = None, 0
     for at in range(0, len(stored), SLOT):
         crc, lap, not_lap, mark = struct.unpack_from("<H3B", stored, at + SLOT - 5)

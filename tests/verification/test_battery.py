@@ -165,8 +165,14 @@ def test_bad_input(name, tables, message):
 
 def test_the_manual_shows_the_examples_figures():
     found = simulate(EXAMPLES / "radiator.toml").battery
-    shown = re.search(r"lasts +([\d,]+) days.* ([\d,]+) days", blocks("docs/battery.md", "text")[0])
+    shown = re.search(
+        r"lasts +([\d,]+) days.* ([\d,]+) days",
+        blocks("docs/how-to/run-a-sensor-on-a-battery.md", "text")[0],
+    )
     days = [float(each.replace(",", "")) for each in shown.groups()]
     assert days == [float(f"{life.days:.3g}") for life in (found, found.every_tick)]
     example = tomllib.loads((EXAMPLES / "radiator.toml").read_text("utf-8"))
-    assert tomllib.loads(blocks("docs/battery.md", "toml")[0])["power"] == example["power"]
+    assert (
+        tomllib.loads(blocks("docs/how-to/run-a-sensor-on-a-battery.md", "toml")[0])["power"]
+        == example["power"]
+    )

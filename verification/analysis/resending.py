@@ -1,6 +1,7 @@
 """When a sensor sends a value again, and what a run of lost frames then costs.
 
-Times are in ticks. docs/sod-pi.md derives the wait, and docs/tuning.md the chances.
+Times are in ticks. docs/theory/send-on-delta-pi.md derives the wait, and docs/how-to/tune-a-loop.md
+the chances.
 """
 
 import math

@@ -72,7 +72,7 @@ def _answers_with_the_fault(rows: Words) -> Words:
 
 
 def _move_pid(target: CTarget, output: int) -> Words:
-    """By editing its saved state, which docs/firmware.md lays out. Returns the record after it."""
+    """Edits its saved state (docs/reference/firmware.md), and returns the record after it."""
     slot = _slot(target)
     target.apply(_RIG.rows((Op.SAVE,)))
     saved = _slot(target)

@@ -1,1 +1,4 @@
-"""What a node does when things go wrong, and what a relay does to a loop. See docs/faults.md."""
+"""What a node does when things go wrong, and what a relay does to a loop.
+
+See docs/how-to/simulate-faults.md.
+"""

@@ -1,4 +1,6 @@
-"""The firmware against the control law as the loop file writes it. docs/law.md explains it.
+"""The firmware against the control law as the loop file writes it.
+
+docs/reference/checks.md explains it.
 
 Nothing here reads the firmware's configuration, or calls the code that rounds it. Only the
 tolerance for a plant of equations is borrowed, from the integer model's proved error.

@@ -1,4 +1,7 @@
-"""What a sensor node draws from its battery, and for how long. docs/battery.md explains each."""
+"""What a sensor node draws from its battery, and for how long.
+
+docs/how-to/run-a-sensor-on-a-battery.md explains each.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

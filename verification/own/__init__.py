@@ -1,4 +1,7 @@
-"""Verifying a user's own controller in the place of the firmware. See docs/own-firmware.md."""
+"""Verifying a user's own controller in the place of the firmware.
+
+See docs/how-to/check-your-own-pid.md.
+"""
 
 from quietloop.verification.own.verifying import rerun, verify
 

@@ -1,5 +1,5 @@
 /* A whole node, less its hardware: the stages that its role runs, what keeps it safe, and its end
- * of the link. docs/safety.md and docs/link.md say what it does.
+ * of the link. docs/how-to/fail-safely.md and docs/reference/link.md say what it does.
  *
  * Every call takes the same configuration. It is an argument, and not kept in the state, so that
  * a compiler that sees it whole can drop what this node does not use. For the same reason the

@@ -2,7 +2,8 @@
  *
  * The term is not added after the controller. Each change of it goes into the controller's
  * integrator, so the limits, the anti-windup and manual mode all work on the sum. What a limit
- * keeps out is owed, and goes in as soon as there is room. docs/feedforward.md has the rules. */
+ * keeps out is owed, and goes in as soon as there is room. docs/how-to/feed-the-weather-forward.md
+ * has the rules. */
 #ifndef QL_FEEDFORWARD_H
 #define QL_FEEDFORWARD_H
 

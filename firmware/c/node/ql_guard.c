@@ -1,4 +1,4 @@
-/* What keeps a recorded frame from being used again. docs/link.md gives the reasoning.
+/* What keeps a recorded frame from being used again. docs/reference/link.md gives the reasoning.
  *
  * A sensor's frames carry its clock, which never goes back. Each end keeps in storage a mark that
  * no epoch that it has sent or taken is beyond, and after a reset it starts beyond that mark.

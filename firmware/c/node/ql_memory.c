@@ -1,4 +1,5 @@
-/* What a node keeps through a power cut, and when it writes. docs/safety.md gives the record. */
+/* What a node keeps through a power cut, and when it writes. docs/how-to/fail-safely.md gives the
+ * record. */
 #include "ql_bytes.h"
 #include "ql_parts.h"
 

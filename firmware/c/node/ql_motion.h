@@ -1,5 +1,6 @@
-/* A set-point that moves: no faster than a rate, or along a profile. docs/ramps.md says how.
- * These are its types. ql_core.h has the functions. */
+/* A set-point that moves: no faster than a rate, or along a profile.
+ * docs/how-to/follow-a-ramp-or-profile.md says how. These are its types. ql_core.h has the
+ * functions. */
 #ifndef QL_MOTION_H
 #define QL_MOTION_H
 

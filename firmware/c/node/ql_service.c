@@ -1,4 +1,5 @@
-/* An operator's requests and commands, and the status that answers each. See docs/link.md. */
+/* An operator's requests and commands, and the status that answers each. See
+ * docs/reference/link.md. */
 #include "ql_parts.h"
 
 enum { NONCE, ACTIONS = 2, MANUAL_OUTPUT, SETPOINT }; /* a command's values */

@@ -2,7 +2,7 @@
  *
  * The sampler needs the set-point, so that is on the sensor, and with it the PI and the mode.
  * Between events the PI's output is a ramp. A message says where that ramp is now and what error
- * drives it, so any one frame puts an actuator right. docs/link.md gives its values. */
+ * drives it, so any one frame puts an actuator right. docs/reference/link.md gives its values. */
 #ifndef QL_SOD_FOLLOW_STAGES_H
 #define QL_SOD_FOLLOW_STAGES_H
 

@@ -1,5 +1,5 @@
 /* Split range: one output drives a heater above its zero, and a cooler below it. Each has its own
- * scale, and its own relay or PWM. They are never on together. See docs/heat-and-cool.md. */
+ * scale, and its own relay or PWM. They are never on together. See docs/how-to/heat-and-cool.md. */
 #ifndef QL_SPLIT_H
 #define QL_SPLIT_H
 

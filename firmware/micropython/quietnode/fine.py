@@ -1,4 +1,4 @@
-"""The predictor's numbers. docs/arithmetic.md defines them.
+"""The predictor's numbers. docs/reference/arithmetic.md defines them.
 
 A signal is 16 bits of "fine" units. A state is an int that holds a signal and 12 bits of fraction,
 so its signal is `state >> 12`.

@@ -1,4 +1,7 @@
-"""The fixed-point arithmetic that the controllers share. docs/arithmetic.md defines it."""
+"""The fixed-point arithmetic that the controllers share.
+
+docs/reference/arithmetic.md defines it.
+"""
 
 AUTOMATIC = 0
 MANUAL = 1

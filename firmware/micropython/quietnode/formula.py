@@ -1,5 +1,5 @@
 """A model for the sliding-mode controller that is data: the nonlinear part of a plant's own
-equations, as a few steps. See ql_formula.h. docs/integer-model.md defines it."""
+equations, as a few steps. See ql_formula.h. docs/theory/sliding-mode.md defines it."""
 
 from quietnode.fixed import Gain
 

@@ -1,4 +1,4 @@
-"""Frames between nodes. docs/link.md is the specification. They are not authenticated."""
+"""Frames between nodes. docs/reference/link.md is the specification. They are not authenticated."""
 
 from quietnode.snapshot import crc16
 

@@ -1,6 +1,6 @@
 """Version 2 frames, which carry a tag, and their plain form for nodes with no key.
 
-docs/link.md is the specification. This module does not know whether a frame is fresh.
+docs/reference/link.md is the specification. This module does not know whether a frame is fresh.
 """
 
 from quietnode.snapshot import crc16

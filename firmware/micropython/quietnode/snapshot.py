@@ -1,4 +1,4 @@
-"""Saved state: the envelope that every block uses. docs/firmware.md gives the layout."""
+"""Saved state: the envelope that every block uses. docs/reference/firmware.md gives the layout."""
 
 VERSION = 1
 DAMAGED = -2

@@ -1,4 +1,4 @@
-"""The benchmark of docs/autotune-benchmark.md, on one of its plants."""
+"""The benchmark of docs/theory/autotune-benchmark.md, on one of its plants."""
 
 import importlib
 import sys

@@ -86,7 +86,7 @@ def _folder(tmp_path, monkeypatch):
 
 def write(**changes):
     Path("heater.toml").write_text(
-        with_keys(blocks("docs/autotune.md", "toml")[0], changes), "utf-8"
+        with_keys(blocks("docs/how-to/autotune-a-running-node.md", "toml")[0], changes), "utf-8"
     )
 
 

@@ -161,7 +161,7 @@ def test_replay_of_one_motes_ramp(tmp_path, target):
 @pytest.mark.slow
 def test_the_tutorial_runs(tmp_path):
     step_log(tmp_path / "step.csv", [0.4], [60, 1], 7.3)
-    script = "".join(blocks("docs/logs.md", "sh"))
+    script = "".join(blocks("docs/how-to/fit-a-model-to-a-log.md", "sh"))
     for line in script.splitlines():
         done = cli(*shlex.split(line)[1:], "--json", cwd=tmp_path)
         assert done.returncode == 0, done.stdout + done.stderr

@@ -119,7 +119,7 @@ def test_without_the_option_it_names_the_column_that_would_explain_the_miss(writ
 def test_the_manual_goes_from_a_log_to_a_built_node(written, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     written(room()).rename("room.csv")
-    for line in blocks("docs/feedforward.md", "sh")[0].splitlines():
+    for line in blocks("docs/how-to/feed-the-weather-forward.md", "sh")[0].splitlines():
         assert (done := cli(*line.split()[1:])).returncode == 0, done.stdout + done.stderr
     assert "disturbance" in done.stdout and "disturbance.range is still the range" in done.stderr
 

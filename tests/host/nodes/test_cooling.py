@@ -1,4 +1,4 @@
-"""A heater and a cooler on each board, and docs/heat-and-cool.md as it is printed."""
+"""A heater and a cooler on each board, and docs/how-to/heat-and-cool.md as it is printed."""
 
 import json
 import shutil
@@ -18,7 +18,7 @@ from support import EXAMPLES, ROOT, available, blocks, cli, need, shell
 from support.split_loops import split_loop
 from support.uno import Heater, Uno, uno_on_a_port
 
-PAGE = "docs/heat-and-cool.md"
+PAGE = "docs/how-to/heat-and-cool.md"
 PWM = {"heater": None, "cooler": None}
 HOT = 900  # on A0, for a set-point of 15
 

@@ -1,4 +1,4 @@
-"""The user's own file, with the examples of docs/own-hardware.md as they are printed."""
+"""The examples of docs/how-to/use-your-own-hardware.md, as they are printed."""
 
 import ctypes
 import subprocess
@@ -27,7 +27,7 @@ def built_with(folder, code, board="uno", loop=None):
 
 
 def example(word):
-    (code,) = (code for code in blocks("docs/own-hardware.md", "c") if word in code)
+    (code,) = (code for code in blocks("docs/how-to/use-your-own-hardware.md", "c") if word in code)
     return code
 
 

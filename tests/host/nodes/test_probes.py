@@ -290,6 +290,6 @@ def test_the_wiring_table_and_the_files_follow_the_sensor(tmp_path):
 
 def test_the_how_to_runs(tmp_path):
     need("avr-gcc")
-    script = blocks("docs/sensors.md", "sh")[0]
+    script = blocks("docs/how-to/use-a-thermistor-or-ds18b20.md", "sh")[0]
     script = script.replace("quietloop verify", ": quietloop verify")  # as every example is
     assert "3300 ohms from here to 5 V" in " ".join(shell(script, tmp_path).split())

@@ -47,7 +47,7 @@ def flashed(folder, loop, role="combined", key_file=None, bootloader=False):
 
 
 def frame(kind, role, values, key=None, challenge=bytes(6)):
-    """Written from docs/link.md, and sharing no code with the host's."""
+    """Written from docs/reference/link.md, and sharing no code with the host's."""
     head = bytes([0xA5, (0x20 if key else 0x30) | kind, 7, role << 5 | len(values)])
     body = head + challenge + struct.pack(f"<{len(values)}H", *values)
     if key:
@@ -130,7 +130,7 @@ def test_two_keyed_unos_hold_a_plant_through_a_command_a_broken_probe_and_power_
     actuator.restart()
     rig.run(TICK)
     assert actuator.pin() == SAFE
-    deaf = 0 if two_way else 9 * loop.node_config.epoch_ticks * TICK  # docs/link.md
+    deaf = 0 if two_way else 9 * loop.node_config.epoch_ticks * TICK  # docs/reference/link.md
     rig.run(deaf + 20)
     missed = ask(rig.run, ACTUATOR, key).overruns  # it waits for the EEPROM before its first frame
     rig.run(60)

@@ -86,7 +86,9 @@ def test_a_report_does_not_replace_the_loop_file(tmp_path):
 @pytest.mark.slow
 def test_the_manuals_library_is_built_and_passes(tmp_path):
     need("cmake")
-    (script,) = (block for block in blocks("docs/ci.md", "sh") if "cmake" in block)
+    (script,) = (
+        block for block in blocks("docs/how-to/gate-firmware-in-ci.md", "sh") if "cmake" in block
+    )
     shutil.copy(ACUREX, tmp_path)
     done = shell(script, tmp_path)
     assert len(re.findall(r"pass +Matches the C.* library:", done)) == 3
@@ -169,7 +171,7 @@ def test_the_assertion_names_what_failed():
 
 @pytest.mark.slow
 def test_the_manuals_tests_pass(tmp_path):
-    (code,) = blocks("docs/ci.md", "python")
+    (code,) = blocks("docs/how-to/gate-firmware-in-ci.md", "python")
     (tmp_path / "test_mine.py").write_text(code)
     shutil.copy(ACUREX, tmp_path)
     assert "2 passed" in shell("pytest -q -p no:xdist", tmp_path)

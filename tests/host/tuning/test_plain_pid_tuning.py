@@ -81,6 +81,8 @@ def test_several_plants_are_refused(tmp_path):
 
 
 def test_the_manual_shows_real_output(tmp_path):
-    printed = " ".join(shell(blocks("docs/pid.md", "sh")[0], tmp_path).split())
-    for shown in blocks("docs/pid.md", "text"):
+    printed = " ".join(
+        shell(blocks("docs/how-to/control-an-oven-with-a-pid.md", "sh")[0], tmp_path).split()
+    )
+    for shown in blocks("docs/how-to/control-an-oven-with-a-pid.md", "text"):
         assert " ".join(shown.split()) in printed

@@ -70,7 +70,9 @@ def test_the_plant_in_the_c_loop_is_that_of_solve_ivp(name):
 
 @pytest.mark.slow
 def test_the_reactor_as_equations_agrees_with_cstr():
-    written = tomllib.loads(blocks("docs/equations.md", "toml")[1]) | {"kind": "equations"}
+    written = tomllib.loads(blocks("docs/how-to/control-a-nonlinear-plant.md", "toml")[1]) | {
+        "kind": "equations"
+    }
     written |= dict.fromkeys(("da", "gamma", "heat", "beta", "output"))
     ours, theirs = example_with("cstr", plant=written), example_with("cstr")
     assert ours.course.goal == pytest.approx(theirs.course.goal)

@@ -58,9 +58,9 @@ def distance_from_ideal(loop):
 
 def test_the_firmwares_step_response_is_near_the_ideal():
     distance = distance_from_ideal(example_with("solar-collector"))
-    assert distance <= 4.2 and f"is {distance:.2f} with" in (ROOT / "docs/resonance.md").read_text(
-        "utf-8"
-    )
+    assert distance <= 4.2 and f"is {distance:.2f} with" in (
+        ROOT / "docs/theory/multirate-pid.md"
+    ).read_text("utf-8")
     plain = example_with("solar-collector", controller=PLAIN_PI | {"tick": 0.125})
     assert distance_from_ideal(plain) == pytest.approx(7.58, abs=0.125)  # a tick late costs a tick
 

@@ -43,7 +43,7 @@ def test_analyze_says_that_a_bare_pt100_is_coarse(tmp_path):
 
 def test_the_manual_shows_real_output():
     said = cli("analyze", "sous-vide.toml", cwd=EXAMPLES).stdout
-    assert blocks("docs/sensors.md", "text")[0] in said
+    assert blocks("docs/how-to/use-a-thermistor-or-ds18b20.md", "text")[0] in said
 
 
 @pytest.mark.parametrize("family", ["sod-pi", "predictor"])

@@ -153,7 +153,7 @@ def test_sliding_mode_is_refused():
 
 def test_the_page_s_commands_do_what_it_says(tmp_path):
     shutil.copytree(SHIPPED, tmp_path, dirs_exist_ok=True)
-    output = shell(blocks("docs/own-firmware.md", "sh")[0], tmp_path)
+    output = shell(blocks("docs/how-to/check-your-own-pid.md", "sh")[0], tmp_path)
     assert re.findall(r"^(PASS|FAIL): \d+ passed, (\d+) failed", output, re.MULTILINE) == [
         ("PASS", "0"),
         ("PASS", "0"),

@@ -19,7 +19,7 @@ from support import EXAMPLES, blocks, failed, shell
 from support.own_code import averaging, plain_pid
 
 pytestmark = pytest.mark.slow
-SHIPPED, PAGE = EXAMPLES / "firmware", "docs/own-pid.md"
+SHIPPED, PAGE = EXAMPLES / "firmware", "docs/how-to/check-your-own-pid.md"
 WARM = {"plant": {"operating_point": {"input": 60.0, "output": 42.0}}, "scenario": {"setpoint": 47}}
 
 

@@ -1,4 +1,4 @@
-"""A predictor's two bounds, for every trajectory. docs/predictor.md derives them.
+"""A predictor's two bounds, for every trajectory. docs/theory/predictor.md derives them.
 
 The error: the real loop is the continuous one with a bounded signal added to its control. The time
 between events: the observer's surprises are bounded, and the miss is a sum of them.

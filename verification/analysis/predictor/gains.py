@@ -1,4 +1,7 @@
-"""A predictor's law as real numbers, in the loop file's units. docs/predictor.md derives it."""
+"""A predictor's law as real numbers, in the loop file's units.
+
+docs/theory/predictor.md derives it.
+"""
 
 import math
 from dataclasses import dataclass

@@ -55,7 +55,10 @@ class Rounding:
 
 @dataclass(frozen=True)
 class Bounds:
-    """What is proved over the states that a loop can reach. docs/smc-bounds.md derives it."""
+    """What is proved over the states that a loop can reach.
+
+    docs/theory/sliding-mode.md derives it.
+    """
 
     inter_event_bound: float | None
     inter_event_bound_between_steps: float | None

@@ -1,4 +1,6 @@
-"""The states that a loop can reach, as a chain of time slots. docs/smc-bounds.md derives it.
+"""The states that a loop can reach, as a chain of time slots.
+
+docs/theory/sliding-mode.md derives it.
 
 For each slot a region is guessed, the rates are bounded on its cells, and the bounds are carried
 across the slot. If they end up inside the guess, no run can be the first to leave it. The last

@@ -1,4 +1,6 @@
-"""Bounds for every trajectory of a send-on-delta loop. docs/sod-pi.md derives them.
+"""Bounds for every trajectory of a send-on-delta loop.
+
+docs/theory/send-on-delta-pi.md derives them.
 
 The loop is the linear one plus a sampling error below delta, so each signal is a linear
 response plus at most delta times an L1 norm. Noise and a stale value add to that error, and

@@ -2,7 +2,7 @@
 
 `bounds.py` allows the sampler any error below delta. But its bound on the swing leaves only a few
 levels in reach, and `open_loop.py` says how the signal can move on those. That in turn may put the
-outermost out of reach. docs/sod-pi.md derives this. No run is consulted.
+outermost out of reach. docs/theory/send-on-delta-pi.md derives this. No run is consulted.
 """
 
 import math

@@ -1,4 +1,7 @@
-"""What endless loads add to a send-on-delta loop's signals. docs/robust-bounds.md derives it."""
+"""What endless loads add to a send-on-delta loop's signals.
+
+docs/theory/robust-bounds.md derives it.
+"""
 
 import math
 from dataclasses import dataclass, replace

@@ -1,7 +1,8 @@
 """How far the sampled signal can climb after an event, while the level that it sent is held.
 
 Between events the loop is open, so the signal answers only to the levels that were sent. Times are
-in ticks. Levels are measured from where the sampled signal settles. docs/sod-pi.md derives this.
+in ticks. Levels are measured from where the sampled signal settles. docs/theory/send-on-delta-pi.md
+derives this.
 """
 
 import math

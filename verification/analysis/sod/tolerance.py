@@ -2,7 +2,7 @@
 
 On average that loop is the continuous one with half a tick more lag. What is left, an event
 up to half a tick early or late and the rounding of signals, is bounded, and its worst effect
-is worked out on the linearised cycle. docs/verification.md goes through the terms.
+is worked out on the linearised cycle. docs/reference/checks.md goes through the terms.
 """
 
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""From a plant's own equations to the node's integer model, as docs/integer-model.md says."""
+"""From a plant's own equations to the node's integer model, as docs/theory/sliding-mode.md says."""
 
 import math
 from collections import defaultdict

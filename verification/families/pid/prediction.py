@@ -95,7 +95,7 @@ def can_settle(loop: PidLoop, stretch: Stretch) -> bool:
 
 @remembered
 def _worth_judging(loop: PidLoop) -> set[Stretch]:
-    """docs/multirate-pid.md gives the rules."""
+    """docs/theory/multirate-pid.md gives the rules."""
     line, model, count = loop.timeline, model_run(loop), loop.signals.measurement.step
     periods = math.log(line.settling_band) / math.log(max(loop.model.spectral_radius, 0.5))
     recovery = periods * len(loop.model.c) + loop.paths[-1].delay / loop.tick

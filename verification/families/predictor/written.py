@@ -1,7 +1,7 @@
 """A predictor's law in real numbers, one tick at a time, with what rounding may add to each step.
 
 Every step starts from the firmware's own last state. So no error builds up, and the tolerance is
-that of a single tick. All values are in fine units, which docs/arithmetic.md defines.
+that of a single tick. All values are in fine units, which docs/reference/arithmetic.md defines.
 """
 
 from collections.abc import Iterator, Mapping

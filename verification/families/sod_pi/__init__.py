@@ -1,1 +1,1 @@
-"""The send-on-delta PI. See docs/sod-pi.md."""
+"""The send-on-delta PI. See docs/theory/send-on-delta-pi.md."""

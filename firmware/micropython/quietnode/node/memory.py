@@ -1,4 +1,7 @@
-"""What a node keeps through a power cut, and when it writes. docs/safety.md gives the record."""
+"""What a node keeps through a power cut, and when it writes.
+
+docs/how-to/fail-safely.md gives the record.
+"""
 
 from quietnode.link2 import get, put
 from quietnode.node.stage import IDLE_MAX

@@ -1,4 +1,6 @@
-"""A set-point that moves: no faster than a rate, or along a profile. docs/ramps.md says how, and
+"""A set-point that moves: no faster than a rate, or along a profile.
+
+docs/how-to/follow-a-ramp-or-profile.md says how, and
 ql_motion.h explains the settings and the state."""
 
 from quietnode.link2 import ACTUATOR, COMMAND, Parser

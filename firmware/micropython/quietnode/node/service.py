@@ -1,4 +1,7 @@
-"""An operator's queries, requests and commands, and what answers each. See docs/link.md."""
+"""An operator's queries, requests and commands, and what answers each.
+
+See docs/reference/link.md.
+"""
 
 from quietnode import link, link2
 from quietnode.node.core import Core

@@ -54,9 +54,11 @@ def test_a_command_that_cannot_work_is_refused(make_node, keys, what, said):
 
 def test_the_manuals_oven(tmp_path):
     need("avr-gcc")
-    output = shell(blocks("docs/ramps.md", "sh")[0], tmp_path)
+    output = shell(blocks("docs/how-to/follow-a-ramp-or-profile.md", "sh")[0], tmp_path)
     assert "Ramps of the set-point" in output and "too fast" not in output
     assert "\nPASS: " in output and (tmp_path / "oven/node.hex").exists()
     shipped = tomllib.loads((EXAMPLES / "reflow.toml").read_text("utf-8"))
-    for table, keys in tomllib.loads(blocks("docs/ramps.md", "toml")[0]).items():
+    for table, keys in tomllib.loads(
+        blocks("docs/how-to/follow-a-ramp-or-profile.md", "toml")[0]
+    ).items():
         assert keys.items() <= shipped[table].items()

@@ -1,4 +1,4 @@
-"""docs/autotune.md and docs/operating.md as they are written, on an emulated Uno with a heater."""
+"""The manual's pages on autotuning and operating a node, on an emulated Uno with a heater."""
 
 import csv
 import json
@@ -15,7 +15,7 @@ from support.uno import Heater, Uno, uno_on_a_port
 
 pytestmark = pytest.mark.slow
 
-PAGE = "docs/autotune.md"
+PAGE = "docs/how-to/autotune-a-running-node.md"
 GAIN, LAG, DELAY, TICK = 0.7, 20.0, 2.0, 0.1  # kelvin for each per cent, and seconds
 
 
@@ -43,7 +43,7 @@ def test_flash_step_by_hand_autotune_and_flash_again(tmp_path, monkeypatch):
     need("avr-gcc", "avrdude")
     monkeypatch.chdir(tmp_path)
     (text,), (flashing, tuning, running) = blocks(PAGE, "toml"), blocks(PAGE, "sh")
-    (by_hand,) = blocks("docs/operating.md", "sh")
+    (by_hand,) = blocks("docs/how-to/operate-a-node.md", "sh")
     Path("heater.toml").write_text(text, "utf-8")
     heater = Heater(ambient=200, gain=GAIN * 1000, lag=LAG, delay=DELAY)
     with uno_on_a_port(Uno(bootloader=True), heater, speed=1) as port:

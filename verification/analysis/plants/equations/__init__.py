@@ -1,1 +1,4 @@
-"""A plant that the user writes as equations. docs/equations.md gives the language."""
+"""A plant that the user writes as equations.
+
+docs/how-to/control-a-nonlinear-plant.md gives the language.
+"""

@@ -1,4 +1,6 @@
-"""The search for the sliding-mode controller with the fewest events. See docs/tuning.md.
+"""The search for the sliding-mode controller with the fewest events.
+
+See docs/how-to/tune-a-loop.md.
 
 A run takes milliseconds and a proof far longer. So controllers are ranked by their runs, and one
 is proved only when it comes to lead.
