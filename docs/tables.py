@@ -1,17 +1,24 @@
 """Fills in the manual's tables that come from the descriptions. `make docs` runs it."""
 
-import json
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import fields
 from itertools import groupby
 from pathlib import Path
 
 from quietloop.bindings.rig import Rig
 from quietloop.bindings.spec.fields import Array, Kind, Place, Plain, Setting
-from quietloop.bindings.spec.node import NodeConfig, NodeSettings
+from quietloop.bindings.spec.node import NodeConfig
 from quietloop.families.registry import RIGS
+from quietloop.loopfile.json_schema import schema
+from quietloop.tables.meanings import Meaning
+from quietloop.tables.schema import Json
 
+_COPIES = (
+    ("plants.", "plant."),
+    ("disturbance.load.", "scenario.load."),
+    ("disturbance.wave.", "scenario.wave."),
+    ("node.cooling.relay.", "node.relay."),
+)
 _HOLDERS = {
     Place.SENSOR: "a sensor",
     Place.ACTUATOR: "an actuator",
@@ -32,18 +39,34 @@ def _code(text: object) -> str:
     return f"`{text}`" if text else ""
 
 
-def node_keys() -> str:
-    def default(value: object, shown: str) -> str:
-        return shown or ("none" if value in (None, ()) else _code(json.dumps(value)))
+def _keys(table: Json, prefix: str = "") -> Iterator[tuple[str, Json]]:
+    for name, key in table.get("items", table).get("properties", {}).items():
+        yield prefix + name, key
+        yield from _keys(key, f"{prefix}{name}.")
 
-    keys = (each for each in fields(NodeSettings) if "meaning" in each.metadata)
-    return _table(
-        ["`[node]`", "Default", "Meaning"],
-        (
-            (_code(k.name), default(k.default, k.metadata["shown"]), k.metadata["meaning"])
-            for k in keys
-        ),
-    )
+
+def keys() -> str:
+    """One row for each meaning of each key. A table that repeats another is not spelt out."""
+    whole = dict(_keys(schema()))
+    rows: list[Sequence[str]] = []
+    for path, key in whole.items():
+        if "." not in path and "properties" in key:
+            continue
+        repeated = [
+            path.replace(copy, first, 1) for copy, first in _COPIES if path.startswith(copy)
+        ]
+        if any(other in whole for other in repeated):
+            continue
+        parent = whole[path.rpartition(".")[0]]["description"] if path.count(".") > 1 else ""
+        known = parent[: parent.find(") ") + 2] if parent.startswith("(") else ""  # its kinds
+        choices = key.get("items", key).get("enum", [])
+        words = f" Choices: {', '.join(map(_code, choices))}." if len(choices) > 1 else ""
+        for meaning in map(Meaning.of, key["description"].split("\n\n")):
+            default = "" if meaning.default == "none" else meaning.default
+            rows.append(
+                (_code(path), default, meaning.unit, meaning.text.removeprefix(known) + words)
+            )
+    return _table(["Key", "Default", "Unit", "Meaning"], rows)
 
 
 def _type(kind: Kind) -> str:
@@ -91,7 +114,7 @@ def words() -> str:
 
 
 _TABLES: dict[str, Callable[[], str]] = {
-    "node keys": node_keys,
+    "keys": keys,
     "node settings": node_settings,
     "words": words,
 }

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from quietloop.jobs.verification import verify as verify
     from quietloop.logs.identifying import identify as identify
     from quietloop.logs.replaying import replay as replay
+    from quietloop.loopfile.json_schema import schema as schema
     from quietloop.loopfile.reading import load_loop as load_loop
     from quietloop.loopfile.reading import make_loop as make_loop
     from quietloop.loopfile.starter import init as init
@@ -59,6 +60,7 @@ _HOMES = {
     "load_loop": "loopfile.reading",
     "make_loop": "loopfile.reading",
     "open_target": "bindings.targets.registry",
+    "schema": "loopfile.json_schema",
     "simulate": "jobs.simulation",
     "tune": "tuning.search",
     "verify": "jobs.verification",

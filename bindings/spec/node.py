@@ -4,7 +4,7 @@ the one to the other. A new key needs this file, the C and the MicroPython."""
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from annotated_types import Ge, Gt, Interval, Len, MaxLen
 
@@ -53,90 +53,82 @@ Point = Annotated[Sequence[float], Len(2, 2)]
 Mac = Annotated[str, Matches(r"^([0-9a-fA-F]{2}:){5}[0-9a-fA-F]{2}$")]
 
 
-def _key(default: object, meaning: str, shown: str = "", secret: bool = False) -> Any:  # noqa: ANN401
-    """`meaning` is for the manual, and so is `shown`, which says what a default of None means."""
-    return field(default=default, repr=not secret, metadata={"meaning": meaning, "shown": shown})
-
-
 @dataclass(frozen=True)
 class NodeSettings:
-    """The `[node]` table. The annotations are what a loop file is held to."""
+    """The `[node]` table. A loop file is held to the annotations, and `quietloop schema` gives
+    the docstrings."""
 
-    id: Annotated[int, Interval(ge=0, le=255)] = _key(1, "The sensor's id, 0 to 255")
-    sensor_pins: list[Pin] | None = _key(None, "One input for each measurement", "by board")
-    actuator_pin: Pin | None = _key(None, "The PWM or relay output", "by board")
-    disturbance_pins: list[Pin] | None = _key(
-        None,
-        "The input that [a PI or a PID feeds forward](feedforward.md), by default the next free "
-        "one, or [those of sliding mode](event-smc.md#set-points-references-and-disturbances)",
-    )
-    adc_reference: Literal["vcc", "internal", "external"] | None = _key(
-        None, 'On an `uno`, also `"internal"` or `"external"`', '`"vcc"`'
-    )
-    probe_pin: Pin | None = _key(None, "A pin that powers the probe")
-    probe_time: Annotated[float, Interval(ge=0, le=1)] = _key(
-        0.001, "The seconds of power that the probe needs before a reading"
-    )
-    sleep: Literal["idle", "light", "deep"] = _key(
-        "idle", 'How a sensor waits between ticks: also `"deep"`, or in MicroPython `"light"`'
-    )
-    tick_seconds: Time | None = _key(
-        None, "Needed if `time_unit` is not `us`, `ms`, `s`, `min` or `h`", "from `tick`"
-    )
-    link: Literal["uart", "udp", "espnow", "radio"] = _key(
-        "uart", "The [transport](link.md#transports)"
-    )
-    baud: Annotated[int, Interval(ge=1200, le=1_000_000)] = _key(115200, "Of the serial port")
-    uart: Pin = _key(1, "Which UART a MicroPython board uses")
-    uart_pins: Annotated[Sequence[Pin], Len(2, 2)] | None = _key(None, "`[tx, rx]`", "by board")
-    host: Annotated[str, Len(1, 253)] | None = _key(None, "For `udp`: the actuator's address")
-    port: Annotated[int, Interval(ge=1, le=65535)] = _key(5005, "For `udp`: the actuator's port")
-    sensor_mac: Mac | None = _key(None, "For `espnow`")
-    actuator_mac: Mac | None = _key(None, "For `espnow`")
-    key: str | None = _key(None, "For `espnow`: its own key, of 16 bytes", secret=True)
-    wifi_channel: Annotated[int, Interval(ge=1, le=14)] | None = _key(
-        None, "For `espnow`: that of any network that either board joins", "the radio's own"
-    )
-    channel: Annotated[int, Interval(ge=0, le=83)] = _key(7, "For `radio`: MHz above 2400")
-    heartbeat: Time | None = _key(
-        None, "The silence after which the sensor repeats itself", "200 ticks"
-    )
-    repeats: Annotated[Sequence[Time], MaxLen(MAX_REPEATS)] = _key(
-        (), "Up to 8 times after an event at which it is sent again, such as `[1.0, 4.0]`"
-    )
-    timeout: Time | None = _key(
-        None, "The silence after which the actuator goes safe", "5.5 heartbeats"
-    )
-    safe_output: float | None = _key(
-        None, "The output during a fault", "the operating point's input, or with `cooling` 0"
-    )
-    return_time: Time | None = _key(
-        None, "The time for a full-scale move on the way back from it", "100 ticks"
-    )
-    stall_time: Time | None = _key(
-        None, "[This long at a limit](safety.md#a-stall) with no progress is a fault", "never"
-    )
-    relay: RelayTimes | None = _key(
-        None, "`{ window, min_on, min_off }` for [an on/off output](safety.md#a-relay)", "PWM"
-    )
-    trusted_wire: bool = _key(
-        False, "Whether a node with no key obeys `quietloop set` on its serial port"
-    )
+    id: Annotated[int, Interval(ge=0, le=255)] = 1
+    """The sensor's id on the link, from 0 to 255."""
+    sensor_pins: list[Pin] | None = None
+    """One input pin for each measurement. Default: by board."""
+    actuator_pin: Pin | None = None
+    """The PWM or relay pin. Default: by board."""
+    disturbance_pins: list[Pin] | None = None
+    """The input pin of `[disturbance]`, or for `event-smc` one for each state with a measured
+    disturbance. Default: the next free one; none for `event-smc`."""
+    adc_reference: Literal["vcc", "internal", "external"] | None = None
+    """The reference of an Uno's converter. Default: `"vcc"`."""
+    probe_pin: Pin | None = None
+    """A pin that powers the probe for each reading."""
+    probe_time: Annotated[float, Interval(ge=0, le=1)] = 0.001
+    """How long the probe needs power before a reading. Unit: s."""
+    sleep: Literal["idle", "light", "deep"] = "idle"
+    """How a sensor waits between ticks. Only MicroPython has `light`."""
+    tick_seconds: Time | None = None
+    """The tick's real length, if `time_unit` is not `us`, `ms`, `s`, `min` or `h`. Unit: s.
+    Default: from the tick."""
+    link: Literal["uart", "udp", "espnow", "radio"] = "uart"
+    """What carries frames from the sensor to the actuator."""
+    baud: Annotated[int, Interval(ge=1200, le=1_000_000)] = 115200
+    """The speed of the serial port. Unit: bit/s."""
+    uart: Pin = 1
+    """Which UART a MicroPython board uses."""
+    uart_pins: Annotated[Sequence[Pin], Len(2, 2)] | None = None
+    """The UART's pins, as `[tx, rx]`. Default: by board."""
+    host: Annotated[str, Len(1, 253)] | None = None
+    """The actuator's address, for `udp`."""
+    port: Annotated[int, Interval(ge=1, le=65535)] = 5005
+    """The actuator's port, for `udp`."""
+    sensor_mac: Mac | None = None
+    """The sensor's MAC address, for `espnow`."""
+    actuator_mac: Mac | None = None
+    """The actuator's MAC address, for `espnow`."""
+    key: str | None = field(default=None, repr=False)
+    """ESP-NOW's own key of 16 bytes. It is not the key from `quietloop keygen`."""
+    wifi_channel: Annotated[int, Interval(ge=1, le=14)] | None = None
+    """For `espnow`, the channel of any Wi-Fi network that either board joins. Default: the radio's
+    own."""
+    channel: Annotated[int, Interval(ge=0, le=83)] = 7
+    """The frequency of the micro:bit's `radio`. Unit: MHz above 2400."""
+    heartbeat: Time | None = None
+    """The silence after which the sensor repeats its last value. Unit: time. Default: 200 ticks."""
+    repeats: Annotated[Sequence[Time], MaxLen(MAX_REPEATS)] = ()
+    """The times after an event at which it is sent again, such as `[1.0, 4.0]`. Unit: time."""
+    timeout: Time | None = None
+    """The silence after which the actuator goes to the safe output. Unit: time. Default: 5.5
+    heartbeats."""
+    safe_output: float | None = None
+    """The output during a fault. Unit: output. Default: the operating point's input, or 0 with
+    `node.cooling`."""
+    return_time: Time | None = None
+    """The time for a full-scale move on the way back from the safe output. Unit: time. Default: 100
+    ticks."""
+    stall_time: Time | None = None
+    """An output that stays at a limit for this long, with no progress toward the set-point, is a
+    fault. Unit: time. Default: never."""
+    relay: RelayTimes | None = None
+    """Makes the output on/off. Default: PWM."""
+    trusted_wire: bool = False
+    """Whether a node with no link key obeys `quietloop set` on its serial port."""
     keyed: bool = field(default=False, metadata={"is_key": False})
     """Whether frames are authenticated. `build` sets it; no loop file does."""
-    min_move: Annotated[float, Ge(0)] = _key(
-        0.0, "The [least change of output](actuator.md) that is applied, in the output's unit"
-    )
-    manual_time: Time | None = _key(
-        None,
-        "After this long with no new command, [manual mode ends](safety.md#manual-mode-that-ends)",
-        "never",
-    )
-    cooling: Cooling | None = _key(
-        None,
-        "`{ pin, relay, dead_zone, changeover }` for [a cooler beside the heater]"
-        "(heat-and-cool.md)",
-    )
+    min_move: Annotated[float, Ge(0)] = 0.0
+    """The output's deadband: a smaller change is not applied. Unit: output."""
+    manual_time: Time | None = None
+    """Manual mode ends after this long with no new command. Unit: time. Default: never."""
+    cooling: Cooling | None = None
+    """A cooler beside the heater (split range), driven by outputs below 0."""
 
     def __post_init__(self) -> None:
         if self.cooling and self.safe_output is None:  # both off
@@ -147,18 +139,15 @@ class NodeSettings:
         """Whether any output is a relay."""
         return bool(self.relay or (self.cooling and self.cooling.relay))
 
-    setpoint_rate: Annotated[float, Gt(0)] | None = _key(
-        None, "[The fastest that the set-point moves](ramps.md), in each unit of time", "at once"
-    )
-    profile: Annotated[Sequence[Point], Len(2, MAX_POINTS)] | None = _key(
-        None, "Up to 32 of `[time, value]`, joined by straight lines: [a profile](ramps.md)"
-    )
-    profile_end: Literal["hold", "return"] = _key(
-        "hold", 'It holds its last value, or with `"return"` gives way to the ordinary set-point'
-    )
-    profile_resumes: Annotated[int, Interval(ge=0, le=MAX_RESUMES)] = _key(
-        MAX_RESUMES, "[The power cuts in a row](ramps.md#a-power-cut) that it outlasts, 0 to 3"
-    )
+    setpoint_rate: Annotated[float, Gt(0)] | None = None
+    """The fastest that the set-point moves. Unit: measurement/time. Default: at once."""
+    profile: Annotated[Sequence[Point], Len(2, MAX_POINTS)] | None = None
+    """A ramp and soak profile: up to 32 of `[time, value]`, joined by straight lines. Unit: time,
+    measurement."""
+    profile_end: Literal["hold", "return"] = "hold"
+    """Whether a finished profile holds its last value or returns to the ordinary set-point."""
+    profile_resumes: Annotated[int, Interval(ge=0, le=MAX_RESUMES)] = MAX_RESUMES
+    """How many power cuts in a row a profile survives, from 0 to 3."""
 
     @property
     def moving_key(self) -> str | None:

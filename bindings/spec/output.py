@@ -19,8 +19,11 @@ Pin = Annotated[int, Interval(ge=0, le=254)]
 @dataclass(frozen=True)
 class RelayTimes:
     window: Annotated[float, Gt(0)]
+    """The period of time-proportioning. The relay closes at most once in each. Unit: time."""
     min_on: Annotated[float, Ge(0)] = 0.0
+    """The shortest time closed. Unit: time."""
     min_off: Annotated[float, Ge(0)] = 0.0
+    """The shortest time open. Unit: time."""
 
 
 @dataclass(frozen=True)
@@ -28,10 +31,14 @@ class Cooling:
     """The `[node.cooling]` table. The cooler's strength is the low end of `signals.output`."""
 
     pin: Pin | None = None
+    """The cooler's output pin. Default: the first free one."""
     relay: RelayTimes | None = None
+    """Makes the cooler's output on/off, with the keys of `node.relay`. Default: PWM."""
     dead_zone: Annotated[float, Ge(0)] = 0.0
-    """The whole width, about an output of 0."""
+    """The whole width of the band around 0 that drives neither side. Unit: output."""
     changeover: Annotated[float, Ge(0)] = 0.0
+    """The shortest time with both off, between heating and cooling. It is at least a tick.
+    Unit: time."""
 
 
 @dataclass(frozen=True)

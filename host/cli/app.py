@@ -35,6 +35,7 @@ for _command in (
     logs.replay,
     tuning.sweep,
     verifying.vectors,
+    loops.schema,
 ):
     app.command("set" if _command is operating.set_node else None, cls=Command)(_command)
 

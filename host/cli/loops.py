@@ -1,5 +1,6 @@
-"""The commands that start and explore a loop: init, analyze and simulate."""
+"""The commands that start and explore a loop: init, schema, analyze and simulate."""
 
+import json
 import shlex
 from pathlib import Path
 from typing import Annotated
@@ -21,6 +22,11 @@ def init(
     """Write a commented loop file from a shipped example."""
     path = quietloop.init(name, example, force)
     print(f"Wrote {path}. Next: quietloop verify {shlex.quote(str(path))}")
+
+
+def schema() -> None:
+    """Print a JSON Schema of the loop file, for your editor."""
+    print(json.dumps(quietloop.schema(), indent=2))
 
 
 def analyze(path: LoopFile, plot: Plot = None, as_json: AsJson = False) -> None:

@@ -10,6 +10,7 @@ from quietloop.display.plots import Drawing
 from quietloop.display.render import Part
 from quietloop.display.trace import Trace
 from quietloop.tables import node
+from quietloop.tables.schema import LoopTable
 from quietloop.verification.frontier.scheme import Scheme
 from quietloop.verification.loops.linear import LinearLoop
 from quietloop.verification.loops.loop import AnyLoop
@@ -69,6 +70,8 @@ def _only_on_the_frontier(tables: Mapping[str, Any], name: str, progress: Progre
 class Family(Generic[AnyLoop]):
     loop_type: type[AnyLoop]
     rigs: tuple[Rig, ...]
+    file: type[LoopTable]
+    """The keys that `build` reads."""
     build: Callable[[Mapping[str, Any], str], AnyLoop]
     """A loop from a file's tables, and its name."""
     describe: Callable[[AnyLoop], Iterator[Part]]

@@ -18,7 +18,12 @@ _DESCRIPTIONS: dict[type[Table], type] = {}
 
 def read_as(description: type[Described], table: Mapping[str, Any], name: str) -> Described:
     given = {key: value for key, value in table.items() if value is not None}
-    return cast(Described, _made(read(_model(cast(type, description)), given, name)))
+    return cast(Described, _made(read(table_for(cast(type, description)), given, name)))
+
+
+def source_of(table: type[Table]) -> type:
+    """The class in which its keys are written."""
+    return _DESCRIPTIONS.get(table, table)
 
 
 def _made(table: Table) -> object:
@@ -28,7 +33,7 @@ def _made(table: Table) -> object:
 
 
 @cache
-def _model(description: type) -> type[Table]:
+def table_for(description: type) -> type[Table]:
     keys: dict[str, Any] = {
         each.name: (_checked(each.type), ... if each.default is MISSING else each.default)
         for each in fields(description)
@@ -52,5 +57,5 @@ def _checked(annotation: Any) -> Any:  # noqa: ANN401
     if origin is Sequence:
         return Annotated[list[_checked(parts[0])], AfterValidator(tuple)]  # type: ignore[misc]
     if isinstance(annotation, type) and is_dataclass(annotation):
-        return _model(annotation)
+        return table_for(annotation)
     return Number if annotation is float else annotation

@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar
 
-from pydantic import PlainValidator
+from pydantic import PlainValidator, WithJsonSchema
 
 from quietloop.bindings.errors import InputError
 from quietloop.tables.schema import (
+    NUMBERS,
     LoopTable,
     NotNegative,
     Number,
@@ -17,6 +18,7 @@ from quietloop.tables.schema import (
     Table,
     choose,
     is_number,
+    list_of,
     read,
 )
 from quietloop.verification.analysis.plants.linear import LinearPlant
@@ -27,13 +29,22 @@ from quietloop.verification.loops.checks import Require
 
 class OperatingPoint(Table):
     input: Number = 0.0
+    """The plant's input at rest. Unit: output."""
     output: Number = 0.0
+    """The plant's output at rest. Unit: measurement."""
 
 
 class PlantTable(Table):
     kind: str = "transfer"
+    """The form of the model. `discrete` is for `pid` and `multirate-pid`, and `resonant` for
+    `filtered-pid`. `event-smc` takes only `state-space`, `equations` and `cstr`. Default: told from
+    the keys `num`, `a` or `f`."""
     delay: NotNegative = 0.0
+    """The dead time, which need not be whole ticks. The evaporator and `event-smc` take none.
+    Unit: time."""
     operating_point: OperatingPoint | None = None
+    """Where the plant rests and a run starts. The model describes deviations from it. The
+    evaporator and `event-smc` take none."""
 
     @property
     def rest(self) -> tuple[float, float]:
@@ -50,7 +61,10 @@ class PlantTable(Table):
 
 class TransferTable(PlantTable):
     num: list[float]
+    """The numerator, in descending powers of s and of lower degree than `den`. For `discrete`, in
+    powers of 1/z and starting with 0."""
     den: list[float]
+    """The denominator, in the same powers. A first-order (FOPDT) plant has `[time constant, 1]`."""
 
     def build(self) -> LinearPlant:
         return LinearPlant.transfer(self.num, self.den, self.delay, self.rest)
@@ -67,10 +81,17 @@ def _flat(value: Any) -> list[Any]:  # noqa: ANN401 - whatever the file holds
     return rows
 
 
+_Vector = Annotated[list[Any], PlainValidator(_flat), WithJsonSchema(list_of(NUMBERS, 1))]
+
+
 class StateSpaceTable(PlantTable):
+    kind: str = "state-space"
     a: list[list[float]]
-    b: Annotated[list[Any], PlainValidator(_flat)]
-    c: Annotated[list[Any], PlainValidator(_flat)]
+    """The matrix in x' = a·x + b·u, as a list of rows."""
+    b: _Vector
+    """What one unit of input adds to the rate of each state."""
+    c: _Vector
+    """The plant's output is c·x."""
 
     def build(self) -> LinearPlant:
         return LinearPlant.state_space(self.a, self.b, self.c, self.delay, self.rest)
@@ -87,6 +108,7 @@ class SystemTable(PlantTable):
 
 class DiscreteTable(TransferTable):
     period: Positive
+    """The model's sampling period. A tick must be a whole number of periods. Unit: time."""
 
     def build(self) -> LinearPlant:
         return DiscretePlant.of(self.num, self.den, self.period, self.delay, self.rest)
@@ -94,9 +116,13 @@ class DiscreteTable(TransferTable):
 
 class EvaporatorTable(PlantTable):
     input: NotNegative
+    """The steam flow at which the evaporator rests. Unit: output."""
     feed: Positive = 2.525
+    """The flow of the feed. Unit: output."""
     concentration: Positive = 0.04
+    """The concentration of the feed. Unit: measurement."""
     linear: bool = False
+    """Whether to run the linearisation in place of the nonlinear plant."""
 
     def build(self) -> LinearPlant:
         if self.delay or self.operating_point:
@@ -113,8 +139,11 @@ class EvaporatorTable(PlantTable):
 
 class ResonantTable(TransferTable):
     theta: Positive
+    """The transit time θ. The plant is num/den times 1 − e^(−θs)·(1 − βs)/(1 + τs). Unit: time."""
     beta: Number = 0.0
+    """β in that echo. It needs a `tau`. Unit: time."""
     tau: NotNegative = 0.0
+    """τ in that echo. Unit: time."""
 
     def more(self) -> dict[str, Any]:
         if (self.beta and not self.tau) or self.theta + self.tau + self.beta <= 0:
@@ -151,8 +180,15 @@ class LinearLoopTable(LoopTable):
     PLANTS: ClassVar[tuple[str, ...]] = CONTINUOUS
 
     signals: SignalsTable
+    """The ranges and resolutions of the measurement and the output."""
     scenario: ScenarioTable | None = None
+    """The set-points, disturbances and faults of a simulated run."""
     require: RequireTable | None = None
+    """Your limits. Each becomes a check in `verify` and a goal for `tune`."""
+
+    @classmethod
+    def plant_tables(cls) -> Mapping[str, type[Table]]:
+        return {kind: _PLANTS[kind] for kind in cls.PLANTS}
 
     def arguments(self) -> dict[str, Any]:
         """What every `LinearLoop` is built from."""

@@ -29,14 +29,25 @@ FEEDING_KINDS = ("sod-pi", "pid", "multirate-pid")
 
 class DisturbanceTable(LoadsTable):
     num: list[float]
+    """The numerator of the path from the disturbance to the measurement."""
     den: list[float]
+    """The denominator of that path, which may be stable or integrate."""
     delay: NotNegative = 0.0
+    """The dead time of that path. Unit: time."""
     operating_point: Number = 0.0
+    """The disturbance at the plant's operating point. Unit: disturbance."""
     range: Interval | None = None
+    """`[low, high]`: what its probe reads at count 0 and at full scale. Feedforward needs it.
+    Unit: disturbance."""
     valid: Interval | None = None
+    """`[low, high]`: a reading outside it means a broken probe. Unit: disturbance. Default: all but
+    2 % at each end."""
     max_step: Positive | None = None
+    """A larger change in one tick means a broken probe. Unit: disturbance. Default: any."""
     steps: Steps | None = None
+    """The values that it takes in a run, as `[[time, value], ...]`. Unit: disturbance."""
     noise: NotNegative = 0.0
+    """The standard deviation of its probe's noise. Unit: disturbance."""
 
     def measured(self) -> Measured:
         try:
@@ -54,7 +65,10 @@ class FeedingTable(Table):
     """The `[controller]` of a family that can feed forward derives from this."""
 
     feedforward: Number = 0.0
+    """The feedforward gain. With 0, the node does not read the disturbance.
+    Unit: output/disturbance."""
     feedforward_lag: NotNegative = 0.0
+    """The time constant of a first-order filter on the disturbance's reading. Unit: time."""
 
 
 FEEDING_KEYS = frozenset(FeedingTable.model_fields)

@@ -20,13 +20,19 @@ from quietloop.verification.loops.linear import LinearLoop
 from quietloop.verification.loops.loop import AnyLoop, Loop
 
 
-class _Network(Table):
+class NetworkTable(Table):
     loss: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """The share of frames that are lost. Unit: share."""
     burst: Annotated[float, Field(ge=1, le=1e6)] | None = None
+    """The mean number lost in a row. Unit: frames. Default: independent losses."""
     delay: NotNegative = 0.0
+    """The constant latency. Unit: time."""
     jitter: NotNegative = 0.0
+    """Further latency, uniform from 0 to this. It can reorder frames. Unit: time."""
     drift: Annotated[float, Field(ge=0, le=MAX_DRIFT)] = 0.0
+    """How far the two nodes' clock rates may differ. Unit: share."""
     seed: Annotated[int, Field(ge=0, lt=2**64)] = 0
+    """A number that is added to `--seed`."""
 
 
 def attach(loop: AnyLoop, tables: Mapping[str, Any]) -> AnyLoop:
@@ -63,7 +69,7 @@ def _refuse_steps(loop: LinearLoop) -> None:
 
 
 def network_of(loop: Loop, table: Mapping[str, Any]) -> Network:
-    keys = read(_Network, table, "network")
+    keys = read(NetworkTable, table, "network")
     delay, jitter = loop.first_tick(keys.delay), loop.first_tick(keys.jitter)
     if delay + jitter > MAX_TICKS:
         raise InputError(

@@ -1,7 +1,9 @@
 """The `[power]` table, which every family shares."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import WithJsonSchema
 
 from quietloop.bindings.errors import InputError
 from quietloop.tables.currents import CURRENTS, UNO_CYCLES, Currents, Figure, assumed
@@ -13,19 +15,34 @@ from quietloop.verification.loops.power import Power
 _BOARD_FOR_LINK = {"uart": "uno", "radio": "microbit", "udp": "esp32", "espnow": "esp32"}
 
 
-class _Power(Table):
+class PowerTable(Table):
     battery_mah: Positive
-    board: str | None = None
+    """The usable charge, after cold, age and the lowest voltage. Unit: mAh."""
+    board: Annotated[str, WithJsonSchema({"enum": list(CURRENTS)})] | None = None
+    """Whose default currents and times to take. It does not affect `build`. Default: `uno` for a
+    UART, `microbit` for its radio, otherwise `esp32`."""
     keyed: bool = False
+    """Whether frames will be authenticated, which makes them longer and slower to make."""
     sleep_ma: Positive | None = None
+    """The whole current between ticks, in the mode of `node.sleep`. Unit: mA. Default: by board."""
     active_ma: Positive | None = None
+    """The current while the processor runs. Unit: mA. Default: by board."""
     probe_ma: NotNegative | None = None
+    """The probe's current. It flows all the time unless there is a `node.probe_pin`. Unit: mA.
+    Default: `0`."""
     radio_ma: Positive | None = None
+    """The whole current while a frame is sent. Unit: mA. Default: by board and link."""
     wake_seconds: NotNegative | None = None
+    """The time to wake from sleep. Unit: s. Default: by board."""
     read_seconds: NotNegative | None = None
+    """The time to take a measurement. Unit: s. Default: by board."""
     step_seconds: NotNegative | None = None
+    """The time to compute one tick. Unit: s. Default: by board."""
     encode_seconds: NotNegative | None = None
+    """The time to make a frame. Unit: s. Default: by board."""
     radio_seconds: NotNegative | None = None
+    """The time to start the radio and be acknowledged, for each frame. Unit: s. Default: by board
+    and link."""
 
 
 def power_of(loop: Loop, table: Mapping[str, Any] | None) -> Power | None:
@@ -33,7 +50,7 @@ def power_of(loop: Loop, table: Mapping[str, Any] | None) -> Power | None:
         if loop.require.min_battery_days is not None:
             raise InputError("require.min_battery_days needs a [power] table with battery_mah")
         return None
-    keys, node = read(_Power, table, "power"), loop.node
+    keys, node = read(PowerTable, table, "power"), loop.node
     if node.seconds(loop.tick, loop.time_unit) is None:
         raise InputError(
             f"[power] needs a tick in seconds, not in {loop.time_unit!r}. Set node.tick_seconds"
@@ -64,7 +81,7 @@ def power_of(loop: Loop, table: Mapping[str, Any] | None) -> Power | None:
     )
 
 
-def _defaults(loop: Loop, board: Currents, keys: _Power) -> dict[str, Figure]:
+def _defaults(loop: Loop, board: Currents, keys: PowerTable) -> dict[str, Figure]:
     link, sleep = loop.node.link, board.sleeps[loop.node.sleep]
     stays_on = link != "uart" and loop.node.sleep == "idle"
     alone = Figure(keys.active_ma or board.active.value, "the chip alone")

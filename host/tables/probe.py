@@ -32,10 +32,17 @@ _Point = Annotated[list[Number], Field(min_length=2, max_length=2)]
 
 class _Analogue(Table):
     series: Positive | None = None
+    """The divider's fixed resistor. With it, the inputs in `points` are resistances. Unit: Ω."""
     side: Side = "low"
+    """`low` puts the probe between the pin and ground, and `high` between the pin and the
+    supply."""
     supply: Positive | None = None
+    """The voltage across the divider. It goes with `reference`. Unit: V. Default: the converter's
+    reference."""
     reference: Positive | None = None
+    """The voltage at the converter's full scale. Unit: V."""
     floor: NotNegative = 0.0
+    """The voltage below which the converter tells nothing apart. Unit: V."""
 
     def divider(self) -> Divider:
         assert self.series
@@ -54,10 +61,15 @@ class _Analogue(Table):
 
 class _Ntc(_Analogue):
     kind: Literal["ntc"]
+    """A thermistor (`ntc`), a PT100 or PT1000 (`rtd`), a table of points, or a DS18B20."""
     r25: Positive
+    """The thermistor's resistance at 25 °C. Unit: Ω."""
     beta: Annotated[float, Field(ge=100, le=100_000)]
+    """The thermistor's B constant. Unit: K."""
     series: Positive
+    """The divider's fixed resistor. Unit: Ω."""
     unit: AnyUnit = "C"
+    """The temperature scale of the whole loop file."""
 
     def build(self, _bits: int) -> Kind:
         return Ntc(divider=self.divider(), r25=self.r25, beta=self.beta, unit=self.unit)
@@ -66,6 +78,7 @@ class _Ntc(_Analogue):
 class _Rtd(_Analogue):
     kind: Literal["rtd"]
     r0: Positive
+    """The resistance at 0 °C: 100 for a PT100. Unit: Ω."""
     series: Positive
     unit: AnyUnit = "C"
 
@@ -76,6 +89,8 @@ class _Rtd(_Analogue):
 class _Points(_Analogue):
     kind: Literal["table"]
     points: Annotated[list[_Point], Field(min_length=2, max_length=MAX_POINTS)]
+    """`[[input, value], ...]`, joined by straight lines. An input is in counts, in volts with
+    `reference`, or in ohms with `series`."""
 
     def build(self, bits: int) -> Kind:
         points = sorted((given, value) for given, value in self.points)
@@ -108,7 +123,7 @@ class _Ds18b20(Table):
 
 
 SensorTable = _Ntc | _Rtd | _Points | _Ds18b20
-_KINDS: dict[str, type[SensorTable]] = {
+SENSORS: dict[str, type[SensorTable]] = {
     "ntc": _Ntc,
     "rtd": _Rtd,
     "table": _Points,
@@ -128,9 +143,9 @@ def probe_of(signals: Mapping[str, Any], scale: Scale, reads_more: bool = False)
     if not isinstance(given, Mapping) or "kind" not in given:
         raise InputError(
             f'{_KEY} must be a table with a kind, such as {{ kind = "ds18b20" }}. '
-            f"Choose from {', '.join(_KINDS)}"
+            f"Choose from {', '.join(SENSORS)}"
         )
-    table = read(choose(f"{_KEY}.kind", given["kind"], _KINDS), given, _KEY)
+    table = read(choose(f"{_KEY}.kind", given["kind"], SENSORS), given, _KEY)
     if not isinstance(table, _Ds18b20):
         return _shared(Probe(table.build(bits), bits, scale, table.reference, table.floor_share()))
     if bits not in (Ds18b20.BITS, LINEARISED_BITS) and not reads_more:

@@ -10,11 +10,12 @@ from quietloop.bindings.simulation.nodes import InjectedFault
 from quietloop.tables.schema import Interval, NotNegative, Number, Positive, Table, read
 from quietloop.verification.loops.loop import Loop
 
-_MAX_FAULTS = 100
+MAX_FAULTS = 100
 
 
-class _Fault(Table):
+class FaultTable(Table):
     at: NotNegative
+    """When the fault begins. Unit: time."""
     kind: Literal[
         "open",
         "short",
@@ -26,15 +27,22 @@ class _Fault(Table):
         "sensor-reboot",
         "actuator-reboot",
     ]
+    """What goes wrong."""
     duration: Positive | None = None
+    """How long it lasts. Unit: time. Default: to the end, but a reboot is instant."""
     value: Number | None = None
+    """What the broken probe reads, or what a `load` adds to the plant's input. Unit: measurement,
+    or output. Default: the lowest reading, or for `stuck` the last."""
     sensor: Annotated[int, Field(ge=1)] = 1
+    """Which state's probe breaks, in an `event-smc` loop."""
     every: Positive | None = None
-    times: Annotated[int, Field(ge=1, le=_MAX_FAULTS)] = 1
+    """The time between repetitions. It goes with `times`. Unit: time."""
+    times: Annotated[int, Field(ge=1, le=MAX_FAULTS)] = 1
+    """How often the fault comes."""
 
 
 class _Faults(Table):
-    faults: Annotated[list[dict[str, Any]], Field(max_length=_MAX_FAULTS)] = Field(default=[])
+    faults: Annotated[list[dict[str, Any]], Field(max_length=MAX_FAULTS)] = Field(default=[])
 
 
 class _OneRange(Table):
@@ -75,7 +83,7 @@ def refuse_invalid_setpoints(loop: Loop) -> None:
                 )
 
 
-def _starts(fault: _Fault, name: str, tick: float) -> list[float]:
+def _starts(fault: FaultTable, name: str, tick: float) -> list[float]:
     if (fault.every is not None) != ("times" in fault.model_fields_set):
         raise InputError(f"{name}: every and times go together. Give both, or neither")
     if fault.every is None:
@@ -95,7 +103,7 @@ def faults_of(loop: Loop, scenario: Mapping[str, Any]) -> tuple[InjectedFault, .
         read(_Faults, {"faults": scenario.get("faults", [])}, "scenario").faults, 1
     ):
         name = f"scenario.faults[{number}]"
-        fault = read(_Fault, table, name)
+        fault = read(FaultTable, table, name)
         if fault.kind == "load":
             if fault.value is None or "sensor" in table:
                 raise InputError(
@@ -134,8 +142,8 @@ def faults_of(loop: Loop, scenario: Mapping[str, Any]) -> tuple[InjectedFault, .
             )
             for at in _starts(fault, name, loop.tick)
         )
-    if len(found) > _MAX_FAULTS:
+    if len(found) > MAX_FAULTS:
         raise InputError(
-            f"scenario.faults makes {len(found)} faults, and the most is {_MAX_FAULTS}. Lower times"
+            f"scenario.faults makes {len(found)} faults, and the most is {MAX_FAULTS}. Lower times"
         )
     return tuple(sorted(found, key=lambda fault: fault.at))

@@ -14,6 +14,7 @@ from pydantic import (
     Field,
     PlainValidator,
     ValidationError,
+    WithJsonSchema,
 )
 
 from quietloop.bindings.errors import HIDDEN, InputError, without_keys
@@ -24,6 +25,8 @@ from quietloop.verification.loops.checks import Require
 MAX_STEPS = 1000
 MAX_PLANTS = 32
 _LARGEST = 1e30
+
+Json = dict[str, Any]
 
 
 def _sized(value: float) -> float:
@@ -65,11 +68,26 @@ def _not_a_relay(bits: object) -> object:
     return bits
 
 
+def list_of(item: Json, least: int = 0, most: int | None = None) -> Json:
+    """For the JSON Schema of a key that a function checks."""
+    return {"type": "array", "items": item, "minItems": least} | (
+        {"maxItems": most} if most else {}
+    )
+
+
+NUMBER: Json = {"type": "number"}
+NUMBERS: Json = {"anyOf": [NUMBER, list_of(NUMBER)]}
+PAIR = list_of(NUMBER, 2, 2)
+
 Number = Annotated[float, AfterValidator(_sized)]
 Positive = Annotated[float, Field(gt=0), AfterValidator(_sized)]
 NotNegative = Annotated[float, Field(ge=0), AfterValidator(_sized)]
-Interval = Annotated[list[Number], AfterValidator(_range)]
-Steps = Annotated[list[list[float]], PlainValidator(checked_steps)]
+Interval = Annotated[list[Number], AfterValidator(_range), WithJsonSchema(PAIR)]
+Steps = Annotated[
+    list[list[float]],
+    PlainValidator(checked_steps),
+    WithJsonSchema({"anyOf": [NUMBER, list_of(PAIR, most=MAX_STEPS)]}),
+]
 Bits = Annotated[int, Field(ge=2, le=16)]
 OutputBits = Annotated[Bits, BeforeValidator(_not_a_relay)]
 ReadLater = Any
@@ -81,17 +99,32 @@ def as_pair(interval: list[float] | None) -> tuple[float, float] | None:
 
 
 class Table(BaseModel):
+    """A key's docstring is what an editor and the manual say of it: see `tables.meanings`."""
+
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, defer_build=True)
 
 
 class SignalsTable(Table):
     measurement: Interval
+    """`[low, high]`: what the sensor reads at count 0 and at full scale. With `signals.sensor`, the
+    range of the linearised value. Unit: measurement."""
     output: Interval
+    """`[low, high]`: what 0 % and 100 % duty mean. This is the actuator's scale, not a limit.
+    Unit: output."""
     measurement_bits: Bits = 16
+    """The resolution of the analogue-to-digital converter, such as 10 on an Uno. Leave it out for a
+    DS18B20, unless the node also reads a disturbance. Unit: bits."""
     output_bits: OutputBits = 16
+    """The resolution of the PWM output. For an on/off output, use `node.relay`. Unit: bits."""
     output_limits: Interval | None = None
+    """`[low, high]`: the controller stays within these limits, and its anti-windup acts there.
+    Unit: output. Default: all of `signals.output`."""
     valid: ReadLater = None
+    """`[low, high]`, or one such pair for each state. A reading outside it means a broken probe,
+    and the output goes safe. Unit: measurement. Default: any reading."""
     sensor: ReadLater = None
+    """The probe that the node linearises or reads digitally. It is not for `event-smc`. Default: a
+    linear sensor."""
 
     def build(self) -> Signals:
         bits = self.measurement_bits if self.sensor is None else LINEARISED_BITS
@@ -104,40 +137,79 @@ class SignalsTable(Table):
 
 class ScenarioTable(Table):
     duration: Positive | None = None
+    """The length of a run. Unit: time. Default: long enough to settle."""
     setpoint: Steps | None = None
+    """A number, or steps as `[[time, value], ...]`. Before the first step it is the operating
+    point's. Unit: measurement. Default: a small step, if there is no `scenario.disturbance`."""
     disturbance: Steps | None = None
+    """A number or steps, added to the plant's input ahead of the dead time. Unit: output.
+    Default: `0`."""
     noise: NotNegative = 0.0
+    """The standard deviation of the sensor's noise. It is Gaussian, new on each tick, cut off at
+    three deviations and added before the converter. Unit: measurement."""
     faults: ReadLater = None
+    """A list of faults to inject into the simulated nodes."""
     load: ReadLater = None
+    """A load on the plant's input that starts at 0 and steps at random."""
     wave: ReadLater = None
+    """A sine-shaped load on the plant's input, such as day and night."""
 
 
 class RequireTable(Table):
     max_amplitude: NotNegative | None = None
+    """The largest peak-to-peak swing, once settled. Unit: measurement."""
     max_error: NotNegative | None = None
+    """The largest distance from the set-point, once settled. Unit: measurement."""
     max_mean_error: NotNegative | None = None
+    """The mean distance from the set-point over the run and the seeds, on the worst plant.
+    Unit: measurement."""
     max_tracking_error: NotNegative | None = None
+    """The largest distance from a set-point that ramps or follows a profile. Unit: measurement."""
     min_inter_event: NotNegative | None = None
+    """The shortest time between two events. Unit: time."""
     max_event_rate: NotNegative | None = None
+    """The rate of events over the whole run. Unit: 1/time."""
     max_overshoot_percent: NotNegative | None = None
+    """The overshoot of each set-point step, until the scenario next changes. Unit: %."""
     max_settling_time: NotNegative | None = None
+    """The time to settle after each set-point step. The measurement must then stay in the band for
+    a quarter of the time between changes. Unit: time."""
     max_packets_per_hour: NotNegative | None = None
+    """All that the sensor sends, as a mean over the seeds. `tune` works within this budget.
+    Unit: 1/h."""
     max_moves_per_day: NotNegative | None = None
+    """The actuator's moves, as a mean over the seeds. Unit: 1/day."""
     min_battery_days: NotNegative | None = None
+    """The sensor's estimated battery life. It needs `[power]`. Unit: days."""
     settling_band_percent: Positive = Require.settling_band_percent
+    """The band that counts as settled, relative to the step. Unit: %."""
 
 
 class LoopTable(Table):
     """A whole file. Each family narrows it."""
 
     format: Literal[1] = 1
+    """The version of the file format."""
     time_unit: Annotated[str, Field(min_length=1, max_length=16)] = "s"
+    """The unit of the times in the file, such as `ms`, `s`, `min` or `h`."""
     plant: dict[str, Any]
+    """The model of the thing that is controlled. Default: required, unless there are
+    `[[plants]]`."""
     node: dict[str, Any] | None = None
+    """The pins, link, protections and set-point profile of a real node."""
     network: dict[str, Any] | None = None
+    """The loss and latency of the simulated link."""
     power: dict[str, Any] | None = None
+    """The sensor's battery and currents, for an estimate of battery life."""
     uncertainty: dict[str, Any] | None = None
+    """How far the real plant may be from the model, as shares either way."""
     disturbance: dict[str, Any] | None = None
+    """A measured disturbance, which the controller can feed forward. It is not for `event-smc`."""
+
+    @classmethod
+    def plant_tables(cls) -> Mapping[str, type[Table]]:
+        """What reads `[plant]`, by its `kind`."""
+        raise NotImplementedError
 
 
 _TUNED = {f"controller.{key}" for key in ("delta", "surface", "reaching_gain", "threshold")}

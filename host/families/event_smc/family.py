@@ -8,7 +8,7 @@ from quietloop.display import render
 from quietloop.display.render import Part, number
 from quietloop.families.event_smc import tuning
 from quietloop.families.event_smc.plots import plot_run
-from quietloop.families.event_smc.table import build_loop
+from quietloop.families.event_smc.table import File, build_loop
 from quietloop.families.family import Family
 from quietloop.verification.analysis.smc.prediction import Bounds, SmcPrediction
 from quietloop.verification.families.event_smc.loop import EventSmcLoop
@@ -61,6 +61,7 @@ def _describe(loop: EventSmcLoop) -> Iterator[Part]:
 FAMILY = Family(
     loop_type=EventSmcLoop,
     rigs=(RIG, formula.RIG),
+    file=File,
     build=build_loop,
     describe=_describe,
     over_plants=over_plants,

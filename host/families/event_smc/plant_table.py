@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -24,10 +24,15 @@ _MAX_CONSTANTS = 64
 class _Reactor(Table):
     kind: str
     da: Positive = 0.072
+    """The reactor's Damköhler number."""
     gamma: Annotated[float, Field(gt=0, le=100)] = 20.0
+    """Its dimensionless activation energy."""
     heat: Positive = 8.0
+    """Its adiabatic temperature rise."""
     beta: Positive = 0.3
+    """Its heat transfer coefficient."""
     output: Literal["temperature", "composition"] = "temperature"
+    """The state that a set-point of one number is for."""
 
 
 def _reactor(table: Mapping[str, Any], box: Floats, errors: _Errors) -> StatePlant:
@@ -52,9 +57,11 @@ def _linear(table: Mapping[str, Any], box: Floats, errors: _Errors) -> StatePlan
 class _Equations(Table):
     kind: str = "equations"
     f: Annotated[list[str], Field(min_length=1)]
+    """A formula for the rate of each state with no input, in `x1` to `x4`."""
     b: list[Number]
     c: list[Number]
     constants: Annotated[dict[str, Number], Field(max_length=_MAX_CONSTANTS)] = Field(default={})
+    """Names for numbers in the formulas, such as `{ g = 9.81 }`."""
 
 
 def _equations(table: Mapping[str, Any], box: Floats, errors: _Errors) -> EquationsPlant:
@@ -97,10 +104,15 @@ def _with_errors(values: dict[str, Any], errors: _Errors) -> list[Any]:
     return [value * (1 + errors.get(key, 0.0)) for key, value in values.items()]
 
 
-_PLANTS: dict[str, Callable[[Mapping[str, Any], Floats, _Errors], Dynamics]] = {
-    "cstr": _reactor,
-    "state-space": _linear,
-    "equations": _equations,
+class _Kind(NamedTuple):
+    table: type[Table]
+    make: Callable[[Mapping[str, Any], Floats, _Errors], Dynamics]
+
+
+PLANTS = {
+    "cstr": _Kind(_Reactor, _reactor),
+    "state-space": _Kind(StateSpaceTable, _linear),
+    "equations": _Kind(_Equations, _equations),
 }
 
 
@@ -109,6 +121,6 @@ def model_and_plant(
 ) -> tuple[Dynamics, Dynamics]:
     """What the controller believes, and what it controls. With no errors they are one object."""
     kind = table.get("kind", "equations" if "f" in table else "state-space")
-    make, ends = choose("plant.kind", kind, _PLANTS), np.array(box, float)
+    make, ends = choose("plant.kind", kind, PLANTS).make, np.array(box, float)
     model = make(table, ends, {})
     return model, make(table, ends, errors) if errors else model

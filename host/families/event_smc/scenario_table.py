@@ -3,9 +3,12 @@
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field, PlainValidator
+from pydantic import Field, PlainValidator, WithJsonSchema
 
 from quietloop.tables.schema import (
+    MAX_STEPS,
+    NUMBER,
+    NUMBERS,
     NotNegative,
     Number,
     Positive,
@@ -13,10 +16,12 @@ from quietloop.tables.schema import (
     Table,
     checked_steps,
     is_number,
+    list_of,
 )
 
 Goal = float | list[float]
 """A value of the output, or a whole state."""
+_GOALS = {"anyOf": [NUMBER, list_of(NUMBER), list_of(list_of(NUMBERS, 2, 2), most=MAX_STEPS)]}
 
 
 def _goal(value: Any) -> float | list[float]:  # noqa: ANN401 - whatever the file holds
@@ -47,13 +52,26 @@ def _noise(value: Any) -> float | list[float]:  # noqa: ANN401
 class ScenarioTable(Table):
     duration: Positive | None = None
     start: list[Number] | None = None
-    setpoint: Annotated[list[tuple[float, Goal]], PlainValidator(_goals)]
+    """The state at time 0, which is also the goal until the first set-point. Unit: state.
+    Default: `0`."""
+    setpoint: Annotated[list[tuple[float, Goal]], PlainValidator(_goals), WithJsonSchema(_GOALS)]
+    """A value of the plant's output, a whole state, or steps of either as `[[time, goal], ...]`.
+    Unit: measurement, or state. Default: required, here or in `[[plants]]`."""
     reference_lag: list[NotNegative] | None = None
+    """For each state, the time constant with which its reference follows the set-point. Unit: time.
+    Default: `0`."""
     disturbance: list[Number] | None = None
+    """What is added to the rate of each state. Unit: state/time. Default: `0`."""
     disturbance_frequency: NotNegative = 0.0
+    """The disturbance is multiplied by a sine of this frequency, or is constant with 0.
+    Unit: rad/time."""
     disturbance_measured: bool = True
+    """Whether the controller feeds the disturbance forward."""
     faults: ReadLater = None
     load: ReadLater = None
     wave: ReadLater = None
-    noise: Annotated[float | list[float], PlainValidator(_noise)] = 0.0
+    noise: Annotated[float | list[float], PlainValidator(_noise), WithJsonSchema(NUMBERS)] = 0.0
+    """The standard deviation of the noise on each state, or one number for all. Unit: state."""
     plant_error: dict[str, Annotated[float, Field(gt=-1, lt=10)]] = Field(default_factory=dict)
+    """How far the real plant is from the model, by the name of a parameter or constant, such as `{
+    b = 0.05 }`. Unit: share."""

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.scaling import Scale
-from quietloop.families.event_smc.plant_table import model_and_plant
+from quietloop.families.event_smc.plant_table import PLANTS, model_and_plant
 from quietloop.families.event_smc.scenario_table import Goal, ScenarioTable
 from quietloop.tables.schema import (
     Interval,
@@ -34,24 +34,40 @@ from quietloop.verification.loops.checks import Require
 
 class _Threshold(Table):
     psi: Positive = 1.0
+    """The factor on the whole threshold."""
     m1: NotNegative = 0.0
+    """The constant part, which must be above 0."""
     m2: NotNegative = 0.0
+    """The part that decays."""
     decay: NotNegative = 0.0
+    """The rate at which it decays. Unit: 1/time."""
 
 
 class _Controller(Table):
     kind: str
     tick: Positive
     surface: list[Number]
+    """The weights λ in σ = λ·(x − reference), with λ·b not 0. Default: required, or from `tune`."""
     reaching_gain: Positive
+    """The rate μ at which σ is driven to 0. Unit: σ/time. Default: required, or from `tune`."""
     box: list[Interval]
+    """`[low, high]` for each state: its converter's range, and where the bounds hold.
+    Unit: state."""
     threshold: _Threshold
+    """The threshold for an event: psi·(m1 + m2·e^(−decay·t)). Default: required, or from `tune`."""
     trigger: Literal["state", "tracking"] = "state"
+    """What is held against the threshold: the state's move since the last event, or the size of ζ·e
+    + ξ·e'² for each state's error e."""
     zeta: NotNegative = 0.8
+    """ζ in the `tracking` trigger."""
     xi: NotNegative = 0.8
+    """ξ in the `tracking` trigger, where e' is the change of e over one tick."""
     min_interval: NotNegative = 0.0
+    """The shortest time between events, rounded up to whole ticks. Unit: time."""
     boundary_layer: NotNegative = 0.0
+    """Within this distance of the surface the law is linear, which stops chatter. Unit: σ."""
     fires_on: list[Literal["reference", "disturbance"]] = Field(default_factory=list)
+    """The signals whose change is an event too."""
 
 
 class _Signals(Table):
@@ -67,7 +83,13 @@ class File(LoopTable):
     controller: _Controller
     signals: _Signals
     scenario: ScenarioTable
+    """The set-points, disturbances and faults of a simulated run. Default: required, unless each of
+    `[[plants]]` has a set-point."""
     require: RequireTable | None = None
+
+    @classmethod
+    def plant_tables(cls) -> Mapping[str, type[Table]]:
+        return {name: kind.table for name, kind in PLANTS.items()}
 
 
 def _on_ticks(

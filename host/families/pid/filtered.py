@@ -37,14 +37,20 @@ if TYPE_CHECKING:
 
 class _Mode(Table):
     frequency: Positive
+    """The frequency αn of the peak. Unit: rad/time."""
     width: Positive
+    """The width kn of the peak. Unit: rad/time."""
     weight: Number
+    """The weight δn of the peak. Unit: 1/time."""
 
 
 class _Filter(Table):
     direct: Positive = 1.0
+    """The direct term d0."""
     integral: Number = 0.0
+    """The integral term k. Unit: 1/time."""
     modes: Annotated[list[_Mode], Field(max_length=MODES_MAX)] | None = None
+    """A list of peaks, each of which fills one dip in the plant's response."""
 
 
 class _Controller(Table):
@@ -55,11 +61,14 @@ class _Controller(Table):
     kd: Number = 0.0
     derivative_filter: NotNegative = 0.0
     filter: _Filter | None = None
+    """The resonance filter after the PID: d0 + k/s + Σ δn·s/(s² + kn·s + αn²)."""
 
 
 class _Tune(Table):
     response_time: Positive
+    """The time constant that the closed loop is to have. Unit: time."""
     modes: Annotated[int, Field(ge=0, le=MODES_MAX)] = 3
+    """How many modes the filter is to cancel."""
 
 
 class _File(LinearLoopTable):
@@ -128,6 +137,7 @@ def _tune(tables: Mapping[str, Any], name: str, progress: Progress) -> Proposals
 FAMILY = Family(
     loop_type=FilteredPidLoop,
     rigs=(RIG,),
+    file=_File,
     build=_build,
     describe=_describe,
     over_plants=over_plants,

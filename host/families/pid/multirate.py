@@ -8,7 +8,7 @@ from quietloop.display.render import Part, number
 from quietloop.families.family import Family
 from quietloop.families.pid.plots import plot_analysis
 from quietloop.families.pid.shared import margins_table, plot_output_and_control, scenario_notes
-from quietloop.families.pid.table import build_loop
+from quietloop.families.pid.table import File, build_loop
 from quietloop.families.pid.tuning import tunable, tune
 from quietloop.verification.analysis.multirate.model import Rates
 from quietloop.verification.families.pid.multirate import MultiratePidLoop
@@ -35,6 +35,7 @@ def _describe(loop: MultiratePidLoop) -> Iterator[Part]:
 FAMILY = Family(
     loop_type=MultiratePidLoop,
     rigs=(RIG,),
+    file=File,
     build=build_loop,
     describe=_describe,
     over_plants=over_plants,

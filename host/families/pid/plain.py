@@ -6,7 +6,7 @@ from quietloop.bindings.families.plain_pid import RIG
 from quietloop.display import render
 from quietloop.display.render import Part
 from quietloop.families.family import Family
-from quietloop.families.pid.plain_table import build_loop
+from quietloop.families.pid.plain_table import File, build_loop
 from quietloop.families.pid.plain_tuning import tune
 from quietloop.families.pid.plots import plot_analysis
 from quietloop.families.pid.shared import margins_table, plot_output_and_control, scenario_notes
@@ -24,6 +24,7 @@ def _describe(loop: PlainPidLoop) -> Iterator[Part]:
 FAMILY = Family(
     loop_type=PlainPidLoop,
     rigs=(RIG,),
+    file=File,
     build=build_loop,
     describe=_describe,
     over_plants=over_plants,

@@ -22,7 +22,9 @@ if TYPE_CHECKING:
 
 class MarginsTable(RequireTable):
     min_gain_margin_db: Annotated[float, Field(gt=0, le=100)] | None = None
+    """The gain margin, on the model and at each corner of `[uncertainty]`. Unit: dB."""
     min_phase_margin_deg: Annotated[float, Field(gt=0, lt=180)] | None = None
+    """The phase margin, on the same plants. Unit: degrees."""
 
 
 def margins_table(found: Margins, period: str) -> Part:

@@ -20,10 +20,15 @@ _Rate = Annotated[int, Field(ge=1, le=MAX_RATE)]
 
 class _Rates(Table):
     error: _Rate
+    """How often the measurement is sampled."""
     output: _Rate
+    """How often the output is updated."""
     p: _Rate
+    """How often the proportional term runs."""
     i: _Rate
+    """How often the integral term runs."""
     d: _Rate
+    """How often the derivative term runs."""
 
 
 class _Controller(FeedingTable):
@@ -32,22 +37,34 @@ class _Controller(FeedingTable):
     ki: Number = 0.0
     kd: Number = 0.0
     metaperiod: Positive
+    """The time after which the schedule of tasks repeats. Unit: time."""
     rates: _Rates
+    """How often each task runs in a metaperiod. The rates' least common multiple is the number of
+    ticks in it."""
     derivative_filter: NotNegative = 0.0
 
 
 class _Require(MarginsTable):
     min_settling_gain_percent: Annotated[float, Field(ge=-100, lt=100)] | None = None
+    """How much sooner the loop settles than the plant alone. Tuning for `[[plants]]` needs it.
+    Unit: %."""
     max_pole_growth_percent: Annotated[float, Field(gt=-100)] | None = None
+    """How much larger the loop's slowest pole may be than the plant's, in modulus. Unit: %."""
     unit_gain: bool = False
+    """Whether the loop's steady-state gain must be 1."""
 
 
 class TuneTable(Table):
     max_c: Positive | None = None
+    """For `[[plants]]`, the largest first move for each unit of error. Unit: output/measurement.
+    Default: 5 over the largest plant gain."""
     structure: Structure = "pid"
     margins: Literal["minimums", "targets"] = "minimums"
+    """Whether the required margins are minimums, or targets to meet exactly."""
     omega: Positive | None = None
+    """The frequency at which `tune` places the gain margin. Unit: rad/time. Default: scanned."""
     omega_range: Interval | None = None
+    """`[low, high]`: the frequencies to scan, in place of `omega`. Unit: rad/time."""
 
 
 class File(LinearLoopTable):

@@ -4,7 +4,7 @@ from quietloop.bindings.families.predictor import RIG
 from quietloop.families.family import Family
 from quietloop.families.predictor.describing import describe
 from quietloop.families.predictor.plots import plot_analysis, plot_run
-from quietloop.families.predictor.table import build_loop
+from quietloop.families.predictor.table import File, build_loop
 from quietloop.families.predictor.tuning import tunable
 from quietloop.verification.families.predictor.loop import PredictorLoop
 from quietloop.verification.families.predictor.scheme import schemes
@@ -13,6 +13,7 @@ from quietloop.verification.families.predictor.survey import over_plants
 FAMILY = Family(
     loop_type=PredictorLoop,
     rigs=(RIG,),
+    file=File,
     build=build_loop,
     describe=describe,
     over_plants=over_plants,

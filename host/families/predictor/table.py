@@ -18,9 +18,17 @@ class _Controller(Table):
     kind: str
     tick: Positive
     delta: Positive
+    """The sensor sends when the prediction misses by this much. Unit: measurement.
+    Default: required, or from `tune`."""
     response_time: Positive
+    """The time constant with which the model goes to the set-point. Unit: time. Default: required,
+    or from `tune`."""
     observer_time: Positive
+    """The time constant of the load's estimate. A shorter one reacts sooner, sends more on noise
+    and leaves less margin. Unit: time. Default: required, or from `tune`."""
     slope_time: NotNegative = 0.0
+    """The same for the load's slope, which helps under a slow wave. 0 leaves the slope out.
+    Unit: time."""
 
 
 class File(LinearLoopTable):

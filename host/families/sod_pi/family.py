@@ -8,7 +8,7 @@ from quietloop.display import render
 from quietloop.display.render import Part, number
 from quietloop.families.family import Family
 from quietloop.families.sod_pi.plots import plot_run
-from quietloop.families.sod_pi.table import build_loop
+from quietloop.families.sod_pi.table import File, build_loop
 from quietloop.families.sod_pi.tuning import tunable, tune
 from quietloop.verification.analysis.sod.prediction import LimitCycle, Outlook, SodPrediction
 from quietloop.verification.families.sod_pi.bounds import survival
@@ -134,6 +134,7 @@ def _describe(loop: SodPiLoop) -> Iterator[Part]:
 FAMILY = Family(
     loop_type=SodPiLoop,
     rigs=(RIG, OPTIONS_RIG, FOLLOW_RIG),
+    file=File,
     build=build_loop,
     describe=_describe,
     over_plants=over_plants,

@@ -16,29 +16,47 @@ from quietloop.verification.families.sod_pi.loop import SodPiLoop
 
 class _Controller(FeedingTable):
     kind: str
+    """The controller's family, which decides what other keys the file may have."""
     sampler: Literal["process", "control"] = "process"
+    """Whether the measurement (`process`) or the controller's output (`control`) is sent on
+    delta."""
     kp: Number
+    """The proportional gain in u = kp·e + ki·∫e, where e is the set-point less the measurement.
+    Unit: output/measurement. Default: required, or from `tune`."""
     ki: Number
+    """The integral gain. Unit: kp/time. Default: required, or from `tune`."""
     delta: Positive
+    """The deadband δ: the distance between the levels that are sent. Unit: measurement, or output
+    if that is sampled. Default: required, or from `tune`."""
     offset: Annotated[float, Field(ge=-1, le=1)] = 0.0
+    """The levels are (j + offset)·δ for each integer j. Unit: δ."""
     tick: Positive
+    """The sample time: the time between two steps of the firmware. Unit: time."""
     sends: Literal["level", "reading"] = "level"
+    """Whether to send the level, or the reading itself once it is δ from the last one sent."""
     smoothing: NotNegative = 0.0
+    """The time constant of a first-order filter on the measurement. Unit: time."""
     levels: Literal["fixed", "setpoint"] = "fixed"
+    """Whether the levels are counted from 0 or from the set-point."""
 
 
 class _Analysis(Table):
     max_levels: Annotated[int, Field(ge=2, le=64)] = DEFAULT_LEVELS
+    """The most levels in a limit cycle that is searched for."""
 
 
 class TuneTable(Table):
     min_delta: NotNegative = 0.0
+    """The smallest δ that `tune` may choose. Unit: as `delta`."""
 
 
 class File(LinearLoopTable):
     controller: _Controller
+    """The controller and its gains."""
     analysis: _Analysis | None = None
+    """Settings for `analyze`."""
     tune: TuneTable | None = None
+    """Settings for `tune`."""
 
 
 def _check_following(controller: SodPi) -> None:

@@ -43,6 +43,7 @@ def test_every_key_with_a_fixed_set_of_words_is_known_as_a_choice():
 
     fields = [item for table in tables(Table) for item in table.model_fields.items()]
     found = [(name, word) for name, field in fields for word in words(field.annotation)]
+    found = [each for each in found if each[0] != "unit"]  # which `tables.probe` spells out itself
     assert ("sleep", "deep") in found
     assert not [(name, word) for name, word in found if name not in CHOICES or word != word.lower()]
 
