@@ -13,6 +13,9 @@ from quietloop.verification.loops.traffic import Traffic
 
 BASIS = "an estimate from datasheet currents"
 _SHELF_DAYS = 3650
+EARLY_HEARTBEATS = (
+    "The packets include heartbeats sent early, to allow for the sleep clock's error."
+)
 _REMEDIES = {
     "sleep": "Lower power.sleep_ma, or fit a larger battery",
     "sensing": "Lengthen the tick, or power the probe from node.probe_pin",
@@ -114,7 +117,7 @@ def _notes(loop: Loop, power: Power, life: Life) -> Iterator[str]:
     if loop.node.link == "uart" and "radio_ma" not in given:
         yield "No modem is counted. Set power.radio_ma and radio_seconds, and add it to sleep_ma."
     if power.clock_error:
-        yield "The packets include heartbeats sent early, to allow for the sleep clock's error."
+        yield EARLY_HEARTBEATS
     if life.awake_percent >= 100:
         yield "The node's work takes longer than a tick, so it never sleeps."
     if life.days > _SHELF_DAYS:

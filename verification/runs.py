@@ -20,11 +20,14 @@ from quietloop.verification.loops.caveats import caveat, overflow
 from quietloop.verification.loops.checks import Check
 from quietloop.verification.loops.confidence import FailureRate, failure_rate
 from quietloop.verification.loops.figures import (
+    Behaviour,
     SeedFigures,
     StretchFigures,
+    behaviour,
     seed_figures,
     stretch_figures,
     worse,
+    worst_behaviour,
 )
 from quietloop.verification.loops.loop import Loop, with_seed, without_faults
 from quietloop.verification.loops.moves import keeps_min_move, meets_moves
@@ -67,6 +70,7 @@ class Judgement:
     """Empty if nothing in the loop varies."""
     worst: SeedFigures
     """The run most worth a look: the worst of a check that fails, or else the least accurate."""
+    behaviour: Behaviour
 
     @property
     def failure_rate(self) -> FailureRate | None:
@@ -222,6 +226,7 @@ def judge_runs(
     figures: list[SeedFigures] = []
     sent: list[Traffic] = []
     moves: list[int] = []
+    behaved: list[Behaviour] = []
     calm = without_faults(loop)
     for index, each in enumerate(seeds):
 
@@ -231,6 +236,7 @@ def judge_runs(
         one = judge_run(loop, each, loop.uncertainty.of_seed(each), target, report, judge)
         sent.append(one.calm_traffic)
         moves.append(one.calm.moves.count)
+        behaved.append(behaviour(one.calm, judged_stretches(calm, one.calm)))
         found += [(each, check) for check in one.checks]
         seeded = with_seed(loop, each)
         figures.append(seed_figures(seeded, one.judged, one.calm, one.traffic, one.checks))
@@ -258,6 +264,7 @@ def judge_runs(
         stretches=tuple(stretches),
         seeds=tuple(figures) if loop.varies else (),
         worst=_most_worth_a_look(loop, worst, figures),
+        behaviour=worst_behaviour(behaved),
     )
 
 

@@ -15,6 +15,7 @@ from quietloop.verification.battery import Battery, battery
 from quietloop.verification.faults.outcomes import FaultOutcome, SafePeriod, outcomes, safe_periods
 from quietloop.verification.loops.actuation import Actuation
 from quietloop.verification.loops.caveats import overflow
+from quietloop.verification.loops.figures import StepFigures, step_figures
 from quietloop.verification.loops.loop import Loop, with_seed, without_faults
 from quietloop.verification.loops.progress import Progress, quiet
 from quietloop.verification.loops.run import Block, MeasuredCycle, Run
@@ -31,7 +32,9 @@ class Simulation(PlottedResult):
     min_inter_event: float | None
     cycle: MeasuredCycle | None
     overshoot_percent: float | None
+    """The largest of `steps`."""
     settling_time: float | None
+    """The longest of `steps`. None if any of them does not settle."""
     iae: float
     settled_amplitude: float
     ticks_at_a_limit: int
@@ -47,6 +50,8 @@ class Simulation(PlottedResult):
     """Which one of its `[uncertainty]` this seed has."""
     tracking_error: float | None = None
     """The largest distance from a set-point that ramps or follows a profile."""
+    steps: tuple[StepFigures, ...] = ()
+    """Each change to a set-point that is then held, unless it comes during a fault."""
 
     @property
     def trace(self) -> dict[str, NDArray[Any]] | None:
@@ -65,7 +70,7 @@ def simulate(
         events=run.events,
         min_inter_event=run.min_gap,
         cycle=loop.jobs.cycle(loop, calm.last) if loop.jobs.cycle else None,
-        overshoot_percent=calm.overshoot_percent if calm.last_step.stretch.held else None,
+        overshoot_percent=calm.overshoot_percent,
         settling_time=calm.settling_time,
         iae=run.iae,
         settled_amplitude=calm.settled_amplitude,
@@ -78,6 +83,7 @@ def simulate(
         mean_error=run.mean_error,
         tracking_error=run.tracking.largest if run.tracking else None,
         plant=loop.uncertainty.of_seed(loop.seed),
+        steps=tuple(map(step_figures, calm.steps)),
     )
 
 

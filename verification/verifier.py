@@ -20,7 +20,7 @@ from quietloop.verification.loops.actuation import Actuation
 from quietloop.verification.loops.caveats import caveat
 from quietloop.verification.loops.checks import Check, not_applicable
 from quietloop.verification.loops.confidence import FailureRate
-from quietloop.verification.loops.figures import SeedFigures, StretchFigures
+from quietloop.verification.loops.figures import Behaviour, SeedFigures, StretchFigures
 from quietloop.verification.loops.loop import Loop, analysed
 from quietloop.verification.loops.progress import Progress, quiet
 from quietloop.verification.loops.run import Block
@@ -64,6 +64,8 @@ class Verification(Result):
     """For each loop in `spread`, what its runs show of those that were not made."""
     forms: dict[str, PidForm] = field(default_factory=dict)
     """For each ordinary PID whose law the user's own controller follows, the form that it has."""
+    behaviour: dict[str, Behaviour] = field(default_factory=dict)
+    """For each loop, its errors and its steps at their worst."""
 
     @property
     def loops(self) -> tuple[Loop, ...]:
@@ -122,6 +124,7 @@ def figures_of(judged: Mapping[str, Judgement]) -> dict[str, Any]:
         "battery": lambda real: real.battery,
         "worst": lambda real: real.seeds and real.worst,
         "failure_rate": lambda real: real.failure_rate,
+        "behaviour": lambda real: real.behaviour,
     }
     return {
         field: {name: found for name, real in judged.items() if (found := pick(real))}

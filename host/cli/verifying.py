@@ -33,11 +33,15 @@ def verify(
         Path | None,
         typer.Option(help="Hold a folder to this loop file, and not to the one it was built from."),
     ] = None,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", "-v", help="Show every check and every table.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Hold the firmware to the analysis, and built nodes to the loop file."""
     from quietloop.display import terminal
     from quietloop.reports import verification as reports
+    from quietloop.reports.summary import summary
     from quietloop.verification.verifier import DEFAULT_TARGETS
 
     read = quietloop.load_loop if firmware else load  # how we round is nothing to the user's code
@@ -54,8 +58,8 @@ def verify(
             report=report,
             progress=progress,
         )
-    loops = result.loops
-    show(reports.verification_json(loops, result), reports.verification(loops, result), as_json)
+    loops, tables = result.loops, reports.verification if verbose else summary
+    show(reports.verification_json(loops, result), tables(loops, result), as_json)
     raise typer.Exit(0 if result.verdict == "pass" else 1)
 
 

@@ -23,7 +23,7 @@ def _part(part: Part) -> str:
     if isinstance(part, Table):
         head = _row("th", part.headers) if part.headers else ""
         body = "".join(_row("td", row) for row in part.rows)
-        title = _element("p", Text(part.title, "bold"))
+        title = _element("p", Text(part.title, "bold")) if part.title else ""
         return f"{title}<table><thead>{head}</thead><tbody>{body}</tbody></table>\n"
     if isinstance(part, Notes):
         return f"<ul>{''.join(_element('li', line) for line in part.lines)}</ul>\n"

@@ -21,6 +21,15 @@ def count(value: float) -> str:
     return f"{value:,.0f}" if value >= 1000 else number(value, 4)
 
 
+def rounded(value: float, digits: int = 3) -> str:
+    """For reading at a glance: a large number is written out."""
+    return f"{value:,.0f}" if 10**digits <= abs(value) + 0.5 < 1e12 else f"{value:.{digits}g}"
+
+
+def listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
+
+
 def counted(how_many: int, noun: str) -> str:
     """For a noun whose plural adds an s."""
     return f"{how_many} {noun}{'' if how_many == 1 else 's'}"
@@ -51,7 +60,7 @@ class Table:
             grid.add_column(Text(header), overflow="fold")
         for row in self.rows:
             grid.add_row(*row)
-        return Group(Text(self.title, "bold"), grid)
+        return Group(Text(self.title, "bold"), grid) if self.title else grid
 
 
 @dataclass(frozen=True)

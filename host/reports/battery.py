@@ -32,14 +32,18 @@ def battery_tables(found: Battery | None) -> Iterator[Part]:
         yield render.notes(found.notes)
 
 
+def lifetime(days: float) -> str:
+    years = f" ({days / 365.25:.1f} years)" if days >= 365.25 else ""
+    return f"{count(float(f'{days:.3g}'))} days{years}"
+
+
 def _column(life: Life) -> dict[str, str]:
-    years = f" ({life.days / 365.25:.1f} years)" if life.days >= 365.25 else ""
     parts = {
         f"  {part}": f"{_current(drawn)} ({drawn / life.mean_ma:.0%})"
         for part, drawn in asdict(life.split_ma).items()
     }
     return {
-        "lasts": f"{count(float(f'{life.days:.3g}'))} days{years}",
+        "lasts": lifetime(life.days),
         "mean current": _current(life.mean_ma),
         **parts,
         "packets per hour": count(life.packets_per_hour),

@@ -1,5 +1,6 @@
-"""Checks as a table, with the reasons beneath it."""
+"""Checks as a table, with the reasons beneath it, and their tally."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 from rich.text import Text
@@ -7,12 +8,35 @@ from rich.text import Text
 from quietloop.display import render
 from quietloop.display.render import Part, number
 from quietloop.verification.loops.checks import Check
+from quietloop.verification.loops.loop import Loop
+from quietloop.verification.verifier import Verification
 
 STATUS = {
     "pass": Text("pass", "green"),
     "fail": Text("FAIL", "bold red"),
     "not-applicable": Text("n/a", "yellow"),
 }
+
+
+def checks_of(loop: Loop, result: Verification) -> list[Check]:
+    """On every plant of its file."""
+    names = {each.name for each in (loop, *loop.others)}
+    return [check for check in result.checks if check.loop in names]
+
+
+def file_of(loop: Loop) -> str:
+    """The name of one of several plants is the file's, and then its own in brackets."""
+    return re.sub(r"\[[^[]*\]$", "", loop.name) if loop.others else loop.name
+
+
+def tally(result: Verification) -> str:
+    passed, failed, skipped = (sum(c.status == status for c in result.checks) for status in STATUS)
+    return f"{passed} passed, {failed} failed, {skipped} not applicable (seed {result.seed})"
+
+
+def verdict_line(result: Verification) -> Text:
+    colour = "bold green" if result.verdict == "pass" else "bold red"
+    return Text.assemble((result.verdict.upper(), colour), f": {tally(result)}")
 
 
 def expected_text(check: Check) -> str:

@@ -13,11 +13,11 @@ from quietloop.bindings.sources import firmware_folder
 from quietloop.display import plots
 from quietloop.display.markup import as_html
 from quietloop.display.render import number
-from quietloop.reports.checks import expected_text
+from quietloop.reports.checks import expected_text, tally
 from quietloop.reports.loops import rounding_table
 from quietloop.reports.simulation import draw_run
 from quietloop.reports.spread import draw_spread, variation, worst_seed
-from quietloop.reports.verification import node_tables, tally
+from quietloop.reports.verification import node_tables
 from quietloop.verification.loops.checks import Check
 from quietloop.verification.loops.loop import Loop, with_seed
 from quietloop.verification.verifier import Verification

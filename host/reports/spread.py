@@ -63,7 +63,7 @@ def _stretch_table(loop: Loop, stretches: Sequence[StretchFigures], stalled_from
         (
             [
                 f"{each.start:g} to {each.stop:g}",
-                number(each.setpoint),
+                _setpoint(loop, each),
                 number(each.settled_error, 3),
                 number(each.settled_amplitude, 3),
                 remark(each),
@@ -71,6 +71,15 @@ def _stretch_table(loop: Loop, stretches: Sequence[StretchFigures], stalled_from
             for each in shown
         ),
     )
+
+
+def _setpoint(loop: Loop, stretch: StretchFigures) -> str:
+    """A stretch's own `setpoint` is only where a ramp is heading."""
+    started = [each for each in loop.moves if each.start < stretch.start + loop.tick / 2]
+    if not started or not started[-1].rate or started[-1].arrives <= stretch.start:
+        return number(stretch.setpoint)
+    first, last = (number(started[-1].at(time), 4) for time in (stretch.start, stretch.stop))
+    return f"ramps from {first} to {last}" + ", then holds" * stretch.held
 
 
 def _figures(loop: Loop, seeds: Sequence[SeedFigures]) -> dict[str, dict[int, float]]:

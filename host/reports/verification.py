@@ -1,4 +1,4 @@
-"""What `verify` reports."""
+"""What `verify` reports in full: as JSON, and with `--verbose`."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
@@ -9,7 +9,8 @@ from rich.text import Text
 from quietloop.display import render
 from quietloop.display.render import Part
 from quietloop.reports.battery import battery_tables, without_empty_battery
-from quietloop.reports.checks import STATUS, check_tables
+from quietloop.reports.checks import check_tables, checks_of, verdict_line
+from quietloop.reports.failures import failures
 from quietloop.reports.faults import actuation_rows, fault_table, relay_table
 from quietloop.reports.loops import heading, setting, traffic_table
 from quietloop.reports.spread import variation
@@ -36,8 +37,9 @@ def verification(loops: Sequence[Loop], result: Verification) -> Iterator[Part]:
     )
     if result.unavailable:
         yield render.table("Not available here", None, map(list, result.unavailable.items()))
-    colour = "bold green" if result.verdict == "pass" else "bold red"
-    yield Text.assemble((result.verdict.upper(), colour), f": {tally(result)}")
+    yield verdict_line(result)
+    for loop in loops:
+        yield from failures(loop, checks_of(loop, result), result)
 
 
 def node_tables(loop: Loop, result: Verification) -> Iterator[Part]:
@@ -51,8 +53,3 @@ def node_tables(loop: Loop, result: Verification) -> Iterator[Part]:
     if actuation := result.actuation.get(loop.name):
         yield render.table("At the actuator", None, actuation_rows(actuation))
     yield from battery_tables(result.battery.get(loop.name))
-
-
-def tally(result: Verification) -> str:
-    passed, failed, skipped = (sum(c.status == status for c in result.checks) for status in STATUS)
-    return f"{passed} passed, {failed} failed, {skipped} not applicable (seed {result.seed})"

@@ -1,6 +1,8 @@
-"""What is kept of each seed's run, and of each stretch, for the reports."""
+"""What is kept of each seed's run, of each stretch and of each step, for the reports."""
 
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import astuple, dataclass, replace
 
 from quietloop.verification.analysis.plants.uncertain import NOMINAL, Deviation
 from quietloop.verification.loops.checks import Check
@@ -41,6 +43,65 @@ class StretchFigures:
     """The kind of fault that lasts in it."""
     held: bool = True
     """False if its set-point moves throughout, or stands for "off"."""
+
+
+@dataclass(frozen=True)
+class StepFigures:
+    """How one run answered one change of set-point, up to the next change of any kind."""
+
+    start: float
+    stop: float
+    size: float
+    setpoint: float
+    overshoot_percent: float
+    settling_time: float | None
+    """None if it had not settled in time."""
+
+
+@dataclass(frozen=True)
+class Behaviour:
+    """Each figure at its worst over the runs without faults. None if no run has that figure."""
+
+    mean_error: float
+    settled_error: float | None
+    settled_amplitude: float | None
+    tracking_error: float | None
+    overshoot_percent: float | None
+    settling_time: float | None
+    """Infinite if a step that was long enough to judge did not settle."""
+
+
+def step_figures(run: StretchRun) -> StepFigures:
+    stretch, tick = run.stretch, run.timeline.tick
+    return StepFigures(
+        start=stretch.start * tick,
+        stop=stretch.stop * tick,
+        size=stretch.step,
+        setpoint=run.setpoint,
+        overshoot_percent=run.overshoot_percent or 0.0,
+        settling_time=run.settling_time,
+    )
+
+
+def behaviour(run: Run, judged: list[StretchRun]) -> Behaviour:
+    times = (each.settling_time for each in run.only(judged).steps)
+    return Behaviour(
+        mean_error=run.mean_error,
+        settled_error=_most(each.settled_error for each in judged),
+        settled_amplitude=_most(each.settled_amplitude for each in judged),
+        tracking_error=run.tracking.largest if run.tracking else None,
+        overshoot_percent=run.overshoot_percent,
+        settling_time=_most(math.inf if time is None else time for time in times),
+    )
+
+
+def worst_behaviour(runs: Sequence[Behaviour]) -> Behaviour:
+    mean, *others = map(_most, zip(*map(astuple, runs), strict=True))
+    return Behaviour(mean or 0.0, *others)
+
+
+def _most(values: Iterable[float | None]) -> float | None:
+    return max((value for value in values if value is not None), default=None)
 
 
 def seed_figures(

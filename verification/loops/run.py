@@ -198,7 +198,8 @@ class StretchRun:
 class Run:
     """Times are in the plant's unit. A figure that the run does not have is None.
 
-    Its own settled figures are those of the last stretch.
+    Its own settled figures are those of the last stretch. Its overshoot and its settling time are
+    the worst of all its steps.
     """
 
     def __init__(self, timeline: Timeline, outputs: int) -> None:
@@ -223,7 +224,7 @@ class Run:
         return self.stretches[bisect_right(self.timeline.changes, tick) - 1]
 
     def only(self, stretches: list[StretchRun]) -> "Run":
-        """The same run, with its settled figures and its step taken from these stretches."""
+        """The same run, with its settled figures and its steps taken from these stretches."""
         narrowed = copy(self)
         narrowed.stretches = stretches
         return narrowed
@@ -275,9 +276,9 @@ class Run:
         return self.stretches[-1]
 
     @property
-    def last_step(self) -> StretchRun:
-        """The stretch that the last change of set-point starts, or else the last."""
-        return next((each for each in self.stretches[::-1] if each.stretch.step), self.last)
+    def steps(self) -> list[StretchRun]:
+        """The stretches that start with a change to a set-point that is then held."""
+        return [each for each in self.stretches if each.stretch.step and each.stretch.held]
 
     @property
     def log(self) -> Floats:
@@ -305,8 +306,10 @@ class Run:
 
     @property
     def overshoot_percent(self) -> float | None:
-        return self.last_step.overshoot_percent
+        return max((each.overshoot_percent or 0.0 for each in self.steps), default=None)
 
     @property
     def settling_time(self) -> float | None:
-        return self.last_step.settling_time
+        """None if there is a step that does not settle."""
+        times = [time for each in self.steps if (time := each.settling_time) is not None]
+        return max(times) if times and len(times) == len(self.steps) else None

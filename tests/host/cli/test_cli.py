@@ -23,7 +23,8 @@ def test_every_example_verifies_and_leaves_no_litter(tmp_path, name):
     assert cli("init", name, cwd=tmp_path).returncode == 0
     done = cli("verify", f"{name}.toml", cwd=tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
-    assert "Matches the C exactly in closed loop" in done.stdout and "\nPASS: " in done.stdout
+    assert "ran as C and MicroPython" in done.stdout and "\nPASS: " in done.stdout
+    assert len(done.stdout.splitlines()) <= 30
     assert [path.name for path in tmp_path.iterdir()] == [f"{name}.toml"]
 
 

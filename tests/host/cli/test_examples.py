@@ -84,7 +84,7 @@ def test_simulate_and_replay_its_trace(path, both_ways):
 
 @every_example
 def test_verify_gives_every_check_a_title(path, both_ways):
-    text, data = both_ways("verify", path, "--target", "c")
+    text, data = both_ways("verify", path, "--target", "c", "--verbose")
     assert data["verdict"] == "pass" and "\nPASS: " in text
     for check in data["checks"]:
         assert check["title"] != check["name"] and len(check["title"]) <= 48

@@ -24,10 +24,15 @@ def test_figures_do_not_depend_on_the_blocks(monkeypatch, block):
     assert (result.ticks, result.events) == (9000, len(fired))
     assert result.min_inter_event == pytest.approx(np.diff(fired).min() * 0.01)
     assert result.iae == pytest.approx(np.abs(error).sum() * 0.01)
-    assert result.overshoot_percent == pytest.approx(100 * error[1500:].min() / -1.2)
-    assert result.settling_time == pytest.approx(
+    up, down = result.steps
+    assert result.overshoot_percent == up.overshoot_percent > down.overshoot_percent
+    assert up.overshoot_percent == pytest.approx(100 * error[100:1500].max() / 0.2)
+    assert down.overshoot_percent == pytest.approx(100 * error[1500:].min() / -1.2)
+    assert down.settling_time == pytest.approx(
         (np.flatnonzero(abs(error) > 0.12)[-1] - 1499) * 0.01
     )
+    assert abs(error[1150:1500]).max() > 0.02  # the small step is outside its band to the end
+    assert up.settling_time is None and result.settling_time is None
     assert result.settled_amplitude == pytest.approx(np.ptp(y[5250:]))
     first = fired[-1 - 2 * result.cycle.periods]
     assert result.cycle.period == pytest.approx((fired[-1] - first) / result.cycle.periods * 0.01)

@@ -80,7 +80,8 @@ def test_an_earlier_step_is_held_to_the_overshoot_limit():
     loop = room([[0.0, 17.1], [20 * HOUR, 22.0]], 40 * HOUR, require={"max_overshoot_percent": 12})
     trace = simulate(loop, trace=True).trace
     first = 100 * (trace["output"][trace["time"] < 20 * HOUR].max() - 17.1) / 1.1
-    assert simulate(loop).overshoot_percent < 12 < first
+    result = simulate(loop)
+    assert result.steps[1].overshoot_percent < 12 < first == pytest.approx(result.overshoot_percent)
     assert checks_of(loop)["require.max_overshoot_percent"].measured == pytest.approx(first)
 
 

@@ -320,7 +320,8 @@ def judge_multirate(loop: MultiratePidLoop, run: Run, target: CTarget) -> Iterat
         yield checks.holds("the plant alone", False, "stable", "-", f"to compare with it, {error}")
         return
     if (least := require.min_settling_gain_percent) is not None:
-        taken = math.inf if run.settling_time is None else run.settling_time
+        slowest = run.only([*judged_stretches(loop.as_built, run), *run.steps[-1:]]).settling_time
+        taken = math.inf if slowest is None else slowest
         gained = 100 * (1 - taken / (alone.settling * loop.tick))
         yield checks.at_least("require.min_settling_gain_percent", least, gained)
     if (most := require.max_pole_growth_percent) is not None:
