@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from quietloop.bindings.errors import InputError
 from quietloop.bindings.own.sources import as_utf8, gather
-from quietloop.bindings.remote.toolchains import require
+from quietloop.bindings.remote.toolchains import require, require_working_cc
 
 
 class Language(NamedTuple):
@@ -144,6 +144,8 @@ class _Build:
             )
         except subprocess.TimeoutExpired:
             raise InputError(f"{self._name} did not compile in {_COMPILE_SECONDS} s") from None
+        if done.returncode and command[0] == "cc":
+            require_working_cc()
         said = done.stderr.decode(errors="replace").strip() or "the compiler gave no reason"
         return said if done.returncode else ""
 

@@ -5,6 +5,7 @@ import platform
 import re
 import shutil
 import subprocess
+import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -31,7 +32,7 @@ _PACKAGES = {
     "avr-": "gcc-avr avr-libc",
     "avrdude": "avrdude",
     "c++": "g++",
-    "cc": "gcc",
+    "cc": "gcc libc6-dev",
     "clang": "clang",
     "ld.lld": "lld",
     "mspdebug": "mspdebug",
@@ -105,6 +106,8 @@ BOARDS = {
 
 
 def _how_to_install(tool: str) -> str:
+    if platform.system() == "Darwin" and tool in ("cc", "c++"):
+        return "It comes with Apple's tools: xcode-select --install"
     if platform.system() != "Windows":
         package = next((p for start, p in _PACKAGES.items() if tool.startswith(start)), tool)
         return f"On Debian: sudo apt-get install {package}"
@@ -144,6 +147,19 @@ def run_tool(
         said = (done.stderr.strip() or done.stdout).decode(errors="replace").strip().splitlines()
         raise ToolFailedError(name, said)
     return done.stdout.decode(errors="replace")
+
+
+def require_working_cc() -> None:
+    """For when `cc` has failed, to tell whose fault that is.
+
+    A Mac with no developer tools has a `cc`, and so may a Linux with no C library to link.
+    """
+    with tempfile.TemporaryDirectory(prefix="quietloop-") as folder:
+        Path(folder, "empty.c").write_bytes(b"#include <stdio.h>\nint main(void) { return 0; }\n")
+        try:
+            run_tool(["cc", "empty.c"], Path(folder))
+        except ToolFailedError:
+            raise TargetError(f"cc cannot build any program. {_how_to_install('cc')}") from None
 
 
 def _flat(paths: Iterable[Path]) -> dict[str, bytes]:
@@ -196,7 +212,7 @@ def compile_objects(
     return [f"{name[:-1]}o" for name in digests]
 
 
-def _firmware(root: Path | None) -> dict[str, bytes]:
+def firmware_sources(root: Path | None = None) -> dict[str, bytes]:
     """`firmware/c`, or a copy of it at `root`, as one folder."""
     return _flat((root or firmware_folder() / "c").rglob("*.[ch]"))
 
@@ -219,12 +235,12 @@ def needed(names: set[str], files: Mapping[str, bytes]) -> dict[str, bytes]:
 
 def node_sources(root: Path | None = None, program: bytes = b"") -> dict[str, bytes]:
     """Every block, a node's core, and whatever else of `firmware/c` the `program` includes."""
-    return needed({"quietloop.h", "ql_core.h", *_includes(program)}, _firmware(root))
+    return needed({"quietloop.h", "ql_core.h", *_includes(program)}, firmware_sources(root))
 
 
 def rig_sources(family: str, root: Path | None = None) -> dict[str, bytes]:
     """The rig for one family, with the stages and the blocks that it runs."""
-    return needed({f"ql_{family}_rig.c"}, _firmware(root))
+    return needed({f"ql_{family}_rig.c"}, firmware_sources(root))
 
 
 def board_sources(*names: str) -> dict[str, bytes]:

@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 
 from quietloop.display.render import number
 from quietloop.reports.checks import expected_text
+from quietloop.verification.loops.checks import Check
 from quietloop.verification.verifier import Verification
 
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
@@ -16,9 +17,13 @@ def _text(value: str) -> str:
 
 
 def junit(result: Verification) -> bytes:
-    """One suite for each loop, and one case for each check."""
+    """One suite for each loop, and one case for each check. What was left out is skipped."""
     root = ElementTree.Element("testsuites", name="quietloop")
-    for loop, group in groupby(result.checks, lambda check: check.loop):
+    left_out = (
+        Check("left out", "not-applicable", reason=why, loop="not available here", target=target)
+        for target, why in result.unavailable.items()
+    )
+    for loop, group in groupby([*result.checks, *left_out], lambda check: check.loop):
         checks = list(group)
         statuses = [check.status for check in checks]
         counts = {"tests": len(checks), "failures": statuses.count("fail"), "errors": 0}
