@@ -21,7 +21,7 @@ _BOARD = ("bench.c", "board.c", "desktop.h", "ql_script.h", "ql_wire.c")
 _NOT_THE_NODE = ("ql_main.c", "hardware.c")
 
 
-class _DesktopBench(Bench):
+class DesktopBench(Bench):
     def __init__(self, files: Files) -> None:
         self._scratch = tempfile.TemporaryDirectory(prefix="quietloop-")
         self._folder = Path(self._scratch.name)
@@ -29,6 +29,20 @@ class _DesktopBench(Bench):
         for name, content in files.items():
             (self._folder / name).parent.mkdir(parents=True, exist_ok=True)
             (self._folder / name).write_bytes(content)
+
+    def _compile(self, sources: Files, flags: Sequence[str] = ()) -> Path:
+        """Returns the program. FirmwareError if the sources are at fault, and not the compiler."""
+        try:
+            compiler = ["cc", "-std=c99", "-pipe", *flags]
+            objects = toolchains.compile_objects(compiler, sources, self._folder)
+            toolchains.run_tool(["cc", *flags, *objects, "-o", "node"], self._folder)
+        except TargetError as error:
+            self.close()
+            if isinstance(error, toolchains.ToolFailedError):
+                toolchains.require_working_cc()
+                raise FirmwareError(f"its C does not build: {error}") from None
+            raise
+        return self._folder / "node"
 
     def _start(self, *command: str | Path | int) -> None:
         """It starts while the caller works on."""
@@ -55,7 +69,7 @@ class _DesktopBench(Bench):
         self._scratch.cleanup()
 
 
-class MicroPythonBench(_DesktopBench):
+class MicroPythonBench(DesktopBench):
     where = "in MicroPython as WebAssembly, on a stand-in for the board"
     most_ticks = 10_000
 
@@ -71,7 +85,7 @@ class MicroPythonBench(_DesktopBench):
         self._start(sys.executable, "-P", host, self._folder, f"{board}\n{wiring}serve()")
 
 
-class CBench(_DesktopBench):
+class CBench(DesktopBench):
     where = "compiled for this computer, on a stand-in for the board"
     most_ticks = 200_000
 
@@ -83,16 +97,7 @@ class CBench(_DesktopBench):
         given = {name: text for name, text in files.items() if name not in _NOT_THE_NODE}
         given |= {name: ours[name] for name in _BOARD}
         sources = toolchains.needed({"bench.c", "ql_config.c"}, given)
-        super().__init__(sources)
+        super().__init__({})
         self.patient = patient
-        try:
-            compiler = ["cc", "-std=c99", "-pipe", *flags]
-            objects = toolchains.compile_objects(compiler, sources, self._folder)
-            toolchains.run_tool(["cc", *flags, *objects, "-o", "node"], self._folder)
-        except TargetError as error:
-            self.close()
-            if isinstance(error, toolchains.ToolFailedError):
-                raise FirmwareError(f"its C does not build: {error}") from None
-            raise
         pins = *wires.inputs, wires.cooler, wires.actuator
-        self._start(self._folder / "node", *pins, wires.input_bits)
+        self._start(self._compile(sources, flags), *pins, wires.input_bits)

@@ -32,7 +32,9 @@ def build(
         ),
     ],
     out: Annotated[Path, typer.Option(help="The folder to write.")],
-    role: Annotated[str, typer.Option(help="sensor, actuator, combined or test.")] = "combined",
+    role: Annotated[
+        str, typer.Option(help="sensor, actuator, combined, test, or with --board c, controller.")
+    ] = "combined",
     key_file: KeyFile = None,
     mpy: Annotated[bool, typer.Option("--mpy", help="Compile MicroPython to bytecode.")] = False,
     as_json: AsJson = False,

@@ -91,4 +91,13 @@ def _with_built_nodes(result: Verification, loop: Loop, folder: Path | None) -> 
         built = verifying.verify_folder(folder, loop)
     else:
         built = verifying.verify_loop(loop, [n for n in verifying.LANGUAGES if n in result.targets])
-    return replace(result, checks=(*result.checks, *built.checks), built=result.built | built.where)
+    differences = dict(result.differences)
+    if built.differences is not None:
+        differences[loop.name] = built.differences
+    return replace(
+        result,
+        checks=(*result.checks, *built.checks),
+        built=result.built | built.where,
+        unavailable=result.unavailable | built.left_out,
+        differences={name: found for name, found in differences.items() if found},
+    )

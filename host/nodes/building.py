@@ -12,6 +12,12 @@ from quietloop.nodes.bytecode import as_bytecode
 from quietloop.nodes.cautions import cautions
 from quietloop.nodes.config.plan import plan_of
 from quietloop.nodes.connections import Connection, connections
+from quietloop.nodes.controller import ROLE as CONTROLLER
+from quietloop.nodes.controller.bundle import (
+    configuration_hash,
+    controller_bundle,
+    controller_cautions,
+)
 from quietloop.nodes.folder import MANIFEST, Manifest, write_build
 from quietloop.nodes.keys import read_key
 from quietloop.nodes.pace import refuse_too_short_a_tick
@@ -48,11 +54,12 @@ def build(
     """Write the folder `out`. It must be new, empty, or an earlier build.
 
     With a `key_file` from `keygen`, the node acts only on frames that are authenticated by it.
+    The `role` "controller" gives the controller alone, as C for a program of your own.
     With `mpy`, a MicroPython node gets `quietnode` as bytecode.
     """
     loop, chosen, folder = as_loop(loop), choose("--board", board, BOARDS), Path(out)
     testing = ["test"] if board in toolchains.BOARDS else []
-    choose("--role", role, dict.fromkeys([*ROLES, *testing]))
+    choose("--role", role, dict.fromkeys([*ROLES, *testing, CONTROLLER]))
     if mpy and not chosen.hardware.micropython:
         raise InputError(f"--mpy is for MicroPython boards, and {board} is not one")
     key = read_key(Path(key_file)) if key_file is not None else None
@@ -62,9 +69,15 @@ def build(
     with naming(loop.name):
         if role in ROLES:
             refuse_too_short_a_tick(wiring)
-        bundle = as_bytecode(chosen.make(wiring)) if mpy else chosen.make(wiring)
+        bundle = controller_bundle(wiring) if role == CONTROLLER else chosen.make(wiring)
+        bundle = as_bytecode(bundle) if mpy else bundle
         manifest, warnings = Manifest(board, role, "none", loop.node.baud), []
-        if role != "test":
+        if role == CONTROLLER:
+            manifest = replace(
+                manifest, hash=configuration_hash(bundle), loop=dict(loop.tables or {})
+            )
+            warnings = controller_cautions(wiring)
+        elif role != "test":
             manifest = replace(
                 manifest,
                 hash=f"{plan_of(wiring).hash:08x}",
@@ -87,5 +100,5 @@ def build(
         ram_room=chosen.ram_room,
         warnings=tuple(warnings),
         kept=tuple(map(str, kept)),
-        wiring=connections(wiring) if role != "test" else (),
+        wiring=connections(wiring) if role in ROLES else (),
     )

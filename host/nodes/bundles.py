@@ -14,6 +14,7 @@ from quietloop.bindings.sources import firmware_folder
 from quietloop.bindings.targets.emulators import replay_image
 from quietloop.nodes.config.c_file import c_file, key_file, only_pi, pins_header
 from quietloop.nodes.config.python_file import KEY_MODULE, key_module, python_file
+from quietloop.nodes.folder import MANIFEST
 from quietloop.nodes.wiring import Wiring
 
 Files = dict[str, bytes]
@@ -125,10 +126,13 @@ target_include_directories(quietloop PUBLIC ${{CMAKE_CURRENT_SOURCE_DIR}})
 target_compile_features(quietloop PUBLIC c_std_99)
 
 # For `quietloop verify --target library:PATH`, once you have changed or ported the controller.
-add_library(quietloop_verify SHARED EXCLUDE_FROM_ALL
+get_property(quietloop_can_share GLOBAL PROPERTY TARGET_SUPPORTS_SHARED_LIBS)
+if(quietloop_can_share) # a bare-metal toolchain cannot
+    add_library(quietloop_verify SHARED EXCLUDE_FROM_ALL
     {_units(rig)})
-if(MSVC) # it exports only what it is told to
-    target_sources(quietloop_verify PRIVATE quietloop_verify.def)
+    if(MSVC) # it exports only what it is told to
+        target_sources(quietloop_verify PRIVATE quietloop_verify.def)
+    endif()
 endif()
 """
     exports = (
@@ -146,6 +150,8 @@ def arduino(wiring: Wiring) -> Bundle:
         "license": "MIT",
         "frameworks": "arduino",
         "platforms": "atmelavr",
+        # A package may be published, so it holds neither the key nor the digest of that.
+        "export": {"exclude": [f"src/{_KEY}*", MANIFEST]},
     }
     properties = {
         "name": about["name"],

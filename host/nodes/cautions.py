@@ -14,7 +14,7 @@ _FAST_PWM_HZ = 10_000
 
 def cautions(wiring: Wiring) -> list[str]:
     return [
-        *_guesses(wiring),
+        *guesses(wiring),
         *_board(wiring),
         *_converters(wiring),
         *probes.cautions(wiring),
@@ -36,7 +36,7 @@ def _label(wiring: Wiring) -> Iterator[str]:
         )
 
 
-def _guesses(wiring: Wiring) -> Iterator[str]:
+def guesses(wiring: Wiring) -> Iterator[str]:
     harms = {
         "measurement": "reads the wrong value. Put in what the sensor's lowest and highest counts",
         "output": "drives the wrong output. Put in what the actuator's off and full on",

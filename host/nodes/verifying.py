@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
+from quietloop.bindings.bench.controller import ControllerBench
 from quietloop.bindings.bench.desktop import CBench, MicroPythonBench
 from quietloop.bindings.bench.script import Bench, Wires
 from quietloop.bindings.bench.uno import UnoBench, key_in_image
@@ -15,13 +16,17 @@ from quietloop.loopfile.reading import make_loop, naming
 from quietloop.nodes import sleeping
 from quietloop.nodes.boards import BOARDS
 from quietloop.nodes.config.plan import plan_of
+from quietloop.nodes.controller import ROLE as CONTROLLER
+from quietloop.nodes.controller.bundle import EXAMPLE
+from quietloop.nodes.controller.omissions import omissions
 from quietloop.nodes.folder import MANIFEST, Manifest, edited, whole_manifest
 from quietloop.nodes.keys import KEY_BYTES
 from quietloop.nodes.wiring import Wiring
 from quietloop.tables.schema import choose
+from quietloop.verification.built.controller import controller_checks, not_carried
 from quietloop.verification.built.judging import Installation, built_checks, not_run
 from quietloop.verification.loops.checks import Check, holds
-from quietloop.verification.loops.loop import Loop
+from quietloop.verification.loops.loop import Loop, controller_alone
 
 LANGUAGES = ("c", "micropython")
 """Each is a target, and a board that can be run on a desktop."""
@@ -37,6 +42,10 @@ class Built:
     checks: list[Check]
     where: dict[str, str]
     """What ran the code, for reports."""
+    left_out: dict[str, str] = field(default_factory=dict)
+    """What could not be run for want of a tool, and why."""
+    differences: list[str] | None = None
+    """How it differs from the loop that was verified, if not as any node would."""
 
 
 def _on_any_board(loop: Loop) -> Loop:
@@ -72,7 +81,7 @@ def _freshly_built(wiring: Wiring) -> Node:
 
 def verify_loop(loop: Loop, languages: Iterable[str]) -> Built:
     """Builds every role in each language, and the two nodes again with a key."""
-    plain, checks, where = _on_any_board(loop), [], {}
+    plain, checks, where, left_out = _on_any_board(loop), [], {}, {}
     for language in languages:
 
         def installation(*roles: str, key: bytes | None = None, on: str = language) -> Installation:
@@ -87,7 +96,8 @@ def verify_loop(loop: Loop, languages: Iterable[str]) -> Built:
             where[f"{language}, as built"] = f"each role's files, {bench.where}"
         except TargetError as error:
             checks.append(not_run(loop, language, f"built nodes were not run: {error}"))
-    return Built(checks, where)
+            left_out[f"{language}, as built"] = str(error)
+    return Built(checks, where, left_out)
 
 
 def stored_loop(folder: Path) -> Loop:
@@ -108,7 +118,7 @@ def _manifest(folder: Path) -> Manifest:
         raise InputError(
             f"{folder}: a test image runs no loop. Flash it, and give verify --target serial:PORT"
         )
-    if not manifest.node:
+    if not manifest.node and manifest.role != CONTROLLER:
         raise InputError(f"{folder}: an older quietloop built this. Build it again")
     return manifest
 
@@ -119,6 +129,8 @@ def verify_folder(folder: Path, loop: Loop) -> Built:
     board, role = manifest.board, manifest.role
     hardware = choose(f"{folder / MANIFEST}: board", board, BOARDS).hardware
     files = _sources(folder)
+    if role == CONTROLLER:
+        return _verify_controller(folder, loop, files, edited(folder, manifest))
     key = _key_of(folder, manifest, files)
     with naming(loop.name):
         wiring = Wiring(loop, role, board, hardware, key)
@@ -145,6 +157,31 @@ def verify_folder(folder: Path, loop: Loop) -> Built:
     return Built(built_checks(loop, [installation], board), {str(folder): ". ".join(said)})
 
 
+def _verify_controller(
+    folder: Path, loop: Loop, files: Mapping[str, bytes], changed: list[str]
+) -> Built:
+    """It is held to a combined node of the loop, less all that a controller does not carry."""
+    alone = controller_alone(loop)
+    alone = replace(alone, node=replace(alone.node, manual_time=None))
+    with naming(loop.name):
+        plan = plan_of(_wiring(_on_any_board(alone), "combined", "c", None))
+        tick_us = _wiring(loop, CONTROLLER, "c", None).tick_us
+    measured = dict.fromkeys(alone.ports.disturbed if plan.board.sends_state else (), 0)
+    board = replace(
+        plan.board, tick_us=tick_us, setpoint=loop.ports.setpoint, disturbance_pins=measured
+    )
+    plan = replace(plan, board=board, node=replace(plan.node, safe=loop.node_config.safe))
+    sources = {name[4:]: text for name, text in files.items() if name.startswith("src/")}
+    start = partial(ControllerBench, sources, board, bool(loop.probe))
+    example = partial(start, files[EXAMPLE]) if EXAMPLE in files else None
+    checks = controller_checks(alone, plan, loop.probe, start, example)
+    left = omissions(loop)
+    checks += [not_carried(loop, each) for each in left]
+    where = f"its controller, {ControllerBench.where}"
+    where += f". Edited since it was built: {', '.join(changed)}" * bool(changed)
+    return Built(checks, {str(folder): where}, differences=left)
+
+
 def _why_it_cannot_run(board: str, files: Mapping[str, bytes]) -> str | None:
     """An image cannot be run apart from its hardware, as sources can."""
     if board == "microbit":
@@ -163,7 +200,7 @@ def _never_run(loop: Loop, board: str, why: str, changed: list[str], same_loop: 
     check = replace(check, target=board)
     in_c = verify_loop(loop, ["c"])
     where = {loop.name: f"its image was not run: {why}"} | in_c.where
-    return Built([replace(check, loop=loop.name), *in_c.checks], where)
+    return Built([replace(check, loop=loop.name), *in_c.checks], where, in_c.left_out)
 
 
 def _sources(folder: Path) -> dict[str, bytes]:

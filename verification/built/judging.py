@@ -63,7 +63,7 @@ def built_checks(loop: Loop, installations: Sequence[Installation], target: str)
                         broken.append(f"{_called(nodes)}, {name}: {error}")
                     except NotRunError:
                         not_run.append(name)
-        found = [_worst(runs), _drilled(passed, broken, not_run), _same_bits(stations)]
+        found = [_worst(runs), _drilled(passed, broken, not_run), same_bits(stations)]
     except FirmwareError as error:
         found = [Check(DRILLS, "fail", "an answer", "an error", reason=str(error))]
     return [_named(check, loop, target) for check in found]
@@ -100,7 +100,7 @@ def _drilled(passed: int, broken: Sequence[str], not_run: Sequence[str]) -> Chec
     return Check(DRILLS, "pass", *figures, reason=reason if left else None)
 
 
-def _same_bits(stations: Sequence[Station]) -> Check:
+def same_bits(stations: Sequence[Station]) -> Check:
     ticks = f"{sum(each.ticks for each in stations)} ticks"
     if difference := next((each.difference for each in stations if each.difference), None):
         return Check(SAME_BITS, "fail", "the same", "different", reason=difference)

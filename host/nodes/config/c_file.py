@@ -31,7 +31,7 @@ _LARGEST_INT = 0x7FFF  # where `int` has 16 bits
 _WIDEST = 2**46  # a span of twice this, times 65,535 counts, fits 64 bits
 
 
-class _C(Writer):
+class CWriter(Writer):
     """What C holds by its address is declared ahead of whatever points to it."""
 
     BRACKETS = "{", "}"
@@ -104,7 +104,7 @@ class _C(Writer):
         return self._constants[same]
 
 
-def _core(c: _C, plan: Plan, has_driver: bool) -> dict[str, Text]:
+def _core(c: CWriter, plan: Plan, has_driver: bool) -> dict[str, Text]:
     place = plan.place
     fields = code(role=f"&ql_{plan.role}_role", hash=f"0x{plan.hash:08X}UL")
     fields |= {f"stages.{name}": c.stage(name, stage) for name, stage in plan.stages.items()}
@@ -129,7 +129,7 @@ def _core(c: _C, plan: Plan, has_driver: bool) -> dict[str, Text]:
     return fields
 
 
-def _scale(c: _C, scale: Scale) -> Text:
+def scale_text(c: CWriter, scale: Scale) -> Text:
     """In as many parts of a unit as leave about twelve digits, which 64 bits can multiply."""
     largest = max(abs(scale.low), abs(scale.high))
     parts = 10 ** min(max(12 - math.ceil(math.log10(largest)), 0), 9)
@@ -142,12 +142,12 @@ def _scale(c: _C, scale: Scale) -> Text:
 
 def c_file(wiring: Wiring, storage_header: str | None = None) -> str:
     """`storage_header` is that of the board's driver, if it has one."""
-    loop, plan, c = wiring.loop, plan_of(wiring), _C(wiring.loop)
+    loop, plan, c = wiring.loop, plan_of(wiring), CWriter(wiring.loop)
     has_driver = storage_header is not None and Place.STORES in plan.place
     node = {"core": c.struct(_core(c, plan, has_driver))} | c.fields(plan.board)
     if has_driver:
         node |= code(poll_storage="QL_STORAGE_POLL")
-    scales = c.block("{", [("", _scale(c, sensor)) for sensor in loop.ports.sensors], "}")
+    scales = c.block("{", [("", scale_text(c, sensor)) for sensor in loop.ports.sensors], "}")
     lines = [
         f"/* {heading(wiring.role)}",
         " * Signals are in counts, times in ticks, and gains in output counts for each count",
@@ -160,7 +160,7 @@ def c_file(wiring: Wiring, storage_header: str | None = None) -> str:
         *c.declarations,
         f"const ql_node_config_t ql_node_config = {c.struct(node)};\n",
         f"const ql_scale_t ql_measurement_scales[] = {scales};\n",
-        f"const ql_scale_t ql_output_scale = {_scale(c, loop.ports.actuator)};\n",
+        f"const ql_scale_t ql_output_scale = {scale_text(c, loop.ports.actuator)};\n",
     ]
     return "\n".join(filter(None, lines))
 
@@ -178,7 +178,7 @@ def pins_header(wiring: Wiring) -> str:
 
 def only_pi(wiring: Wiring) -> str | None:
     """What `ql_config.c` needs at its end under `QL_ONLY_PI`, if the node runs a plain PI."""
-    c = _C(wiring.loop)
+    c = CWriter(wiring.loop)
     _core(c, plan_of(wiring), has_driver=False)
     return c.pi_address and f"const ql_sod_pi_config_t *const ql_only_pi = {c.pi_address};\n"
 

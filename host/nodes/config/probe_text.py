@@ -14,17 +14,22 @@ def _about(probe: Probe) -> str:
     return f"signals.sensor ({probe.kind.NAME}): the converter's counts, and the measurement's"
 
 
-def probe_in_c(probe: Probe) -> str:
+def points_in_c(probe: Probe) -> str:
     points = "\n".join(_rows(probe, "{{{}U, {}U}},", " /* {:.6g} */"))
-    driver = '#include "ql_ds18b20.h"\n' * probe.is_digital
     return f"""\
-{driver}#include "ql_probe.h"
-
 /* {_about(probe)} */
 static const ql_curve_point_t probe_points[] QL_IN_FLASH = {{
 {points}
 }};
+"""
 
+
+def probe_in_c(probe: Probe) -> str:
+    driver = '#include "ql_ds18b20.h"\n' * probe.is_digital
+    return f"""\
+{driver}#include "ql_probe.h"
+
+{points_in_c(probe)}
 const ql_probe_t ql_probe = {{
     .convert = {"ql_ds18b20_read" if probe.is_digital else "ql_board_adc"},
     .bits = {probe.bits},

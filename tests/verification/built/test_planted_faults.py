@@ -127,7 +127,7 @@ def test_a_drill_catches_an_actuator_that_takes_any_label(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("language", "writer"), [("c", c_file._C), ("micropython", python_file._Python)]
+    ("language", "writer"), [("c", c_file.CWriter), ("micropython", python_file._Python)]
 )
 def test_a_generator_that_swaps_kp_and_ki_is_caught(monkeypatch, language, writer):
     right = writer.name_of
