@@ -13,6 +13,8 @@ _KEY_SHAPES = re.compile(
     | (?<!\w) (?=[\d :-]{0,46}[a-f]) (?:[0-9a-f]{2}[ :-]){15}[0-9a-f]{2} (?!\w)
     # As an axis of a sweep.
     | (?<=node\.key=)\S+
+    # A broker's user and password, in its URL.
+    | (?: (?<=mqtt://) | (?<=mqtts://) ) [^\s/:]*:.* (?=@)
     """,
     re.IGNORECASE | re.VERBOSE,
 )

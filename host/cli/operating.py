@@ -58,12 +58,39 @@ def monitor(
     ] = None,
     key_file: KeyFile = None,
     timeout: Timeout = 10.0,
+    mqtt: Annotated[
+        str | None,
+        typer.Option(
+            metavar="URL",
+            help="Bridge the node to Home Assistant through this broker: "
+            "mqtt://[USER@]HOST[:PORT], or mqtts:// for TLS. Polls are then 1 to 10 s apart.",
+        ),
+    ] = None,
+    mqtt_name: Annotated[
+        str | None, typer.Option(help="The node's name on the broker. Default: that of DIR.")
+    ] = None,
+    mqtt_password_file: Annotated[
+        Path | None,
+        typer.Option(help="Holds the broker's password. Default: $QUIETLOOP_MQTT_PASSWORD."),
+    ] = None,
+    mqtt_ca_file: Annotated[
+        Path | None,
+        typer.Option(help="The certificate authority to trust for TLS. Default: the system's."),
+    ] = None,
+    mqtt_unit: Annotated[
+        str | None,
+        typer.Option(metavar="C|F", help="The unit of the loop file's temperatures. Default: C."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show and log what a running node does."""
+    """Show and log what a running node does, or bridge it to MQTT and Home Assistant."""
     from quietloop.display import terminal
+    from quietloop.nodes.keys import others_may_read
     from quietloop.reports import operating as reports
 
+    if mqtt_password_file and others_may_read(mqtt_password_file):
+        terminal.warn("other users may read the password's file. Make it private with chmod 600")
+    unit: Any = mqtt_unit  # which `monitor` checks
     with _display(quiet=as_json) as display:
         result = quietloop.monitor(
             folder,
@@ -76,6 +103,11 @@ def monitor(
             timeout=timeout,
             on_reading=display,
             on_warning=terminal.warn,
+            mqtt=mqtt,
+            mqtt_name=mqtt_name,
+            mqtt_password_file=mqtt_password_file,
+            mqtt_ca_file=mqtt_ca_file,
+            mqtt_unit=unit,
         )
     show(result, reports.monitored(result), as_json)
 

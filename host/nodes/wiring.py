@@ -182,6 +182,7 @@ class Wiring:
             "keyed": self.key is not None,
             "trusted_wire": config.trusted_wire,
             "sleep": self.sleep,
+            "action": "heat_cool" if config.split else "heat" if loop.output_raises else "cool",
             **({"profile": config.motion.times} if config.motion else {}),
             "family": loop.firmware.rig.name,
             "micropython": self.hardware.micropython,

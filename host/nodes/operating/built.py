@@ -33,6 +33,8 @@ class BuiltNode:
     key: bytes | None = field(repr=False)
     profile: tuple[int, ...] | None = None
     """The ticks of its profile's points: () if it has only a rate, and None with neither."""
+    action: str | None = None
+    """What its output does: "heat", "cool" or "heat_cool". An earlier release did not say."""
 
     @property
     def role(self) -> str:
@@ -107,4 +109,5 @@ def _described(folder: Path, manifest: Manifest, key: bytes | None) -> BuiltNode
         udp_port=said["port"] % 0xFFFF + 1 if manifest.role == "sensor" else said["port"],
         key=key,
         profile=tuple(map(int, said["profile"])) if "profile" in said else None,
+        action=said.get("action"),
     )

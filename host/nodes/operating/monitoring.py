@@ -2,10 +2,12 @@
 
 import math
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 from quietloop.bindings.errors import FirmwareError, InputError, TargetError
 from quietloop.bindings.frames import Action, Command, Flag, Outcome, Status
@@ -13,6 +15,9 @@ from quietloop.files import Kind, check_outputs
 from quietloop.nodes.folder import built_files
 from quietloop.nodes.operating.built import BuiltNode, built_node
 from quietloop.nodes.operating.logbook import Logbook
+from quietloop.nodes.operating.mqtt.bridge import Bridge, connect
+from quietloop.nodes.operating.mqtt.broker import broker_at
+from quietloop.nodes.operating.mqtt.device import Device
 from quietloop.nodes.operating.readings import NodeClock, Reading, missed_step, reading_of
 from quietloop.nodes.operating.session import (
     PATIENCE,
@@ -26,6 +31,9 @@ from quietloop.verification.analysis.result import Result
 
 _SILENCE = 3.0  # seconds with no answer, after which that is reported
 _USUAL_INTERVALS = (0.1, 1.0)
+# A bridge polls for months, on a wire where a poll can collide with a frame from the sensor.
+_BRIDGED_INTERVALS = (1.0, 10.0)
+_MOST_WARNINGS = 1000
 
 
 @dataclass(frozen=True)
@@ -54,21 +62,82 @@ def monitor(
     timeout: float = PATIENCE,
     on_reading: Callable[[Reading], None] | None = None,
     on_warning: Callable[[str], None] | None = None,
+    mqtt: str | None = None,
+    mqtt_name: str | None = None,
+    mqtt_password_file: str | Path | None = None,
+    mqtt_ca_file: str | Path | None = None,
+    mqtt_unit: Literal["C", "F"] | None = None,
 ) -> Monitored:
-    """Ask every `interval` seconds, until the node has run for `duration` or until Ctrl-C.
+    """Poll a running node until `duration` or Ctrl-C, and log it or bridge it to MQTT.
 
-    Each of `steps` is a time and an output to hold from then on. At the end, the node is put back
-    in the mode that it had.
+    Parameters
+    ----------
+    folder
+        What `build` wrote, and the node was flashed from.
+    port
+        A serial port, or "udp:HOST[:PORT]". By default, the build's UDP address.
+    csv
+        A file to log to, which `identify` can read.
+    duration
+        Seconds, by the node's clock.
+    interval
+        Seconds between polls. By default half a tick, but from 0.1 to 1, or with `mqtt` 1 to 10.
+    steps
+        Pairs of a time in seconds and an output to hold from then on. At the end, the node is put
+        back in the mode that it had.
+    key_file
+        The link key that the node was built with.
+    timeout
+        Seconds to keep trying for an answer, from the node or the broker.
+    on_reading, on_warning
+        Called with each new reading, and with each warning.
+    mqtt
+        A broker: "mqtt://[USER@]HOST[:PORT]", or "mqtts://" for TLS. The node is published there
+        with Home Assistant's discovery, and takes its set-point and mode from there.
+    mqtt_name
+        The node's name in Home Assistant and in the topics. By default, that of `folder`.
+    mqtt_password_file
+        Holds the user's password. By default it is taken from $QUIETLOOP_MQTT_PASSWORD.
+    mqtt_ca_file
+        The certificate authority to trust for TLS, as PEM. By default, the system's.
+    mqtt_unit
+        The unit of the loop file's temperatures. By default "C".
+
+    Returns
+    -------
+    Monitored
+        The number of readings, the last of them, and the latest 1,000 warnings.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, the node refuses a step, the broker refuses the login, or another
+        bridge has the same name.
+    FirmwareError
+        If the node holds another configuration.
+    TargetError
+        If the node or the broker does not answer at the start, the serial port goes away, or
+        `mqtt` is given and paho-mqtt is not installed.
     """
     positive_seconds("--duration", duration)
     positive_seconds("--interval", interval)
+    positive_seconds("--timeout", timeout)
+    if mqtt is None and (mqtt_name or mqtt_password_file or mqtt_ca_file or mqtt_unit):
+        raise InputError("the --mqtt-... options need a broker. Give --mqtt URL")
+    if mqtt is not None and steps:
+        raise InputError("--step cannot go with --mqtt, whose commands would spoil the steps")
+    broker = None if mqtt is None else broker_at(mqtt, mqtt_password_file, mqtt_ca_file)
     node = built_node(Path(folder), key_file)
     plan = _plan(node, steps, duration or math.inf)
     ours = built_files(node.folder)
-    check_outputs([*ours, key_file], {Kind.LOG: csv})
-    shortest, longest = _USUAL_INTERVALS
+    check_outputs([*ours, key_file, mqtt_password_file, mqtt_ca_file], {Kind.LOG: csv})
+    shortest, longest = _BRIDGED_INTERVALS if broker else _USUAL_INTERVALS
     interval = interval or min(max(node.tick_seconds / 2, shortest), longest)
     with ExitStack() as stack:
+        if broker:  # before the port is opened, which may restart the node
+            name = node.folder.resolve().name if mqtt_name is None else mqtt_name
+            device = Device(node, name, mqtt_unit or "C")
+            connection = stack.enter_context(closing(connect(broker, device, timeout)))
         session = stack.enter_context(session_with(node, port, timeout))
         opened, first = time.monotonic(), session.first_status()
         if plan and Flag.CONTROLS not in first.flags:
@@ -79,8 +148,12 @@ def monitor(
             watch.warn(f"{csv} was there already. The old file is kept as {log.kept}")
         for caution in _cautions(node, first, time.monotonic() - opened, bool(log)):
             watch.warn(caution)
+        bridge = None
+        if broker:
+            bridge = Bridge(connection, device, session, first, watch.warn)
+            stack.callback(bridge.close)
         try:
-            watch.run(plan, duration or math.inf, interval)
+            watch.run(plan, duration or math.inf, interval, bridge)
         except KeyboardInterrupt:
             pass
         finally:
@@ -136,7 +209,7 @@ class Watch:
         self.clock = NodeClock(self._node.tick_seconds, first, time.monotonic())
         self.rows = 0
         self.last: Reading | None = None
-        self.warnings: list[str] = []
+        self.warnings: deque[str] = deque(maxlen=_MOST_WARNINGS)
         self._latest, self._silent, self._stepped = first, False, False
 
     def warn(self, message: str) -> None:
@@ -144,7 +217,13 @@ class Watch:
         if self._on_warning:
             self._on_warning(message)
 
-    def run(self, plan: list[tuple[float, Command]], duration: float, interval: float) -> None:
+    def run(
+        self,
+        plan: list[tuple[float, Command]],
+        duration: float,
+        interval: float,
+        bridge: Bridge | None,
+    ) -> None:
         self.take(self._latest)
         asked = time.monotonic()
         while (now := self.clock.estimate(time.monotonic())) < duration:
@@ -152,7 +231,11 @@ class Watch:
                 self._step(plan.pop(0)[1])
                 continue
             until = min(plan[0][0], duration) if plan and not self._silent else duration
-            time.sleep(max(min(asked + interval - time.monotonic(), until - now), 0))
+            pause = max(min(asked + interval - time.monotonic(), until - now), 0)
+            if bridge:
+                bridge.serve(None if self._silent else self._latest, pause)
+            else:
+                time.sleep(pause)
             asked = time.monotonic()
             self._poll()
         for at, _ in plan:

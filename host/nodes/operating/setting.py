@@ -186,7 +186,8 @@ def _after_a_tick(session: Session, status: Status) -> Status:
     return status
 
 
-def _lost_level(node: BuiltNode, setpoint: int) -> list[str]:
+def lost_level(node: BuiltNode, setpoint: int) -> list[str]:
+    """A warning, if the loop cannot rest at this set-point, which is in counts."""
     levels = node.resting_levels
     if not levels or setpoint in levels:
         return []
@@ -223,7 +224,7 @@ def _warnings(node: BuiltNode, command: Command, status: Status, after: Reading)
     if command.actions == Action.SETPOINT and after.mode == "manual":
         found.append("the node is in manual mode, so the set-point waits for --automatic")
     if Action.SETPOINT in command.actions:
-        found += _lost_level(node, command.setpoint[0])
+        found += lost_level(node, command.setpoint[0])
     if (left := status.manual_left) is not None and Action.MANUAL in command.actions:
         spent = (status.ticks - status.changed_at) % 2**32
         if not command.ticks or left + spent < _ROUNDED_DOWN * command.ticks:
