@@ -27,7 +27,7 @@ _PLAIN = {"line_end": "\n", "space": " ", "invisible": "", "fence": "", "minus":
 
 CHOICES = frozenset(
     {"kind", "sampler", "sends", "trigger", "fires_on", "output", "structure", "margins"}
-    | {"link", "sleep", "adc_reference", "board", "side", "levels"}
+    | {"link", "sleep", "adc_reference", "board", "side", "levels", "profile_end"}
 )
 """The keys whose text is one of a fixed set of words. Any other text stays as it was written."""
 

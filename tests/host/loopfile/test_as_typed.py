@@ -7,9 +7,11 @@ from typing import Literal, get_args, get_origin
 import pytest
 
 from quietloop import load_loop, make_loop
+from quietloop.bindings.spec.node import NodeSettings
 from quietloop.loopfile.leniency import CHOICES
 from quietloop.loopfile.syntax import parse
 from quietloop.loopfile.writing import with_keys
+from quietloop.tables.described import table_for
 from quietloop.tables.schema import Table
 from support import EXAMPLES
 
@@ -41,6 +43,7 @@ def test_every_key_with_a_fixed_set_of_words_is_known_as_a_choice():
             return [word for word in get_args(annotation) if isinstance(word, str)]
         return [word for part in get_args(annotation) for word in words(part)]
 
+    table_for(NodeSettings)  # it is made on first use
     fields = [item for table in tables(Table) for item in table.model_fields.items()]
     found = [(name, word) for name, field in fields for word in words(field.annotation)]
     found = [each for each in found if each[0] != "unit"]  # which `tables.probe` spells out itself
