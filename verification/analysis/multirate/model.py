@@ -1,4 +1,11 @@
-"""The multirate loop in time: one metaperiod, stepped tick by tick, as matrices."""
+"""The multirate loop in time: one metaperiod, stepped tick by tick, as matrices.
+
+The rounding bound is the L1 norm of the response to each rounding error, at the worst tick of the
+metaperiod. The errors are half a count in the measurement, in the derivative's filter, and in each
+of P, I and D. An ordinary PID adds a count for a set-point weight, and the error of the reading at
+which its filter starts. A resonance filter adds half a count for each of its terms, and 1.5 for
+each reading of a ramp.
+"""
 
 import math
 from collections import deque

@@ -1,4 +1,8 @@
-"""What a multirate PID loop will do: its margins and its stability, by two separate methods."""
+"""What a multirate PID loop will do: its margins and its stability, by two separate methods.
+
+`analyze --json` prints the fields of `MultiratePrediction`. A cut is a point where a characteristic
+locus crosses the negative real axis, z = +-1 included, or the unit circle.
+"""
 
 import math
 from dataclasses import dataclass

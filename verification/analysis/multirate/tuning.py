@@ -3,6 +3,10 @@
 At a frequency w, det(M(w) - B I) = 0 with B = -10^(-margin/20) fixes two gains. A PID has
 one more, and w is free. Those two choices are scanned, and each candidate is then judged by
 all its loci, since placing one says nothing of the others.
+
+The scan covers the frequencies at which the plant, sampled once a metaperiod, lags by 90 to 180
+degrees, and with minimums goes on to 270. For a PD it covers 180 to 270, and seeks the most
+proportional action. All gains keep the sign of the plant.
 """
 
 import math

@@ -1,6 +1,10 @@
 """A predictor's law as real numbers, in the loop file's units.
 
-docs/theory/predictor.md derives it.
+docs/theory/predictor.md states it.
+
+The model keeps the share a of its output in a tick and adds b times its input, and its second lag
+goes the share c of the way. The sensor keeps the inputs that are within the dead time in at most 48
+slots, each the mean of a power of two of ticks. So the dead time is rounded to whole slots.
 """
 
 import math

@@ -4,6 +4,18 @@ Both get the same input, so neither the plant, nor the feedback, nor a limit has
 frame makes them equal, and only the observer's surprises part them. The trigger watches one of
 their three differences: the miss, which is that of the errors. The other two, of the loads and of
 the slopes, are a filter's answer to the miss, so delta bounds them as well.
+
+In the symbols of docs/theory/predictor.md, and without a slope, a frame sets m and d to 0, and then
+
+    m <- a m + b d + lambda s        d <- d + l2 s
+
+where lambda is what a surprise s adds to the prediction. Eliminating s leaves d as m filtered by
+
+    r (z - a) / (z - 1 + b r)        with r = l2 / lambda.
+
+With a slope the filter is of second order. It is unstable if `observer_time` is beyond about twice
+the plant's lag. The proof then takes the lambda for which its pole is a. That miss differs from the
+real one by a bounded sum of surprises, which is counted with the loads.
 """
 
 from dataclasses import dataclass

@@ -1,1 +1,1 @@
-"""Proofs that hold for every plant of a set. docs/theory/robust-bounds.md derives them."""
+"""Proofs that hold for every plant of a set. docs/theory/robust-bounds.md outlines them."""

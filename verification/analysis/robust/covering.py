@@ -2,6 +2,23 @@
 
 Closed-loop poles move continuously with the plant. So if the model is stable, and no plant's loop
 has the value -1 at any frequency, all are stable. Each cell encloses those values.
+
+Let the controller repeat after a time T, and let w_k = w + 2 pi k / T. The control is a staircase,
+so its harmonic at w_k is that of its jumps, divided by j w_k T. The lifted loop is a sum of one
+term of rank one for each k. The term at k = 0 is the loop P(jw) K(w), and the rest is aliasing. The
+aliasing's norm is at most a number e, which has a closed form once |P(jw)| <= M / w is known beyond
+pi / T. If e < 1, the loop has the value -1 only if
+
+    P(jw) (K(w) + d) = -1        for some |d| <= ||K|| e / (1 - e)
+
+where ||K|| is the most that the harmonic at w can be, for any error as large.
+
+The frequencies up to pi / T are cut into 8,192 cells, and the lags into 24. On a cell, each pole
+and zero has exact ranges of magnitude and phase, and K lies in a disc. The gain only widens the
+magnitude and the delay only the phase, so those two need no cells. The phase margin is at least the
+angle from -1 to any cell that meets the unit circle. The gain margin is at least the largest
+further gain with which the proof still goes through. If only the gain is uncertain, it just scales
+the loci, and the model's own gain margins give the exact answer.
 """
 
 import math

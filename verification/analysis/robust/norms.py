@@ -2,6 +2,16 @@
 
 If P = P0 G, each response that passes through the plant is P0's, filtered by G / (1 + T0 (G - 1)).
 So one factor, the norm of that filter, covers them all.
+
+That norm is at most ||G|| / (1 - ||T0 (G - 1)||). These changes add to ||T0 (G - 1)||, and their
+products are counted too:
+
+- The gain, by a share e, adds at most e ||T0||.
+- The delay, by a time t, adds at most t ||s T0||.
+- The lag, by a share e, adds about e ||T0 s / (s - p)|| for each pole and zero p. That norm is
+  below both (1 + |p| / |Re p|) ||T0|| and ||s T0|| / |Re p|.
+
+Each cell of the set has a P0 of its own. The norms are summed over 20,000 samples or more.
 """
 
 import math

@@ -3,6 +3,10 @@
 The control in force was worked out at some earlier time, for the reference of that time and for an
 s within `stride` of the present one. That bounds s' at each edge. Every array has the two sides of
 an outward pair in its first axis.
+
+An earlier time is ruled out once s is more than `stride` from every value that it could have had
+then. Until the first frame arrives, u is the safe output. A sine is taken to have any phase at any
+time.
 """
 
 import math

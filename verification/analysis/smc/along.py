@@ -3,6 +3,15 @@
 Both are held as discs in the Schur coordinates of the sliding motion at the goal. There the
 comparison system for the radii is triangular, so it is stable whenever the motion is, however
 lightly damped.
+
+The state is x = M z + b s / (surface . b), where M spans the surface. On a region,
+
+    z' is in A (z - c) + a +- p
+
+where A is the mean Jacobian, and a +- p encloses the rest. The centre c follows the linear part
+exactly. In the complex Schur basis Q, the distances r from it obey r' <= B r + |Q^H| p. B is Q^H A
+Q with real parts on its diagonal and magnitudes elsewhere. The same comparison bounds z' from |s'|,
+since z'' holds no u.
 """
 
 import math

@@ -1,4 +1,9 @@
-"""An event-triggered sliding-mode controller, and what is predicted of its loop."""
+"""An event-triggered sliding-mode controller, and what is predicted of its loop.
+
+`analyze --json` prints the fields of `SmcPrediction`. `lipschitz` is a Lipschitz constant of f over
+the whole box. The `equilibria` are those with no input, and one is `marginal` if its linearisation
+neither grows nor decays. A run's trace adds `x1`..., `reference1`... and `sigma`.
+"""
 
 from dataclasses import dataclass, field, replace
 from typing import Literal

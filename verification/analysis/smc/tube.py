@@ -1,10 +1,13 @@
 """The states that a loop can reach, as a chain of time slots.
 
-docs/theory/sliding-mode.md derives it.
+docs/theory/sliding-mode.md outlines the proof, and `across.py` and `along.py` give its steps.
 
 For each slot a region is guessed, the rates are bounded on its cells, and the bounds are carried
 across the slot. If they end up inside the guess, no run can be the first to leave it. The last
 slot has no end, so its region is invariant.
+
+A guess that fails is widened. A face of the box is safe if the set falls short of it, or moves
+inward on every cell that touches it.
 """
 
 import math

@@ -6,6 +6,12 @@ The loop is the linear one plus a sampling error below delta, so each signal is 
 response plus at most delta times an L1 norm. Noise and a stale value add to that error, and
 loads add a response of their own. No run is consulted, and nothing here depends on where the levels
 lie, or on there being any. Where that is known, `levels.py` tightens the settled bounds.
+
+Under loss, a step's transient adds its rate times the stale time to the held error. The small-gain
+argument, on signals weighted by a growing exponential, shows how fast that dies away.
+
+Until its first frame arrives, the actuator gives its safe output. If the controller starts
+elsewhere, the gap through the scenario comes only from the actuator's limits.
 """
 
 import math

@@ -2,7 +2,18 @@
 
 `bounds.py` allows the sampler any error below delta. But its bound on the swing leaves only a few
 levels in reach, and `open_loop.py` says how the signal can move on those. That in turn may put the
-outermost out of reach. docs/theory/send-on-delta-pi.md derives this. No run is consulted.
+outermost out of reach. docs/theory/send-on-delta-pi.md has the formula. No run is consulted.
+
+1. The gap is the least time in which the signal can move by delta.
+2. The amplitude is the span of the levels, plus the furthest that the signal can pass each end. For
+   a control sampler, the output's amplitude is the span of the levels times ||P||.
+3. The outermost level is out of reach if the signal cannot get to it from the next level, and
+   cannot stay within delta of it for long.
+
+These steps are repeated up to three times. Each round may leave fewer levels, and going back from
+an event they can have changed by only one delta for each proved gap. A round needs some history, so
+a short stretch gains less. Rounding, noise, older levels and the remaining transient are added at
+their worst.
 """
 
 import math

@@ -1,6 +1,10 @@
 """What endless loads add to a send-on-delta loop's signals.
 
-docs/theory/robust-bounds.md derives it.
+docs/theory/robust-bounds.md states the bound.
+
+The linear loop passes a load to the output through P / (1 + PC), and to the control through T. The
+sampled signal's rate gains the same kind of term, which shortens the gaps. The bound on a wave
+covers its start at time 0, and tends to the frequency response.
 """
 
 import math

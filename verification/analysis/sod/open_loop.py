@@ -2,7 +2,10 @@
 
 Between events the loop is open, so the signal answers only to the levels that were sent. Times are
 in ticks. Levels are measured from where the sampled signal settles. docs/theory/send-on-delta-pi.md
-derives this.
+has the formula.
+
+With an integrator in both plant and controller, the effect of an old level does not fade. Its
+constant part is then bounded through the closed loop.
 """
 
 import math

@@ -3,6 +3,12 @@
 Everything is in units of delta, measured from the point where the linear loop would rest.
 An orbit is a word of levels and the intervals for which each is held. An event reaches the
 block one delay later, however many other events have happened since.
+
+An event is in flight from when it fires until it reaches the block. Between those moments the input
+is constant, so the state follows by matrix exponentials. Newton's method solves for the start state
+and the intervals. Arrivals are placed modulo the period, so any number of events may be in flight.
+A solution counts only if the sampled signal, followed through all its turning points, reaches no
+other level on the way.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,10 @@
-"""What a send-on-delta PI loop will do: its limit cycles, its rest and its bounds."""
+"""What a send-on-delta PI loop will do: its limit cycles, its rest and its bounds.
+
+`analyze --json` prints the fields of `SodPrediction`, and of `settled.LimitCycle` for each cycle.
+Amplitudes are peak to peak. An inter-event bound is the least time between events: through the
+whole scenario, between its set-point steps, or once settled (`steady`). A run's trace adds `level`,
+the level last sent, and `command`, the PI's output.
+"""
 
 import math
 from dataclasses import dataclass, replace

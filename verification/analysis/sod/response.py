@@ -1,4 +1,8 @@
-"""The gains of the linear loop that the send-on-delta bounds are made of."""
+"""The gains of the linear loop that the send-on-delta bounds are made of.
+
+The L1 norms are sums over the impulse response with the exact delay, on a step far below the loop's
+time scales. Past about a million steps, the slowest mode is extrapolated.
+"""
 
 import math
 from dataclasses import dataclass, replace

@@ -2,6 +2,11 @@
 
 Seeds come from harmonic balance, from a scan of periods and from rough simulations.
 A seed is only ever a seed: what is returned has solved the switching equations.
+
+Harmonic balance is tried for every swing up to `max_levels`, the scan for up to four levels, and
+the simulations after kicks of many sizes. Cycles with more than 500 events in flight are dropped.
+Past six different offsets in one scenario, `settled.Atlas` follows the cycles of the nearest offset
+instead, and searches only if no stable cycle is left.
 """
 
 import math

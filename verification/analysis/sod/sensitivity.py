@@ -1,4 +1,8 @@
-"""How an orbit answers small errors: its multiplier, and how far bounded errors can move it."""
+"""How an orbit answers small errors: its multiplier, and how far bounded errors can move it.
+
+The multiplier comes from the linearised return map, whose state includes the timing of each event
+in flight. It is the largest eigenvalue in modulus, leaving out the 1 of a shift in time.
+"""
 
 import math
 from collections import deque

@@ -3,6 +3,18 @@
 On average that loop is the continuous one with half a tick more lag. What is left, an event
 up to half a tick early or late and the rounding of signals, is bounded, and its worst effect
 is worked out on the linearised cycle. docs/reference/checks.md goes through the terms.
+
+Each error may differ at every event, so the worst effect is an L1 norm. To allow for curvature it
+is taken at the worst of three delays: the dead time, half a tick more and a whole tick more. The
+amplitude's tolerance is at least 1e-7 delta, because the cycle is solved numerically.
+
+With smoothing, the cycle is solved with a continuous filter that has the sampled filter's mean
+delay and spread. The tolerance gains half a count for the filter's rounding, and for working on
+samples tick^2 / (8 max(smoothing, tick)) times the variation of y'.
+
+Two more kinds of cycle count as predicted. One passes a further level by less than these errors can
+move it. The other exists only with events always early or always late, as when they lock to the
+tick. Its events may then be off by a whole tick.
 """
 
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,10 @@
-"""The checks that hold a sliding-mode run to what is proved."""
+"""The checks that hold a sliding-mode run to what is proved.
+
+A run is too short to judge, and does not pass, if sigma cannot reach its band by half way, even at
+the reaching gain plus the mismatch. It is also too short if the output, sliding as it would near
+the goal, ends less than half way there, or still moves by more than the settling band in the last
+tenth.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -1,4 +1,7 @@
-"""A sliding-mode loop's plant in the C loop, which integrates it by Runge-Kutta."""
+"""A sliding-mode loop's plant in the C loop, which integrates it by Runge-Kutta.
+
+The method is of fourth order, with steps of at most 0.02 / L for the plant's Lipschitz constant L.
+"""
 
 import math
 

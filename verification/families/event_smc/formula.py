@@ -1,4 +1,14 @@
-"""From a plant's own equations to the node's integer model, as docs/theory/sliding-mode.md says."""
+"""From a plant's own equations to the node's integer model, as docs/theory/sliding-mode.md says.
+
+Terms of one state share one table, however they are written. Each value carries a bound e on its
+distance from the term that it stands for:
+
+- A sum has the errors of its parts, and two counts.
+- A product of a and b has max|a| e(b) + max|b| e(a) + e(a) e(b), and two counts.
+- A table has its own error, measured at every count that can occur, plus its input's error times an
+  interval bound on the slope.
+- A weight adds the gain's rounding at the largest count, and half a count of the output.
+"""
 
 import math
 from collections import defaultdict

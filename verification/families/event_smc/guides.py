@@ -1,4 +1,11 @@
-"""The reference and the disturbance as a sliding-mode node has them. See `ql_guide.h`."""
+"""The reference and the disturbance as a sliding-mode node has them. See `ql_guide.h`.
+
+A lagged reference starts at the first reading, and starts there again after manual mode, a stall or
+a lost link. If a disturbance cannot be read, the law does without it for that tick.
+
+A loop that has only a lag is run with the exact reference. The node's reference is within about a
+count of that, plus the noise of its first reading, and the bounds allow for the difference.
+"""
 
 import math
 from collections.abc import Iterator

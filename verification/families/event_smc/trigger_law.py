@@ -26,7 +26,7 @@ class _Written:
         if not smc.decay:  # then the two parts cannot be told apart
             self.written = {_FLOOR: smc.floor + smc.extra, _EXTRA: 0.0, _DECAY: 0.0}
         self._least_gap = max(math.ceil(smc.min_interval / smc.tick - 1e-9), 1)
-        # The unit in which the firmware holds the threshold, as docs/reference/checks.md gives it.
+        # The unit in which the firmware holds the threshold, as `verification.law` describes it.
         finest = min(float(self._states.counts.min()), smc.floor / 200)
         self._unit = max(finest, (smc.floor + smc.extra) / 16383)
 

@@ -35,7 +35,7 @@ class _Written:
         self.pid = WrittenPid(gains, pid.tick, Periods(), self.sensor.count / actuator.count)
         self.filter = WrittenFilter(pid)
         self.written = {**gains, **self.filter.written}
-        # The size of a count of the signal between the two, as docs/reference/checks.md gives it.
+        # The size of a count of the signal between the two, as `verification.law` describes it.
         self._between = (actuator.highest - actuator.lowest) / abs(after.direct) / _FULL_SCALE
         if after.integral and not pid.ki:
             kp = pid.kp * self.pid.ratio

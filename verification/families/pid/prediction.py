@@ -1,4 +1,18 @@
-"""What the linear model says of a PID loop, before any firmware runs."""
+"""What the linear model says of a PID loop, before any firmware runs.
+
+A stretch is long enough to judge if all of these hold in the linear model:
+
+- Something has moved the output by then.
+- In its second half the output is within the settling band of where it will rest, as a share of the
+  stretch's own swing, or within half a count. Before the last stretch it must also be within half
+  of `require.max_error` and `max_amplitude`.
+- If the control passes a limit, the first half leaves time to make up what was cut off, and then
+  for the slowest mode to shrink to the settling band. This is an estimate.
+
+A stretch whose set-point is out of reach is always judged. If no stretch is left, the last is
+judged if the model is at least half way there, and moves by less than the settling band in the last
+tenth.
+"""
 
 import math
 from dataclasses import replace
@@ -95,7 +109,7 @@ def can_settle(loop: PidLoop, stretch: Stretch) -> bool:
 
 @remembered
 def _worth_judging(loop: PidLoop) -> set[Stretch]:
-    """docs/theory/multirate-pid.md gives the rules."""
+    """This module's docstring gives the rules."""
     line, model, count = loop.timeline, model_run(loop), loop.signals.measurement.step
     periods = math.log(line.settling_band) / math.log(max(loop.model.spectral_radius, 0.5))
     recovery = periods * len(loop.model.c) + loop.paths[-1].delay / loop.tick

@@ -3,6 +3,18 @@
 Starts are spread over crossover frequencies and shapes. The simplex method then reduces the
 shortfall of the best few, in the logarithms of the gains. The verifier, and then
 runs on new seeds and plants, have the last word.
+
+The search takes over when the rule of `analysis/multirate/tuning.py` gives nothing that passes, or
+`[require]` lacks a margin. It keeps the file's own gains if they hold, ignores `omega`, judges the
+scenario on the C, and stops at the first controller that is confirmed. It never offers an unstable
+controller. Without `[uncertainty]` it first asks for the scenario's limits on plants 5 % off. With
+noise, loss or random loads it first asks for 10 % of room.
+
+Before that, the file's own gains compete with the rule's if they pass `verify` and have the
+`structure`, and for "targets" if both margins are within 0.1 dB and 0.1 degrees. Only gains with
+more integral action replace them. With `omega` or `omega_range` they are kept only if nothing else
+passes. With `[uncertainty]`, the rule places its locus on each corner in turn, until one gives
+gains that hold at all of them.
 """
 
 import math

@@ -1,4 +1,9 @@
-"""What the analysis says of a predictor."""
+"""What the analysis says of a predictor.
+
+`analyze --json` prints the fields of `PredictorPrediction`. Its margins are at the plant's input,
+and the causes in `error_shares` are `delta`, `loads`, `noise`, `losses` and `rounding`. A run's
+trace adds `forecast`, the output that the model expects one dead time later.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

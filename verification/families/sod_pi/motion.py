@@ -1,4 +1,13 @@
-"""Whether a stretch of a send-on-delta run rests or cycles as the analysis says."""
+"""Whether a stretch of a send-on-delta run rests or cycles as the analysis says.
+
+Rounding decides which cycle runs when one delta moves the control by less than a count, or one
+count of the sensor moves it by most of a delta. A run that matches no predicted cycle is therefore
+not applicable, rather than failed, in two cases:
+
+- The counts through the loop's L1 norms, plus one tick at the fastest settled rate, can move the
+  sampled signal by half of delta. That can carry any turning point onto a level.
+- A predicted cycle turns nearer to a level than tick and counts can move it.
+"""
 
 import math
 from collections.abc import Callable

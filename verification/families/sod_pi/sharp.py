@@ -1,4 +1,9 @@
-"""The sharp run: the same firmware and gains, where tick and counts hide almost nothing."""
+"""The sharp run: the same firmware and gains, where tick and counts hide almost nothing.
+
+The run makes one step of three deltas, and lasts until the model says that it has settled. There is
+one for each of the last two offsets at which the loop as built did not rest, and none for a sampler
+that sends readings.
+"""
 
 from dataclasses import dataclass, replace
 

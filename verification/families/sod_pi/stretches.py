@@ -1,4 +1,14 @@
-"""What the model says of the stretches of a send-on-delta loop: their length, and their packets."""
+"""What the model says of the stretches of a send-on-delta loop: their length, and their packets.
+
+A stretch is long enough if, half way through, the linear response to the steps is within a tenth of
+the sway, which is half the settled amplitude bound. A set-point that needs a control beyond the
+limits is always judged, and fails. Under loads that reach a limit, a stretch is judged only if it
+is itself free of limits.
+
+A stretch can outlast its transient and still be too short to show its cycle. If it does not match
+the prediction, `settles` is not applicable there, while the bounds and `[require]` still judge it.
+If it ends the run and no other stretch is judged, it fails.
+"""
 
 import math
 from dataclasses import replace
