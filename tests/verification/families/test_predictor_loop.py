@@ -189,9 +189,7 @@ def test_built_nodes_make_the_run_with_its_repeats_and_heartbeats():
 def test_the_manual_shows_real_output(tmp_path):
     tables = {"format": 1} | predictor_tables(scenario=NOISY, network=LOSSY)
     (tmp_path / "loop.toml").write_text(tomlkit.dumps(tables))
-    shown = next(
-        each for each in blocks("docs/theory/predictor.md", "text") if "gain margin" in each
-    )
+    shown = blocks("docs/theory/predictor.md", "text")[0]
     assert shown in cli("analyze", "loop.toml", cwd=tmp_path).stdout
 
 
