@@ -1,4 +1,11 @@
-"""The link between two nodes: what it does to their frames, and how their clocks differ."""
+"""The link between two nodes: what it does to their frames, and how their clocks differ.
+
+The actuator keeps the plant's time. With drift, each seed's sensor has a tick that is longer or
+shorter by a share of up to `drift`, and a random phase, as a relay's window has. The plant is
+worked out on the actuator's ticks, so the sensor reads the nearest of those. Heartbeats, repeats
+and a stall time on the sensor may then take 1 + `drift` times as long, and news may wait one more
+tick. The checks allow for both. The comparisons of bits have no clock in them.
+"""
 
 import math
 import random

@@ -1,3 +1,6 @@
+/* A read fails with no presence pulse, a shorted line, a bad CRC or configuration byte, the 85
+ * degrees of a part that was just powered, or no conversion before it. The part's EEPROM is never
+ * written. On an Uno the wire takes 13 ms of each tick. */
 #include "ql_ds18b20.h"
 
 #include "ql_wire.h"

@@ -1,5 +1,9 @@
-/* AES-128-CMAC (RFC 4493). It keeps no state. docs/reference/firmware.md says what takes constant
- * time. */
+/* AES-128-CMAC (RFC 4493). It keeps no state.
+ *
+ * No branch depends on the key, a message's bytes or where two tags differ. A message's length is
+ * public. An ATmega328P therefore takes constant time, and a Cortex-M0 a constant number of
+ * instructions. A core with a cache does not, since the S-box is a table indexed by key and data.
+ * Round keys stay on the stack, and power and radiation are not masked. */
 #ifndef QL_CMAC_H
 #define QL_CMAC_H
 

@@ -51,7 +51,7 @@ ql_status_t ql_sod_pi_init(ql_sod_pi_t *pi, const ql_sod_pi_config_t *config);
 
 /* Call once a tick, event or not. Integrates the error that was held over the past tick,
  * then takes the new one, and returns the output within its limits.
- * It multiplies only when an argument has changed. docs/reference/firmware.md gives its time. */
+ * It multiplies only when an argument has changed. docs/reference/performance.md has its time. */
 uint16_t ql_sod_pi_step(ql_sod_pi_t *pi, uint16_t setpoint, uint16_t measurement);
 
 /* The same as that many steps with the last step's arguments, to the bit, in constant time.

@@ -1,7 +1,10 @@
 /* One record that outlasts a power cut. Each save goes to the next slot of a ring, which spreads
  * the wear. Wherever a save is cut, the next load gives the old record or the new one.
  * One wrong bit is put right, and no run of failed saves overwrites the last good record.
- * docs/reference/firmware.md gives the layout. */
+ * docs/reference/firmware.md gives the layout.
+ *
+ * Slots of another record size count as empty. Another version in the mark passes for a flaw, so a
+ * later format must also change what the CRC covers. */
 #ifndef QL_STORE_H
 #define QL_STORE_H
 

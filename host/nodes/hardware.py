@@ -1,4 +1,9 @@
-"""What each board offers, as data. docs/reference/boards.md names the sources."""
+"""What each board offers, as data.
+
+It follows the ATmega328P, nRF51822 and RP2040 data sheets, and the GPIO and ADC chapters of the
+ESP-IDF guide. The timer of an ESP32-C3 or S3 has 14 bits, but recent MicroPython uses 13, with
+which it can reach full duty.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace

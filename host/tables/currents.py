@@ -1,6 +1,18 @@
 """Each board's defaults for `[power]`.
 
-docs/how-to/run-a-sensor-on-a-battery.md names the sources.
+The sources are:
+
+- `uno`: the ATmega328P datasheet's typical figures. Active and idle are twice those at 8 MHz and
+  5 V. Power-down, with the watchdog on, is at 3 V, and is higher at 5 V.
+- `microbit`, asleep: the nRF51822's System ON current, as quoted on Nordic's DevZone.
+- `pico`, asleep: measured at a Pico's USB port, in the MicroPython commit that added `lightsleep`
+  to rp2.
+- `esp32`, light sleep and sending: the ESP-WROOM-32 manual. Sending is the top of its range.
+- The ESP32s' other sleep currents: their datasheets, as quoted by lucidar.me, ElectroDragon and
+  the DroneBot forum.
+- `esp32-c3` and `esp32-s3`, active: measured on boards by Rob Dobson and by lucidar.me.
+
+The times of MicroPython's boards are assumed, since the one emulator of them runs too fast.
 """
 
 import math

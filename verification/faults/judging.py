@@ -1,4 +1,19 @@
-"""The checks on going safe, staying so and coming back."""
+"""The checks on going safe, staying so and coming back.
+
+docs/how-to/simulate-faults.md gives the times to go safe and to recover, and defines L and H.
+A relay whose safe output is fully on gets a window more, or one and a half if it follows frames.
+The other limits are:
+
+- `no timeout, sensor-reboot`: a brief reboot causes none. With k frames lost in a row, it is brief
+  if 3 ticks + L + (k + 1)(heartbeat + duration) is at most three quarters of the timeout.
+- `bump on return`: the first move from the safe output is at most one tick's share of
+  `node.return_time`, plus any distance to the output's limits. A boot is not held to this.
+- `time at a limit`: with other faults on top of a stuck probe, the output is at a limit for at
+  most 2.5 stall times + H. Each of those faults adds H and its duration, up to the timeout.
+- `no stall, load`: none begins during the load, or within a stall time of its end.
+
+A loose probe is timed only on one node, since a link may miss a fault of one tick.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -1,4 +1,15 @@
-"""What time-proportioning does to a loop, and the checks that a relay keeps to its settings."""
+"""What time-proportioning does to a loop, and the checks that a relay keeps to its settings.
+
+A change of the output waits for the end of the next pulse, so the predictions take half a window
+as dead time. The ripple is the plant's response to a square wave of one window at half duty.
+Cycles and bounds are checked on a run with a smooth output, and the run that switches is held to:
+
+- no pulse under `min_on`, unless going safe cut it, and no pause under `min_off`;
+- no more closings in any span of time than the windows that it touches. A reset starts the windows
+  afresh, and those that follow frames count at half their length;
+- a time on that is within a window, the longer minimum and a tick of the duty's integral, with
+  half a window more if the windows follow frames.
+"""
 
 import math
 from collections.abc import Iterator

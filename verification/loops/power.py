@@ -1,6 +1,11 @@
 """What a sensor node draws from its battery, and for how long.
 
-docs/how-to/run-a-sensor-on-a-battery.md explains each.
+Sensing is the active current and the probe's, for each reading and its warm-up. Computing is the
+active current, for each wake, step and frame. The radio's current flows for each frame's own time
+and `radio_seconds`. The rest is sleep. A probe with no pin of its own draws all the time.
+
+A sleeping sensor sends its heartbeats early by the error of its sleep clock. The estimate counts
+those, so its packet rate can be above the run's.
 """
 
 from collections.abc import Mapping

@@ -2,6 +2,8 @@
  *
  * A sensor's frames carry its clock, which never goes back. Each end keeps in storage a mark that
  * no epoch that it has sent or taken is beyond, and after a reset it starts beyond that mark.
+ * A mark counts only once it has been read back. One that moves by more than 32 epochs is written
+ * twice, so that the record before the newest is never further behind than that.
  * A command quotes a challenge, which no node ever gives out twice. */
 #include "ql_bytes.h"
 #include "ql_cmac.h"

@@ -1,4 +1,10 @@
-/* An actuator between frames: how long it has nothing to do, and how it makes up that time. */
+/* An actuator between frames: how long it has nothing to do, and how it makes up that time.
+ *
+ * It has no work until a PI's ramp reaches its next count or move, a multirate PID's next task, or
+ * for the other laws the next frame. A timeout, a save and a new challenge are work, so each comes
+ * on its usual tick. Every tick has work with a relay, a cooler, a feedforward, an ordinary or a
+ * filtered PID, or sliding mode's reference or measured disturbance, and also during a count
+ * toward a stall or a return from the safe output. */
 #include "ql_parts.h"
 
 static uint32_t least(uint32_t a, uint32_t b)

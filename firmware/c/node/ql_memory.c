@@ -1,5 +1,10 @@
-/* What a node keeps through a power cut, and when it writes. docs/how-to/fail-safely.md gives the
- * record. */
+/* What a node keeps through a power cut, and when it writes. docs/reference/firmware.md gives the
+ * record, and docs/how-to/fail-safely.md the wear.
+ *
+ * Each write holds everything. The proportional and derivative terms are not kept. A record of
+ * another configuration is replaced at the start, unless this build uses no storage. After a lost
+ * record the link skips 32 epochs and a session, so that it takes no recording. A power cut in the
+ * very write that replaces a lost record goes unnoticed. */
 #include "ql_bytes.h"
 #include "ql_parts.h"
 

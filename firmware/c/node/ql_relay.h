@@ -1,5 +1,8 @@
 /* Time-proportioning: a relay that is on for a share of each window, with minimum on and off
- * times. What those times or the tick keep it from delivering is owed, and made up later. */
+ * times. What those times or the tick keep it from delivering is owed, and made up later.
+ * What is owed never exceeds a window, the longer minimum and a tick, or half a window more if the
+ * windows follow frames. They do so for a multirate PID, whose sensor would otherwise see a
+ * changing part of the ripple as the two clocks slip. */
 #ifndef QL_RELAY_H
 #define QL_RELAY_H
 

@@ -1,5 +1,9 @@
 /* Catches a probe that reads plausibly but has fallen off: the controller pushes as hard as it
- * may, and the measurement comes no nearer to the set-point. */
+ * may, and the measurement comes no nearer to the set-point.
+ *
+ * With several states the distances are added. Moving the set-point is not progress. During any
+ * other fault the count waits. A heater is an actuator whose lower limit is 0 or more, and whose
+ * output raises the measurement. docs/how-to/fail-safely.md says which limits count. */
 #include "ql_parts.h"
 
 #define LAST_EIGHTH 7U

@@ -1,6 +1,6 @@
 """What a node keeps through a power cut, and when it writes.
 
-docs/how-to/fail-safely.md gives the record.
+docs/reference/firmware.md gives the record.
 """
 
 from quietnode.link2 import get, put
