@@ -11,8 +11,7 @@ from support import run_micropython
 from support.probes import DS18B20, NTC, ON_AN_ESP32, PT100, PT1000, counts, ohms
 
 HOT_END = {"kind": "ntc", "r25": 100_000.0, "beta": 4092.0, "series": 4700.0}
-# The rows of the table in docs/how-to/use-a-thermistor-or-ds18b20.md:
-# the sensor, its bits, its range, and the stated error.
+# The sensor, its bits, its range, and the largest error of its table in degrees.
 CASES = {
     "thermistor": (NTC, 10, (0, 100), 0.014),
     "on the high side": (NTC | {"side": "high"}, 10, (0, 100), 0.014),

@@ -3,6 +3,7 @@
 import math
 import os
 import select
+import subprocess
 import threading
 import time
 import tty
@@ -36,6 +37,18 @@ class Uno(emulator.Uno):
     @a0.setter
     def a0(self, counts):
         self.inputs[0] = counts
+
+
+def compile_sketch(library, out):
+    """Compiles the example of an `arduino` build in `libraries/`, to `node.hex` in `out`."""
+    need("arduino-builder", str(BOOTLOADER))
+    out.mkdir(exist_ok=True)
+    command = "arduino-builder -compile -hardware /usr/share/arduino/hardware -tools /usr/bin"
+    command += " -hardware /usr/share/arduino-builder -fqbn arduino:avr:uno"
+    command += " -prefs compiler.cpp.extra_flags=-DDECIMAL_DIG=__DECIMAL_DIG__"
+    where = ["-libraries", library.parent, "-build-path", out, library / "examples/Node/Node.ino"]
+    subprocess.run([*command.split(), *where], check=True)
+    (out / "Node.ino.hex").rename(out / "node.hex")
 
 
 class Heater:

@@ -1,8 +1,6 @@
 """Battery life against sums done by hand, and in every report."""
 
 import json
-import re
-import tomllib
 
 import pytest
 
@@ -13,7 +11,7 @@ from quietloop.reports.json import to_json
 from quietloop.reports.simulation import simulation_json
 from quietloop.reports.verification import verification_json
 from quietloop.tables.currents import CURRENTS
-from support import EXAMPLES, blocks, example_with
+from support import example_with
 
 pytestmark = pytest.mark.usefixtures("without_built_nodes")
 
@@ -161,18 +159,3 @@ def test_a_hungry_node_fails_and_is_told_where_the_charge_goes(node, advice):
 def test_bad_input(name, tables, message):
     with pytest.raises(InputError, match=message):
         example_with(name, **tables)
-
-
-def test_the_manual_shows_the_examples_figures():
-    found = simulate(EXAMPLES / "radiator.toml").battery
-    shown = re.search(
-        r"lasts +([\d,]+) days.* ([\d,]+) days",
-        blocks("docs/how-to/run-a-sensor-on-a-battery.md", "text")[0],
-    )
-    days = [float(each.replace(",", "")) for each in shown.groups()]
-    assert days == [float(f"{life.days:.3g}") for life in (found, found.every_tick)]
-    example = tomllib.loads((EXAMPLES / "radiator.toml").read_text("utf-8"))
-    assert (
-        tomllib.loads(blocks("docs/how-to/run-a-sensor-on-a-battery.md", "toml")[0])["power"]
-        == example["power"]
-    )

@@ -10,9 +10,8 @@ from quietloop import FirmwareError, InputError, TargetError, build, flash
 from quietloop.bindings.remote import toolchains
 from support import EXAMPLES, available, cli, example_with, need, run_micropython
 from support.ports import on_a_port
-from support.uno import BOOTLOADER, Uno, uno_on_a_port
+from support.uno import Uno, compile_sketch, uno_on_a_port
 
-ARDUINO = Path("/usr/share/arduino/hardware")
 FAMILIES = ["two-nodes", "multirate", "cstr", "solar-collector"]
 
 
@@ -61,7 +60,6 @@ static void tick(void) // shows the mode that it started in on pin 7, and goes t
 @pytest.mark.slow
 @pytest.mark.parametrize("name", FAMILIES)
 def test_the_arduino_library_builds_and_keeps_its_mode_in_eeprom(tmp_path, name):
-    need("arduino-builder", str(BOOTLOADER))
     library = tmp_path / "libraries/QuietLoop"
     build(loop_of(name), "arduino", library)
     hardware = library / "src/hardware.cpp"
@@ -70,28 +68,7 @@ def test_the_arduino_library_builds_and_keeps_its_mode_in_eeprom(tmp_path, name)
         .replace("const ql_hardware_t", f"{SHOWS_MODE}const ql_hardware_t")
         .replace(".tick = NULL", ".tick = tick")
     )
-    (tmp_path / "b").mkdir()
-    options = [
-        "-hardware",
-        ARDUINO,
-        "-hardware",
-        "/usr/share/arduino-builder",
-        "-tools",
-        "/usr/bin",
-    ]
-    options += [
-        "-libraries",
-        library.parent,
-        "-fqbn",
-        "arduino:avr:uno",
-        "-build-path",
-        tmp_path / "b",
-    ]
-    options += ["-prefs", "compiler.cpp.extra_flags=-DDECIMAL_DIG=__DECIMAL_DIG__"]
-    subprocess.run(
-        ["arduino-builder", "-compile", *options, library / "examples/Node/Node.ino"], check=True
-    )
-    (tmp_path / "b/Node.ino.hex").rename(tmp_path / "b/node.hex")
+    compile_sketch(library, tmp_path / "b")
     uno = Uno(tmp_path / "b")
     uno.run(0.4)
     assert uno.pin(7) == 0 and set(uno.eeprom[:512]) == {0xFF} != set(uno.eeprom[512:])

@@ -1,8 +1,10 @@
-"""The examples of docs/how-to/use-your-own-hardware.md, as they are printed."""
+"""A user's own sensor and actuator, with the manual's examples as they are printed."""
 
 import ctypes
 import subprocess
+import sys
 from fractions import Fraction
+from pathlib import Path
 
 import pytest
 
@@ -10,7 +12,7 @@ from quietloop import InputError, build
 from quietloop.bindings.remote import toolchains
 from quietloop.nodes.keys import keygen, read_key
 from support import available, blocks, example_with, need
-from support.uno import Uno
+from support.uno import Uno, compile_sketch
 
 pytestmark = pytest.mark.slow
 
@@ -26,39 +28,102 @@ def built_with(folder, code, board="uno", loop=None):
     assert (folder / "hardware.c").read_text() == code
 
 
-def example(word):
-    (code,) = (code for code in blocks("docs/how-to/use-your-own-hardware.md", "c") if word in code)
+def example(word, language="c"):
+    page = blocks("docs/how-to/use-your-own-hardware.md", language)
+    (code,) = (code for code in page if word in code)
     return code
 
 
-# A thermometer that the test sets through A0, in sixteenths of a degree. At 0 it does not answer.
-THERMOMETER = """
+# A TMP102 that the test sets through A0, in sixteenths of a degree. At 0 it does not answer.
+WIRE = """
 #include "ql_board.h"
-static void amplifier_convert(void) {}
-static bool amplifier_fetch(int16_t *raw) { return (*raw = ql_board_adc(0) >> 6) != 0; }
+static struct {
+    uint16_t left;
+    void begin() {}
+    void setWireTimeout() {}
+    int requestFrom(int address, int size) {
+        left = ql_board_adc(0) >> 6 << 4;
+        return address == 0x48 && left ? size : 0;
+    }
+    int read() { const int byte = left >> 8; left <<= 8; return byte; }
+} Wire;
 """
 
 
-def test_the_thermometer_example_is_read_and_its_failure_is_safe(tmp_path):
-    build(loop_of(), "c", tmp_path)
-    (tmp_path / "amplifier.c").write_text(THERMOMETER)
-    built_with(tmp_path, example("amplifier"))
-    uno, duties = Uno(tmp_path), []
-    for degrees in (40, 50, 0, 40):  # read as plain counts, all of these would be too hot
-        uno.a0 = 16 * degrees
+def i2c_sketch(folder, wire=None):
+    library = folder / "libraries/QuietLoop"
+    build(loop_of(), "arduino", library)
+    (library / "src/hardware.cpp").write_text(example("tmp102", "cpp"))
+    if wire:
+        (library / "src/Wire.h").write_text(wire)
+    compile_sketch(library, folder / "b")
+    return Uno(folder / "b")
+
+
+def test_the_arduino_i2c_example_is_read_and_its_failure_is_safe(tmp_path):
+    uno, duties = i2c_sketch(tmp_path, WIRE), []
+    for degrees in (40.5, 50, 0, 40.5):  # read as plain counts, all of these would be too hot
+        uno.a0 = int(16 * degrees)
         uno.run(4)
-        duties.append(uno.pin())
-    assert duties[0] > 60 / 255 > duties[1] > duties[2] == 0 and duties[3] > 60 / 255
+        duties.append(uno.word(0x88) if uno.data[0x80] & 0x80 else 255 * uno.pin())  # OCR1A, if on
+    assert duties[0] > 60 > duties[1] > duties[2] == 0 and duties[3] > 60
 
 
-def test_the_valve_example_is_driven_and_the_boards_pin_is_left_alone(tmp_path):
-    built_with(tmp_path, example("OPEN"))
-    uno, moves = Uno(tmp_path), []
-    for a0, ticks in ((450, 130), (450, 40), (1000, 4)):
+def test_the_arduino_i2c_example_is_safe_with_the_real_library_and_an_empty_bus(tmp_path):
+    uno = i2c_sketch(tmp_path)
+    uno.a0 = 400  # which would have it heat, if it read the pin
+    uno.run(2)
+    assert uno.data[0xBC] & 4 and uno.pin() == 0  # TWEN in TWCR: the bus is on
+
+
+I2C = """
+import sys
+class machine:
+    def Pin(number): pass
+    class I2C:
+        def __init__(self, number, sda, scl): pass
+        def readfrom(self, address, size): return {0x48: answer}[address][:size]
+sys.modules["machine"] = machine
+import hardware
+for answer in (b"\\x28\\x80", b"\\xe7\\x00"):
+    print(hardware.read(0))
+"""
+
+
+def test_the_micropython_i2c_example_gives_counts(tmp_path):
+    interpreter = Path(sys.executable).with_name("micropython")
+    need(str(interpreter))
+    build(loop_of(), "pico", tmp_path)
+    with (tmp_path / "hardware.py").open("a") as file:
+        file.write(example("I2C", "python"))
+    said = subprocess.check_output([interpreter, "-c", I2C], cwd=tmp_path, text=True)
+    assert said.split() == ["405", "0"]  # 40.5 degrees, and -25, which is below the scale
+
+
+def test_the_inverted_relay_example_is_high_when_it_is_off(tmp_path):
+    built_with(tmp_path, example("inverted"), loop=loop_of(relay={"window": 5.0}))
+    uno, levels = Uno(tmp_path), []
+    for a0 in (100, 1000):  # cold, and then a broken probe
         uno.a0 = a0
-        moves.append([uno.run(0.5) or uno.pin(4) - uno.pin(5) for _ in range(ticks)])
-    assert moves[0][:119] == [-1] * 119 and 1 in moves[1] and moves[2][-1] == -1
-    assert uno.pin(9) is None
+        uno.run(6)
+        levels.append(uno.pin())
+    assert levels == [0, 1]
+
+
+OWN_PIN = """
+#include <avr/io.h>
+#include "ql_node.h"
+static void write(uint16_t counts) { DDRD |= 1 << PD4; PORTD = counts ? 1 << PD4 : 0; }
+const ql_hardware_t ql_hardware = {.write = write};
+"""
+
+
+def test_a_write_function_is_driven_and_the_boards_pin_is_left_alone(tmp_path):
+    built_with(tmp_path, OWN_PIN)
+    uno = Uno(tmp_path)
+    uno.a0 = 420
+    uno.run(2)
+    assert uno.pin(4) == 1 and uno.pin(9) is None
 
 
 def test_the_schedule_example_changes_the_set_point(tmp_path):

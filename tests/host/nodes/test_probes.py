@@ -1,7 +1,5 @@
 """Built nodes with a `signals.sensor`: on benches, and as Uno images on simavr."""
 
-import subprocess
-
 import pytest
 
 from quietloop import InputError, build
@@ -10,9 +8,9 @@ from quietloop.bindings.emulators.uno import Condition
 from quietloop.bindings.spec.faults import Fault
 from quietloop.nodes.operating.built import built_node
 from quietloop.nodes.verifying import stored_loop, verify_folder, verify_loop
-from support import available, blocks, need, pico, run_micropython, shell
+from support import available, pico, run_micropython
 from support.probes import DS18B20, NTC, ON_AN_ESP32, bath, counts
-from support.uno import BOOTLOADER, Uno
+from support.uno import Uno, compile_sketch
 
 pytestmark = pytest.mark.slow
 QUICK = {"return_time": 1.0}
@@ -173,16 +171,9 @@ def test_an_uno_in_deep_sleep_reads_a_ds18b20(tmp_path):
 
 
 def test_an_arduino_sketch_reads_a_ds18b20(tmp_path):
-    need("arduino-builder", str(BOOTLOADER))
     library, out = tmp_path / "libraries/QuietLoop", tmp_path / "b"
     build(bath(DS18B20, node=QUICK | {"sensor_pins": [8]}), "arduino", library)
-    out.mkdir()
-    command = "arduino-builder -compile -hardware /usr/share/arduino/hardware -tools /usr/bin"
-    command += " -hardware /usr/share/arduino-builder -fqbn arduino:avr:uno"
-    command += " -prefs compiler.cpp.extra_flags=-DDECIMAL_DIG=__DECIMAL_DIG__"
-    where = ["-libraries", library.parent, "-build-path", out, library / "examples/Node/Node.ino"]
-    subprocess.run([*command.split(), *where], check=True)
-    (out / "Node.ino.hex").rename(out / "node.hex")
+    compile_sketch(library, out)
     uno, part = with_thermometer(Node(library, out), pin=8)
     part.condition = Condition.ABSENT
     assert uno.after(1) is None and part.violations == 0
@@ -286,10 +277,3 @@ def test_the_wiring_table_and_the_files_follow_the_sensor(tmp_path):
     assert build(bath(DS18B20), "arduino", tmp_path / "c").wiring[0].pin == "D2"
     with pytest.raises(InputError, match="is also the DS18B20's pin"):
         build(bath(DS18B20, node={"actuator_pin": 2}), "uno", tmp_path / "d")
-
-
-def test_the_how_to_runs(tmp_path):
-    need("avr-gcc")
-    script = blocks("docs/how-to/use-a-thermistor-or-ds18b20.md", "sh")[0]
-    script = script.replace("quietloop verify", ": quietloop verify")  # as every example is
-    assert "3300 ohms from here to 5 V" in " ".join(shell(script, tmp_path).split())

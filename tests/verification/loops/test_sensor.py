@@ -11,7 +11,7 @@ from quietloop import InputError
 from quietloop.nodes.verifying import verify_loop
 from quietloop.verification.loops.loop import Loop
 from quietloop.verification.loops.measured import MeasuredRun
-from support import EXAMPLES, blocks, checks_of, cli, example_with, failed
+from support import checks_of, cli, example_with, failed
 from support.probes import DS18B20, NTC, PT100, bath, bath_tables, counts
 
 OF_THE_PI = dict.fromkeys(("kp", "ki", "delta", "offset", "tick"))
@@ -39,11 +39,6 @@ def test_analyze_says_that_a_bare_pt100_is_coarse(tmp_path):
     assert found["resolution"] == pytest.approx(step_at(PT100, 57), rel=0.01)
     said = " ".join(cli("analyze", "a.toml", cwd=tmp_path).stdout.split())
     assert f"{found['resolution']:.3g} a count" in said and "the sensor is coarse" in said
-
-
-def test_the_manual_shows_real_output():
-    said = cli("analyze", "sous-vide.toml", cwd=EXAMPLES).stdout
-    assert blocks("docs/how-to/use-a-thermistor-or-ds18b20.md", "text")[0] in said
 
 
 @pytest.mark.parametrize("family", ["sod-pi", "predictor"])

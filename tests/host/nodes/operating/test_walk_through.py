@@ -43,7 +43,7 @@ def test_flash_step_by_hand_autotune_and_flash_again(tmp_path, monkeypatch):
     need("avr-gcc", "avrdude")
     monkeypatch.chdir(tmp_path)
     (text,), (flashing, tuning, running) = blocks(PAGE, "toml"), blocks(PAGE, "sh")
-    (by_hand,) = blocks("docs/how-to/operate-a-node.md", "sh")
+    _, by_hand = blocks("docs/how-to/operate-a-node.md", "sh")
     Path("heater.toml").write_text(text, "utf-8")
     heater = Heater(ambient=200, gain=GAIN * 1000, lag=LAG, delay=DELAY)
     with uno_on_a_port(Uno(bootloader=True), heater, speed=1) as port:
