@@ -122,7 +122,7 @@ _TABLES: dict[str, Callable[[], str]] = {
 
 def filled(page: str) -> str:
     return re.sub(
-        r"(<!-- make docs: (?!node keys)(.+?) -->\n).*?(<!-- end -->)",
+        r"(<!-- make docs: (.+?) -->\n).*?(<!-- end -->)",
         lambda found: f"{found[1]}\n{_TABLES[found[2]]()}\n{found[3]}",
         page,
         flags=re.DOTALL,
