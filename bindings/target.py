@@ -55,7 +55,20 @@ class Target(ABC):
 
 
 class Node:
-    """A controller running on a target, driven in counts: a tick at a time or in batches."""
+    """A controller running on a target, driven in counts: a tick at a time or in batches.
+
+    Parameters
+    ----------
+    target
+        From `open_target`. It runs one node at a time.
+    firmware
+        A loop's `firmware`, which holds its parameters as integers.
+
+    Raises
+    ------
+    FirmwareError
+        If the firmware refuses the configuration.
+    """
 
     def __init__(self, target: Target, firmware: Firmware) -> None:
         self._target = target
@@ -64,11 +77,43 @@ class Node:
         self._send(self._rig.configure(firmware.config))
 
     def step(self, *inputs: int) -> dict[str, int]:
-        """One tick. Returns the outputs by name."""
+        """Run one tick.
+
+        Parameters
+        ----------
+        *inputs
+            The family's inputs in counts. For most, the set-point and then the measurement.
+
+        Returns
+        -------
+        dict
+            The outputs by name.
+
+        Raises
+        ------
+        InputError
+            If the number of inputs is wrong, or one is not a 16-bit count.
+        """
         return {name: int(column[0]) for name, column in self.run(*inputs).items()}
 
     def run(self, *inputs: ArrayLike) -> dict[str, Words]:
-        """One tick for each element of the inputs, which broadcast against each other."""
+        """Run one tick for each element of the inputs.
+
+        Parameters
+        ----------
+        *inputs
+            As for `step`, but each may be an array. They broadcast against each other.
+
+        Returns
+        -------
+        dict
+            An array for each output, by name.
+
+        Raises
+        ------
+        InputError
+            If the number of inputs is wrong, or a value is not a 16-bit count.
+        """
         names = self._rig.inputs
         if len(inputs) != len(names):
             raise InputError(f"expected {len(names)} inputs: {', '.join(names)}")
@@ -77,17 +122,57 @@ class Node:
         return {name: records[:, 1 + i] for i, name in enumerate(self._rig.outputs)}
 
     def manual(self, output: int) -> None:
+        """Hold the output, until `automatic` is called.
+
+        Parameters
+        ----------
+        output
+            In counts.
+
+        Raises
+        ------
+        InputError
+            If it is not a 16-bit count.
+        """
         self._send(self._rig.rows((Op.MANUAL, int(_counts("output", output)[0]))))
 
     def automatic(self) -> None:
+        """Hand the output back to the controller."""
         self._send(self._rig.rows((Op.AUTOMATIC,)))
 
     def sleep(self, ticks: int) -> int:
-        """Skip up to `ticks` ticks on which nothing is due. Returns how many it skipped."""
+        """Skip ticks on which nothing is due.
+
+        Parameters
+        ----------
+        ticks
+            The most to skip.
+
+        Returns
+        -------
+        int
+            How many were skipped.
+
+        Raises
+        ------
+        InputError
+            If `ticks` does not fit 16 bits.
+        """
         return int(self._send(self._rig.rows((Op.SLEEP, int(_counts("ticks", ticks)[0]))))[0, 0])
 
     def retune(self, firmware: Firmware) -> None:
-        """Take another configuration's gains and limits, without a bump."""
+        """Take another configuration's gains and limits, without a bump.
+
+        Parameters
+        ----------
+        firmware
+            The `firmware` of another loop of the same family.
+
+        Raises
+        ------
+        FirmwareError
+            If this family cannot be retuned while it runs, or refuses the configuration.
+        """
         if self._rig.fixed_words == self._rig.config_words:
             raise FirmwareError(
                 f"a {self._rig.name} cannot be retuned while it runs. Start a new one"
@@ -95,10 +180,29 @@ class Node:
         self._send(self._rig.configure(firmware.config, then=Op.RETUNE))
 
     def save(self) -> bytes:
+        """Save the controller's state.
+
+        Returns
+        -------
+        bytes
+            What `restore` takes.
+        """
         peeks = ((Op.PEEK, i) for i in range(self._rig.saved_size))
         return bytes(self._send(self._rig.rows((Op.SAVE,), *peeks))[1:, 0].tolist())
 
     def restore(self, saved: bytes) -> None:
+        """Go back to a saved state.
+
+        Parameters
+        ----------
+        saved
+            What `save` returned.
+
+        Raises
+        ------
+        FirmwareError
+            If the bytes have the wrong length, or the firmware refuses them.
+        """
         if len(saved) != self._rig.saved_size:
             raise FirmwareError(f"expected {self._rig.saved_size} saved bytes, not {len(saved)}")
         pokes = ((Op.POKE, i, byte) for i, byte in enumerate(saved))

@@ -23,9 +23,27 @@ def assert_conforms(
     seed: int = 0,
     firmware: str | Path | None = None,
 ) -> None:
-    """`verify`, raising an AssertionError that lists what failed.
+    """Assert that a loop passes the checks of `verify`. Built nodes are not run.
 
-    With `firmware`, judge the user's own controller in that file instead.
+    Parameters
+    ----------
+    loop
+        A loop, or the path of a loop file.
+    targets
+        Where to run the firmware: one target or several, each by name or from `open_target`.
+    seed
+        Seeds the generated inputs, the noise and the link.
+    firmware
+        A file that holds your own controller, to judge in place of quietloop's.
+
+    Raises
+    ------
+    AssertionError
+        If a check fails. The message lists each one that did.
+    InputError
+        If the loop or `firmware` is not usable.
+    TargetError
+        If a tool or a device that a target needs is missing, or stops answering.
     """
     __tracebackhide__ = True
     if firmware is None:
@@ -43,13 +61,35 @@ def assert_conforms(
 
 
 def scripts(loop: LoopOrPath) -> st.SearchStrategy[Words]:
-    """Rows for `target.apply`, after `target.load(loop.firmware.rig)`."""
+    """Draw sequences of calls of a loop's firmware.
+
+    Parameters
+    ----------
+    loop
+        A loop, or the path of a loop file.
+
+    Returns
+    -------
+    SearchStrategy
+        Of rows for `target.apply`, after `target.load(loop.firmware.rig)`.
+
+    Raises
+    ------
+    InputError
+        If the loop is not usable.
+    """
     return strategies.scripts(as_loop(loop))
 
 
 @st.composite
 def sod_pi_loops(draw: st.DrawFn) -> Loop:
-    """Send-on-delta PI loops on lags and integrators with dead time. Nearly all are stable."""
+    """Draw send-on-delta PI loops on lags and integrators with dead time. Nearly all are stable.
+
+    Returns
+    -------
+    SearchStrategy
+        Of loops.
+    """
     gain = draw(st.floats(0.4, 2.5)) * draw(st.sampled_from([1, -1]))
     lag, delay = draw(st.floats(0.5, 3)), round(draw(st.floats(0, 1.2)), 6)
     dens = [[lag, 0.0], [lag, 1.0], [0.3 * lag, lag + 0.3, 1.0], [lag / 4, lag, 0.0]]

@@ -29,7 +29,26 @@ ADDRESSED: dict[str, Callable[[str], Target]] = {
 
 
 def open_target(name: str) -> Target:
-    """Raises TargetError, with the remedy, if a tool or a device that it needs is missing."""
+    """Open somewhere to run the firmware.
+
+    Parameters
+    ----------
+    name
+        What `--target` takes: "c", "micropython", an emulated chip such as "uno", "serial:PORT" or
+        "library:PATH".
+
+    Returns
+    -------
+    Target
+        For `Node`, `verify` or `check_vectors`. Close it, or use it in a `with` block.
+
+    Raises
+    ------
+    InputError
+        If there is no such target.
+    TargetError
+        If a tool or a device that it needs is missing. The message has the remedy.
+    """
     kind, _, address = name.partition(":")
     if address and kind in ADDRESSED:
         return ADDRESSED[kind](address)

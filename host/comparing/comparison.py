@@ -39,9 +39,29 @@ def compare(
     plot: str | Path | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Packets against mean error, for the loop, the best periodic PI and each family.
+    """Compare packets and mean error for the loop, the best periodic PI and each family.
 
-    `out` gets a copy of the loop's file with the best controller, so it needs a path for `loop`.
+    Parameters
+    ----------
+    loop
+        A loop, or the path of a loop file.
+    out
+        A file for a copy of the loop file with the best controller. `loop` must then be a path.
+    plot
+        A .png, .svg or .pdf file to draw to.
+    progress
+        Called now and then with what is being done, and the share of it that is done.
+
+    Returns
+    -------
+    Comparison
+        Its `advantage` is the periodic PI's packets over this loop's, at equal error. `figure()`
+        gives the plot.
+
+    Raises
+    ------
+    InputError
+        If the loop is not usable or cannot be compared, or an output cannot be written.
     """
     path = None if isinstance(loop, Loop) else file_name(loop)
     given = as_loop(loop)

@@ -21,7 +21,26 @@ if TYPE_CHECKING:
 
 
 def analyze(loop: LoopOrPath, plot: str | Path | None = None) -> Any:  # noqa: ANN401 - by family
-    """Predictions from the parameters as written, with the fields of `analyze --json`."""
+    """Predict a loop's cycles, bounds and margins from its parameters. No firmware runs.
+
+    Parameters
+    ----------
+    loop
+        A loop, or the path of a loop file.
+    plot
+        A .png, .svg or .pdf file for the family's plot, such as a PID's Nyquist curve.
+
+    Returns
+    -------
+    prediction
+        The family's own dataclass, with the fields of `analyze --json`, such as `limit_cycles`,
+        `inter_event_bound` and `margins`. `figure()` gives the plot.
+
+    Raises
+    ------
+    InputError
+        If the loop is not usable, or `plot` is given and there is nothing to draw.
+    """
     loop = as_loop(loop)
     check_outputs([loop.name], {Kind.PLOT: plot})
     with within_floating_point(loop.name):

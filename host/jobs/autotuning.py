@@ -47,13 +47,53 @@ def autotune(
     on_reading: Callable[[Reading], None] | None = None,
     on_warning: Callable[[str], None] | None = None,
 ) -> Autotuning:
-    """Step the node's output, fit a model, and write the tuned loop file to `out`.
+    """Step a running node's output, fit a model, and write a tuned and verified loop file.
 
-    `measurement` and `output` are limits, as (low, high). The experiment lasts `max_time` seconds
-    at most, and the node goes safe by itself `hold` seconds after its last command. The log and
-    the plot go beside `out`, unless `csv` and `plot` say otherwise.
+    Parameters
+    ----------
+    folder
+        What `build` wrote, and the node was flashed from.
+    port
+        A serial port, or "udp:HOST[:PORT]". By default, the build's UDP address.
+    out
+        The loop file to write.
+    measurement
+        The limits (low, high) of the measurement. By default, `signals.valid`.
+    output
+        The limits (low, high) of the output. By default, the node's own.
+    start
+        The output under which the plant is to rest first. By default, the node's output now.
+    max_time
+        The longest that the experiment may last, in seconds.
+    hold
+        The node goes safe by itself this many seconds after its last command. By default 3 seconds,
+        or 3 ticks if that is longer.
+    loop
+        The loop file to tune. By default, the one that was built.
+    csv, plot
+        Files for the log and the plot. By default they go beside `out`.
+    key_file
+        The link key that the node was built with.
+    timeout
+        Seconds to keep trying for an answer.
+    progress
+        Called now and then with what is being done, and the share of it that is done.
+    on_reading, on_warning
+        Called with each new reading, and with each warning.
 
-    Raises FirmwareError if the experiment is given up, and TargetError if the node falls silent.
+    Returns
+    -------
+    Autotuning
+        The `verdict`, the fitted `plant`, the `tuning` and the checks. `figure()` gives the plot.
+
+    Raises
+    ------
+    InputError
+        If an argument or the loop file is wrong, or an output cannot be written.
+    FirmwareError
+        If the experiment is given up, or the node holds another configuration.
+    TargetError
+        If the node falls silent.
     """
     node, out, report = built_node(Path(folder), key_file), Path(out), progress or quiet
     plan = planning.plan(node, loop, output, measurement, start, max_time, hold)

@@ -28,10 +28,33 @@ def simulate(
     trace: bool = False,
     seed: int = 0,
 ) -> Simulation:
-    """Run the compiled C against the plant, and write a CSV file and a plot if asked to.
+    """Run the compiled C controller in closed loop with the plant.
 
-    With `trace=True`, the result's `trace` maps each column of that file to an array. `seed`
-    picks the noise and the link's losses, as in `verify`.
+    Parameters
+    ----------
+    loop
+        A loop, or the path of a loop file.
+    csv
+        A file for the trace, with one row for each tick.
+    plot
+        A .png, .svg or .pdf file to draw to.
+    progress
+        Called now and then with what is being done, and the share of it that is done.
+    trace
+        Whether to keep every tick in memory, at up to 8 bytes for each column.
+    seed
+        Picks the noise, the link's losses, the loads and the plant, as in `verify`.
+
+    Returns
+    -------
+    Simulation
+        The events, errors, overshoot and settling time. With `trace=True`, its `trace` maps each
+        column of the CSV file to an array. `figure()` gives the plot.
+
+    Raises
+    ------
+    InputError
+        If the loop is not usable, or an output cannot be written.
     """
     loop = with_seed(as_loop(loop), seed)
     csv_path, plot_path = (None if path is None else Path(path) for path in (csv, plot))

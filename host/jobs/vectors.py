@@ -61,7 +61,31 @@ def _rows(table: Words) -> str:
 def vectors(
     loop: LoopOrPath, out: str | Path, seed: int = 0, ticks: int = 2000, scripts: int = 30
 ) -> Vectors:
-    """The start of the closed-loop run, and the longest of the generated scripts."""
+    """Write test vectors: calls of the firmware and the right answers, for testing a port.
+
+    Parameters
+    ----------
+    loop
+        A loop, or the path of a loop file.
+    out
+        The JSON file to write.
+    seed
+        Seeds the generated inputs.
+    ticks
+        How much of the start of the closed-loop run to include.
+    scripts
+        How many generated sequences of calls to include. The longest are taken.
+
+    Returns
+    -------
+    Vectors
+        The family, and the numbers of cases and rows.
+
+    Raises
+    ------
+    InputError
+        If the loop is not usable, or an output cannot be written.
+    """
     loop = as_loop(loop)
     check_outputs([loop.name], {Kind.VECTORS: out})
     rig, target = loop.firmware.rig, CTarget()
@@ -135,7 +159,27 @@ def _mismatch(rig: Rig, case: Case, target: Target) -> str | None:
 
 
 def check_vectors(path: str | Path, target: str | Target = "c") -> Vectors:
-    """Replay a file of vectors on a target."""
+    """Replay a file of test vectors on a target.
+
+    Parameters
+    ----------
+    path
+        A file that `vectors` wrote.
+    target
+        Where to run the firmware, by name or from `open_target`.
+
+    Returns
+    -------
+    Vectors
+        Its `mismatch` describes the first wrong answer, or is None.
+
+    Raises
+    ------
+    InputError
+        If the file does not hold vectors, or the target cannot run them.
+    TargetError
+        If a tool or a device that the target needs is missing, or stops answering.
+    """
     if isinstance(target, str):
         with open_target(target) as opened:
             return check_vectors(path, opened)

@@ -33,12 +33,44 @@ def verify(
     firmware: str | Path | None = None,
     loop: LoopOrPath | None = None,
 ) -> Verification:
-    """Hold the C to the analysis, every other target to the C, and built nodes to both.
+    """Hold the C to the analysis and `[require]`, and other targets and built nodes to the C.
 
-    Each of `loops` may be a folder that `build` wrote, whose node is then run as it now stands.
-    It is held to the loop that it was built from, or else to `loop`.
-    With `firmware`, judge the user's own controller in that file instead.
-    Reports are written to `junit` and `report`.
+    Parameters
+    ----------
+    *loops
+        Loops, paths of loop files, or folders that `build` wrote. A folder's node is run as it now
+        stands.
+    targets
+        Where to run the firmware: one target or several, each by name or from `open_target`. "all"
+        is every target whose tools are installed.
+    seed
+        Seeds the generated inputs, the noise and the link.
+    junit
+        A file for a JUnit XML report.
+    report
+        A file for an HTML report.
+    progress
+        Called now and then with what is being done, and the share of it that is done.
+    runs
+        How many seeds to run, if the seed makes a difference.
+    firmware
+        A file that holds your own controller, to judge in place of quietloop's.
+    loop
+        The loop to hold a folder to. By default, the one that it was built from.
+
+    Returns
+    -------
+    Verification
+        Its `verdict` is "pass" or "fail", and `checks` has each check. A failed check raises
+        nothing.
+
+    Raises
+    ------
+    InputError
+        If a loop or `firmware` is not usable, the arguments do not go together, or a report cannot
+        be written.
+    TargetError
+        If a tool or a device that a target needs is missing, or stops answering.
     """
     folders = {str(each): Path(each) for each in loops if _is_folder(each)}
     if loop is not None and not folders:

@@ -81,11 +81,49 @@ def identify(
     input_value: float | None = None,
     disturbance: str | None = None,
 ) -> Identification:
-    """Columns are names or 1-based numbers. `out` gets a loop file, and `plot` the fit.
+    """Fit a plant with dead time to the log of a test.
 
-    `period` is the time between rows, for a log with no `time` column. `input_value` is the input
-    from the first row on, for a log with no `input` column. `disturbance` is the column of a
-    second, measured input, such as the temperature outside.
+    Parameters
+    ----------
+    log
+        A text file or an .xlsx workbook.
+    time, input, output
+        The columns, each by its name or its number from 1. `input` is the plant's input, and
+        `output` is the measurement.
+    model
+        "integrator", "first-order", "second-order" or "second-order-zero". By default, the best.
+    out
+        A file for a first loop file.
+    plot
+        A .png, .svg or .pdf file to draw to.
+    where
+        "COLUMN=VALUE", to use only the rows that match.
+    decimal
+        The decimal mark, "." or ",", if the log leaves it open.
+    input_before
+        The input before the log began. By default it is fitted.
+    time_unit
+        The unit of the log's times, such as "ms". By default it comes from the header.
+    skip_bad_rows
+        Whether to pass over rows that do not parse, and list them.
+    period
+        The time between rows, for a log with no time column.
+    input_value
+        The input from the first row on, for a log with no input column.
+    disturbance
+        The column of a second, measured input, such as the temperature outside.
+
+    Returns
+    -------
+    Identification
+        The model's `gain`, `time_constants` and `delay`, how well it fits, and any `warnings`.
+        `figure()` gives the plot.
+
+    Raises
+    ------
+    InputError
+        If the log cannot be read, the output does not follow the input, or a file cannot be
+        written.
     """
     if model:
         choose("--model", model, dict.fromkeys(MODELS))

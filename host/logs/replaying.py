@@ -73,10 +73,47 @@ def replay(
     *,
     period: float | None = None,
 ) -> Replay:
-    """One column for each measurement. The set-point is the scenario's last.
+    """Feed a recorded measurement to the firmware, at the scenario's last set-point.
 
-    With a `time` column, or the `period` between rows, each row is held until the next.
-    With neither, each row is a tick.
+    Parameters
+    ----------
+    loop
+        A loop, or the path of a loop file.
+    log
+        A text file or an .xlsx workbook.
+    column
+        One column for each measurement, by its name or its number from 1.
+    csv
+        A file for the trace, with one row for each tick.
+    target
+        Where to run the firmware.
+    where
+        "COLUMN=VALUE", to use only the rows that match.
+    decimal
+        The decimal mark, "." or ",", if the log leaves it open.
+    progress
+        Called now and then with what is being done, and the share of it that is done.
+    time
+        The time column. With it or `period`, each row is held until the next. With neither, each
+        row is one tick.
+    time_unit
+        The unit of the log's times, such as "ms". By default it comes from the header.
+    skip_bad_rows
+        Whether to pass over rows that do not parse, and list them.
+    period
+        The time between rows, for a log with no time column.
+
+    Returns
+    -------
+    Replay
+        The events, heartbeats and repeats that would be sent, and the gaps between the events.
+
+    Raises
+    ------
+    InputError
+        If the loop or the log is not usable, or `csv` cannot be written.
+    TargetError
+        If a tool or a device that the target needs is missing, or stops answering.
     """
     loop = as_loop(loop)
     names, ports = [column] if isinstance(column, str) else list(column), loop.ports

@@ -52,7 +52,23 @@ def file_name(path: FilePath) -> str:
 
 
 def load_loop(path: FilePath) -> Loop:
-    """Read a loop file. Raises InputError, naming the file and the key, if it is not usable."""
+    """Read and check a loop file.
+
+    Parameters
+    ----------
+    path
+        A TOML file.
+
+    Returns
+    -------
+    Loop
+        The loop, ready for `analyze`, `simulate`, `verify` or `build`.
+
+    Raises
+    ------
+    InputError
+        If the file is not usable. The message names the file, the key and the remedy.
+    """
     path = file_name(path)
     text = read_text(Path(path), MAX_BYTES)
     tables = parse(text, path)
@@ -70,9 +86,25 @@ def naming(path: str | Path) -> Iterator[None]:
 
 
 def make_loop(tables: Mapping[str, Any], name: str = "loop") -> Loop:
-    """A loop from a file's tables. `plant` may hold a python-control object as `system`.
+    """Make a loop from the tables that a loop file would hold.
 
-    A tuple or a numpy array may stand for any list, and a numpy scalar for any number or boolean.
+    Parameters
+    ----------
+    tables
+        A dict for each table. `plant` may hold a python-control system as `system`. A tuple or a
+        numpy array may stand for any list, and a numpy scalar for any number or boolean.
+    name
+        What reports call the loop.
+
+    Returns
+    -------
+    Loop
+        The loop, ready for `analyze`, `simulate`, `verify` or `build`.
+
+    Raises
+    ------
+    InputError
+        If the tables are not usable. The message names the key and the remedy.
     """
     tables = choices_in_lower_case(_as_toml(tables))
     family = family_for(tables)

@@ -17,10 +17,26 @@ def examples() -> dict[str, Path]:
 def init(
     name: str | Path = DEFAULT_EXAMPLE, example: str | None = None, force: bool = False
 ) -> Path:
-    """Write NAME.toml, and return its path.
+    """Write a commented loop file from one of the shipped examples.
 
-    NAME is an example's name, or a file name of your own: one that ends in .toml, or any
-    name if `example` is given.
+    Parameters
+    ----------
+    name
+        An example's name, or a file name of your own that ends in .toml. With `example`, any name.
+    example
+        The example to start from.
+    force
+        Whether to replace a file that is there already.
+
+    Returns
+    -------
+    Path
+        The file that was written, which ends in .toml.
+
+    Raises
+    ------
+    InputError
+        If there is no such example, or the file exists or cannot be written.
     """
     shipped, path = examples(), Path(name)
     own = path.suffix.lower() == ".toml"

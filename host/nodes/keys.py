@@ -27,7 +27,23 @@ class KeyFile(Result):
 
 
 def keygen(out: str | Path) -> KeyFile:
-    """Write a new random key to a file that only its owner may read."""
+    """Write a new random link key to a file that only its owner may read.
+
+    Parameters
+    ----------
+    out
+        The file to write. A file that is there already is kept beside it.
+
+    Returns
+    -------
+    KeyFile
+        The `path`, and where an old file was `kept`. It does not hold the key.
+
+    Raises
+    ------
+    InputError
+        If `out` is not an ordinary file, or cannot be written.
+    """
     path = Path(out)
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: a key is written only to an ordinary file. Choose another name")

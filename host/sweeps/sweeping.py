@@ -38,7 +38,37 @@ def sweep(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Sweep:
-    """Each of `vary` is KEY=LO:HI:N. Finished points go to a journal until all are done."""
+    """Analyse and verify a loop at each point of a grid of parameters.
+
+    Finished points go to a journal, so the same call goes on from there after an interruption.
+
+    Parameters
+    ----------
+    path
+        The loop file.
+    vary
+        One axis or several, each as "KEY=LOW:HIGH:COUNT".
+    out
+        A CSV file for the points.
+    plot
+        A .png, .svg or .pdf file for a map over one or two axes.
+    scheduler
+        The address of a Dask scheduler. By default the sweep runs on this computer's cores.
+    progress
+        Called now and then with what is being done, and the share of it that is done.
+
+    Returns
+    -------
+    Sweep
+        Its `points` have the verdict, the cycles and the packet rate. `figure()` gives the plot.
+
+    Raises
+    ------
+    InputError
+        If an axis is wrong, no point gives a usable loop, or an output cannot be written.
+    TargetError
+        If Dask is not installed, or its scheduler cannot be reached.
+    """
     path, vary = file_name(path), [vary] if isinstance(vary, str) else vary
     tables = parse(read_text(Path(path), MAX_BYTES), path)
     grid = Grid(tables, vary)

@@ -63,9 +63,32 @@ def tune(
     progress: Progress | None = None,
     keep_kind: bool = False,
 ) -> Tuning:
-    """Tune the loop file at `path`. `out` gets a copy with the new keys and the old comments.
+    """Find a controller that meets a loop file's `[require]`, and confirm it on the firmware.
 
-    On the frontier, the result is a periodic PI if that does better, unless `keep_kind` is set.
+    Parameters
+    ----------
+    path
+        The loop file. It need not have the gains that are to be chosen.
+    out
+        A file for a copy of the loop file, with the new keys and the old comments. It may be
+        `path`, whose old contents are then kept beside it.
+    plot
+        A .png, .svg or .pdf file to draw to.
+    progress
+        Called now and then with what is being done, and the share of it that is done.
+    keep_kind
+        Whether to keep the file's kind of controller, even if a periodic PI does better.
+
+    Returns
+    -------
+    Tuning
+        Its `controller` is the tuned table, or None if none was found, and `message` says why.
+        `figure()` gives the plot.
+
+    Raises
+    ------
+    InputError
+        If the file is not usable or gives nothing to tune for, or an output cannot be written.
     """
     path = file_name(path)
     text = read_text(Path(path), MAX_BYTES)

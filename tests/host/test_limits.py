@@ -199,7 +199,7 @@ def test_the_size_of_each_kind_of_file(tmp_path, monkeypatch):
         (read_key, path.read_bytes(), 4096),
         (quietloop.load_loop, ACUREX.encode(), 2**20),
         (quietloop.check_vectors, pinned.read_bytes(), 10**6),
-        (lambda path: sources.as_utf8(path, tmp_path), b"int x;", 100),
+        (lambda path: sources.gather(path, lambda *_: ()), b"int x;", 100),
     ):
         path.write_bytes(content.ljust(limit))
         read(path)

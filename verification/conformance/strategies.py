@@ -29,6 +29,13 @@ _MOVES = (
 
 
 def counts() -> st.SearchStrategy[int]:
+    """Draw 16-bit signals, with extra weight on both ends and the middle of their range.
+
+    Returns
+    -------
+    SearchStrategy
+        Of integers from 0 to 65535.
+    """
     return st.integers(0, TOP) | st.sampled_from(CORNERS)
 
 

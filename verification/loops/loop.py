@@ -105,7 +105,21 @@ class Jobs(Generic[AnyLoop]):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Loop(ABC):
-    """Each family has a subclass, which adds its plant and its controller."""
+    """A checked control loop, as `load_loop` and `make_loop` return it.
+
+    Each family has a subclass, which adds its plant and its controller.
+
+    Attributes
+    ----------
+    name
+        The path of its file, or the name that it was given.
+    tick, duration
+        The time between two steps of the firmware, and the length of a run.
+    time_unit
+        The unit of those times.
+    firmware
+        Its parameters as integers, for `Node`.
+    """
 
     jobs: Jobs[Any] = field(repr=False)
     name: str = "loop"

@@ -50,11 +50,42 @@ def set_node(
     duration: float | None = None,
     profile: Literal["start", "stop"] | None = None,
 ) -> NodeSet:
-    """`setpoint` has one value for each measurement. `manual` is an output to hold, for
-    `duration` seconds at most. `profile` starts or stops `node.profile`.
+    """Change a running node's set-point, mode or profile, and read the change back.
 
-    Raises InputError if the node refuses, FirmwareError if it holds another configuration, and
-    TargetError if it does not answer in `timeout` seconds.
+    Parameters
+    ----------
+    folder
+        What `build` wrote, and the node was flashed from.
+    port
+        A serial port, or "udp:HOST[:PORT]". By default, the build's UDP address.
+    setpoint
+        The new set-point, with one value for each measurement.
+    manual
+        An output to hold, in manual mode.
+    automatic
+        Whether to hand the output back to the controller.
+    key_file
+        The link key that the node was built with.
+    timeout
+        Seconds to keep trying for an answer.
+    duration
+        The seconds after which `manual` ends in the safe output. This is the option `--for`.
+    profile
+        Starts or stops `node.profile`.
+
+    Returns
+    -------
+    NodeSet
+        The node's readings `before` and `after` the change.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, or the node refuses the change.
+    FirmwareError
+        If the node holds another configuration.
+    TargetError
+        If the node does not answer within `timeout`.
     """
     node = built_node(Path(folder), key_file)
     command = command_for(node, setpoint, manual, automatic, profile)
