@@ -8,6 +8,7 @@ from quietloop.bindings.errors import InputError
 from quietloop.bindings.frames import Address
 from quietloop.bindings.scaling import Scale
 from quietloop.bindings.spec.node import ROLES
+from quietloop.nodes.controller import ROLE as CONTROLLER
 from quietloop.nodes.folder import MANIFEST, Manifest, whole_manifest
 from quietloop.nodes.keys import read_key
 from quietloop.nodes.operating.lines import ConsoleLine, Line, SerialLine, UdpLine, udp_address
@@ -71,6 +72,8 @@ def built_node(folder: Path, key_file: str | Path | None) -> BuiltNode:
     manifest = whole_manifest(folder)
     if manifest.role == "test":
         raise InputError(f"{folder}: a test image runs no loop. Build it with another --role")
+    if manifest.role == CONTROLLER:
+        raise InputError(f"{folder}: a controller alone has no link. Build it with another --role")
     if not manifest.node:
         raise InputError(f"{folder}: an older quietloop built this. Build it again, and flash it")
     key = None if key_file is None else read_key(key_file)

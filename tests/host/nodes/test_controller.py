@@ -5,9 +5,10 @@ import subprocess
 
 import pytest
 
-from quietloop import InputError, build, flash, keygen, load_loop
-from quietloop.nodes.verifying import verify_folder
-from support import EXAMPLES, cli, example_with, need
+from quietloop import InputError, TargetError, build, flash, keygen, load_loop, verify
+from quietloop.nodes.operating.built import built_node
+from quietloop.nodes.verifying import verify_folder, verify_loop
+from support import EXAMPLES, blocks, cli, example_with, linked, need, sources_in
 from support.planted import LOOPS, failures
 
 RUN, BITS = "built, closed loop", "built, same bits"
@@ -131,6 +132,20 @@ def test_verify_says_what_is_not_carried_and_holds_it_to_a_changed_loop(tmp_path
     assert BITS in failures(verify_folder(tmp_path / "pi", LOOPS["slow pi"]()).checks)
 
 
+@pytest.mark.parametrize("cc", [None, "echo 'no developer tools were found' >&2; exit 1"])
+def test_with_no_compiler_that_works_it_is_not_the_codes_fault(tmp_path, monkeypatch, cc):
+    if cc:
+        (tmp_path / "cc").write_text(f"#!/bin/sh\n{cc}\n")
+        (tmp_path / "cc").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    said = "cc cannot build any program" if cc else "cc is not installed"
+    with pytest.raises(TargetError, match=said):
+        checks_after(tmp_path / "out", "pid")
+    assert said in verify_loop(LOOPS["pid"](), ["c"]).left_out["c, as built"]
+    with pytest.raises(TargetError, match=said):
+        verify(EXAMPLES / "firmware/heater.toml", firmware=EXAMPLES / "firmware/pi.c")
+
+
 def test_what_needs_a_whole_node_is_refused(tmp_path):
     loop, out = load_loop(EXAMPLES / "oven.toml"), tmp_path / "out"
     keygen(tmp_path / "link.key")
@@ -142,3 +157,37 @@ def test_what_needs_a_whole_node_is_refused(tmp_path):
     build(loop, "c", out, "controller")
     with pytest.raises(InputError, match="Use your own toolchain"):
         flash(out, "none")
+    with pytest.raises(InputError, match="a controller alone has no link"):
+        built_node(out, None)
+
+
+def test_the_manual_shows_the_example_as_it_is_written(tmp_path):
+    build(EXAMPLES / "oven.toml", "c", tmp_path, "controller")
+    (shown,) = blocks("docs/how-to/add-the-controller-to-your-project.md", "c")
+    assert (tmp_path / "example.c").read_text().endswith(shown)
+
+
+@pytest.mark.slow
+def test_two_loops_share_a_program_once_one_is_renamed(tmp_path):
+    """As the manual says. The first gives what it gives alone, though the second steps too."""
+    files = {}
+    for name, example in ("first", "oven"), ("second", "acurex"):
+        build(EXAMPLES / f"{example}.toml", "c", tmp_path / name, "controller")
+        for file, text in sources_in(tmp_path / name / "src").items():
+            text = text.replace(b"QL_CONFIG_H", name.upper().encode())
+            files[file.replace("ql_config", name)] = text.replace(b"ql_config", name.encode())
+    files["main.c"] = b"""
+        #include "first.h"
+        #include "second.h"
+        static unsigned long run(const ql_controller_config_t *a, const ql_controller_config_t *b)
+        {
+            unsigned long sum = 0;
+            if (ql_controller_init(a) || ql_controller_init(&second)) return 0;
+            for (uint16_t i = 0; i < 500; i++) {
+                sum = 33 * sum + ql_controller_step(a, 511, (uint16_t)(400 + i % 150));
+                if (b) ql_controller_step(b, i, 7);
+            }
+            return sum;
+        }
+        int main(void) { return !run(&first, 0) || run(&first, 0) != run(&first, &second); }"""
+    subprocess.run([linked(files, tmp_path / "both")], check=True)

@@ -3,6 +3,7 @@
 import json
 import os
 import select
+import shutil
 import signal
 import subprocess
 import sys
@@ -15,10 +16,12 @@ import pytest
 
 from quietloop import FirmwareError, InputError, TargetError, build, flash, keygen
 from quietloop.nodes.operating import starting
-from support import example_with, need
+from quietloop.nodes.operating.built import built_node
+from support import EXAMPLES, blocks, example_with, need, shell
 
 pytestmark = pytest.mark.slow
 
+PAGE = "docs/how-to/add-the-controller-to-your-project.md"
 HARD_RESET = 10
 INTERPRETER = Path(sys.executable).with_name("micropython")
 
@@ -94,6 +97,16 @@ def test_bytecode_replaces_the_source_of_a_running_node(board, tmp_path):
     assert modules and not [path for path in modules if path.with_suffix(".py").exists()]
     listed = json.loads((folder / "package.json").read_text())["urls"]
     assert all((folder / url).is_file() for _, url in listed)
+
+
+def test_mip_installs_a_node_that_ticks(board, tmp_path, monkeypatch):
+    monkeypatch.setenv("MICROPYPATH", f":{board.files}/lib")  # as a board has it, from its reset on
+    shutil.copy(EXAMPLES / "oven.toml", tmp_path)
+    (script,) = (each for each in blocks(PAGE, "sh") if "mip install" in each)
+    shell(script.replace("/dev/ttyACM0", board.port), tmp_path)
+    assert (board.files / "lib/quietnode/board.py").exists()
+    node = built_node(tmp_path / "node", None)
+    assert starting.seen_ticking(node, board.port).hash == node.manifest.hash
 
 
 def test_a_node_that_dies_is_not_called_flashed(board, tmp_path, monkeypatch):
