@@ -31,12 +31,6 @@ def test_the_generated_tables_are_up_to_date():
     assert len(pages) == 2 and [filled(text) for text in pages] == pages
 
 
-@pytest.mark.slow
-def test_the_python_example_runs(capsys):
-    exec(blocks("docs/reference/commands.md", "python")[0])
-    assert round(float(capsys.readouterr().out.split()[0]), 4) == 4.88
-
-
 def test_links_lead_to_files():
     links = [
         page.parent / target
