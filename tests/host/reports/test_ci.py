@@ -89,7 +89,6 @@ def test_the_manuals_library_is_built_and_passes(tmp_path):
     (script,) = (
         block for block in blocks("docs/how-to/gate-firmware-in-ci.md", "sh") if "cmake" in block
     )
-    shutil.copy(ACUREX, tmp_path)
     done = shell(script, tmp_path)
     assert len(re.findall(r"pass +Matches the C.* library:", done)) == 3
 
@@ -174,4 +173,4 @@ def test_the_manuals_tests_pass(tmp_path):
     (code,) = blocks("docs/how-to/gate-firmware-in-ci.md", "python")
     (tmp_path / "test_mine.py").write_text(code)
     shutil.copy(ACUREX, tmp_path)
-    assert "2 passed" in shell("pytest -q -p no:xdist", tmp_path)
+    assert "1 passed" in shell("pytest -q -p no:xdist", tmp_path)

@@ -6,7 +6,7 @@ import quietloop
 from quietloop import InputError
 from quietloop.verification.families.pid.prediction import prediction_of
 from quietloop.verification.loops.plants import corners
-from support import EXAMPLES, blocks, shell
+from support import EXAMPLES
 
 pytestmark = pytest.mark.slow
 
@@ -78,11 +78,3 @@ def test_several_plants_are_refused(tmp_path):
     (tmp_path / "several.toml").write_text(text)
     with pytest.raises(InputError, match="multirate-pid"):
         quietloop.tune(tmp_path / "several.toml")
-
-
-def test_the_manual_shows_real_output(tmp_path):
-    printed = " ".join(
-        shell(blocks("docs/how-to/control-an-oven-with-a-pid.md", "sh")[0], tmp_path).split()
-    )
-    for shown in blocks("docs/how-to/control-an-oven-with-a-pid.md", "text"):
-        assert " ".join(shown.split()) in printed

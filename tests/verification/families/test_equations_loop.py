@@ -1,6 +1,5 @@
 """Sliding mode on a plant that is written as equations, from the loop file to the verdict."""
 
-import tomllib
 from math import cos, exp, log, sin, sqrt, tanh
 
 import numpy as np
@@ -11,7 +10,7 @@ from quietloop import InputError, analyze, simulate
 from quietloop.bindings.targets.c import CTarget
 from quietloop.verification import law
 from quietloop.verification.families.event_smc.loop import EventSmcLoop
-from support import blocks, example_with
+from support import example_with
 
 EVERY_FUNCTION = (
     "cos(x1)*tanh(x2) - x2*abs(x2)/(3 + x2) + log(2 + x1)*exp(-x1^2) + sqrt(3 + x2)^3/9"
@@ -70,8 +69,15 @@ def test_the_plant_in_the_c_loop_is_that_of_solve_ivp(name):
 
 @pytest.mark.slow
 def test_the_reactor_as_equations_agrees_with_cstr():
-    written = tomllib.loads(blocks("docs/how-to/control-a-nonlinear-plant.md", "toml")[1]) | {
-        "kind": "equations"
+    written = {
+        "kind": "equations",
+        "f": [
+            "-x1 + da*(1 - x1)*exp(x2/(1 + x2/gamma))",
+            "-(1 + beta)*x2 + heat*da*(1 - x1)*exp(x2/(1 + x2/gamma))",
+        ],
+        "b": [0.0, 0.3],
+        "c": [0.0, 1.0],
+        "constants": {"da": 0.072, "gamma": 20.0, "heat": 8.0, "beta": 0.3},
     }
     written |= dict.fromkeys(("da", "gamma", "heat", "beta", "output"))
     ours, theirs = example_with("cstr", plant=written), example_with("cstr")

@@ -10,7 +10,7 @@ import pytest
 import quietloop
 from quietloop.verification import own
 from quietloop.verification.loops.running import traces_of
-from support import EXAMPLES, blocks, example_with, failed, shell
+from support import EXAMPLES, example_with, failed, shell
 from support.own_code import judged, pi, pid
 
 pytestmark = pytest.mark.slow
@@ -151,9 +151,10 @@ def test_sliding_mode_is_refused():
         own.verify(example_with("cstr"), SHIPPED / "pi.c")
 
 
-def test_the_page_s_commands_do_what_it_says(tmp_path):
+def test_of_the_shipped_examples_only_the_wound_up_one_fails(tmp_path):
     shutil.copytree(SHIPPED, tmp_path, dirs_exist_ok=True)
-    output = shell(blocks("docs/how-to/check-your-own-pid.md", "sh")[0], tmp_path)
+    command = 'quietloop verify heater.toml --firmware $file || echo "exit status $?"'
+    output = shell(f"for file in pi.c pi.py wound_up.c; do {command}; done", tmp_path)
     assert re.findall(r"^(PASS|FAIL): \d+ passed, (\d+) failed", output, re.MULTILINE) == [
         ("PASS", "0"),
         ("PASS", "0"),

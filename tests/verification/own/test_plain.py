@@ -161,13 +161,17 @@ def test_a_feedforward_is_refused():
 
 @pytest.fixture
 def sketch(tmp_path):
-    shutil.copytree(SHIPPED, tmp_path, dirs_exist_ok=True)
+    """Only what the page prints, and a stand-in for the library."""
+    (tmp_path / "sketch.toml").write_text(blocks(PAGE, "toml")[0], "utf-8")
+    (tmp_path / "adapter.cpp").write_text(blocks(PAGE, "cpp")[0], "utf-8")
     shutil.copytree(Path(__file__).with_name("libraries"), tmp_path / "libraries")
     return tmp_path
 
 
 def test_the_page_gates_a_sketch_s_library(sketch):
     assert blocks(PAGE, "cpp") == [(SHIPPED / "adapter.cpp").read_text("utf-8")]
+    shipped = tomllib.loads((SHIPPED / "sketch.toml").read_text("utf-8"))
+    assert tomllib.loads(blocks(PAGE, "toml")[0]) | {"format": 1} == shipped
     command = blocks(PAGE, "sh")[0].strip()
     output = shell(command, sketch)
     assert blocks(PAGE, "text")[0].strip() in output and "PID_v1.cpp" in output
@@ -186,7 +190,7 @@ def test_the_page_gates_a_sketch_s_library(sketch):
 @pytest.mark.parametrize("on_measurement", [True, False])
 def test_simple_pid_itself_does_what_the_page_says(sketch, on_measurement):
     shutil.copytree(Path(simple_pid.__file__).parent, sketch / "simple_pid")
-    source = blocks(PAGE, "python")[0].replace("=True)", f"={on_measurement})")
+    source = blocks(PAGE, "python")[0].replace("=False)", f"={on_measurement})")
     (sketch / "mine.py").write_text(source, "utf-8")
     result = quietloop.verify(sketch / "sketch.toml", firmware=sketch / "mine.py")
     assert list(result.forms.values()) == [PidForm(1 - on_measurement, "measurement")]
