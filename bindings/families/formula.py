@@ -81,7 +81,7 @@ class Formula(event_smc.Model):
 
     @classmethod
     def layout(cls) -> tuple[Word, ...]:
-        packed = Setting(I32, "The [integer model](integer-model.md)", key="plant.f")
+        packed = Setting(I32, "The [integer model](../theory/sliding-mode.md)", key="plant.f")
         return tuple(Word(f"packed[{i}]", packed, True) for i in range(len(cls((), 0).words())))
 
 
