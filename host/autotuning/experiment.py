@@ -1,7 +1,15 @@
 """The experiment: which output to ask for after each reading. It has no port and no clock.
 
-It is told nothing of the plant, not even its sign. docs/how-to/autotune-a-running-node.md describes
-the three stages.
+It is told nothing of the plant, not even its sign. There are three stages:
+
+1. Rest. The starting output is held until the measurement shows no trend, which gives the noise.
+2. A first step, which doubles while nothing moves, and then grows until the measurement heads for
+   its aim. The aim is the set-point, or far enough to drown the noise, but at most half way to a
+   limit.
+3. Swings, wide and narrow. Each turns when the present slope, kept up for as long as the plant took
+   to answer, would reach the aim. So a plant with dead time or an integrator is turned back early.
+
+From the fifth turn on, a fit runs beside the swings, which end once its model is good enough.
 """
 
 import itertools

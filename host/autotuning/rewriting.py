@@ -1,4 +1,8 @@
-"""The user's loop file, with the model in the place of the guess."""
+"""The user's loop file, with the model in the place of the guess.
+
+The measured noise is written only if the file gave none and there is no relay. The node's safe
+output is written if the file gave none, since it would otherwise move with the operating point.
+"""
 
 from typing import Any
 

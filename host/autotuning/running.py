@@ -1,4 +1,9 @@
-"""Running the experiment on a node, which is left at its safe output however that ends."""
+"""Running the experiment on a node, which is left at its safe output however that ends.
+
+The output is held in a timed manual mode, a few seconds at a time. Renewing the time costs no write
+to storage, but each change of output takes one from the node's stock. Once that is spent, the
+record stays one of a timed mode, so a restart still ends in the safe output.
+"""
 
 import time
 from collections.abc import Callable

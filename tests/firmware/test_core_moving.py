@@ -1,6 +1,6 @@
 """A set-point that moves, on the C core.
 
-Expected values are closed forms, from docs/how-to/follow-a-ramp-or-profile.md.
+Expected values are closed forms, from docs/how-to/follow-a-ramp-or-profile.md and ql_motion.h.
 """
 
 from dataclasses import dataclass, replace

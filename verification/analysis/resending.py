@@ -1,7 +1,11 @@
 """When a sensor sends a value again, and what a run of lost frames then costs.
 
-Times are in ticks. docs/theory/send-on-delta-pi.md derives the wait, and docs/how-to/tune-a-loop.md
-the chances.
+Times are in ticks. docs/theory/send-on-delta-pi.md derives the wait.
+
+Let p be the chance of a loss, and q that of a loss after a loss. With a time-out T, a heartbeat H
+and jitter J, it takes k = ceil((T - J) / H) - 1 losses in a row to time out. While only heartbeats
+are sent, the false time-outs to expect in a time T are (T / H) p (1 - q) q^(k - 1). So the loss
+fixes how many heartbeats must fit in a time-out, and only a longer time-out saves them.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""Frontiers around one loop's own packets and error: tuned on some cases, and scored on others."""
+"""Frontiers around one loop's own packets and error: tuned on some cases, and scored on others.
+
+The budgets run from a sixteenth of the loop's packets to four times them, as far as the time-out
+and the link allow. A curve goes on down until its error is above the loop's.
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence

@@ -4,6 +4,9 @@ It is given pulses of error that sweep the actuator's range, first through the s
 through the measurement. Its output is fitted to the law's terms by least squares, wherever it is
 off its limits. Each span between limits has its own constant, so neither the integral's first
 value nor the kind of anti-windup matters.
+
+One Euler rule differs from the other just as a change of ki * tick in kp would, so an error in kp
+of that size is not seen.
 """
 
 from collections.abc import Callable, Iterator, Mapping

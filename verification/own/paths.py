@@ -1,4 +1,10 @@
-"""The set-point's path and the measurement's, each held to the written law over frequency."""
+"""The set-point's path and the measurement's, each held to the written law over frequency.
+
+Slow pulses cannot show a short filter, and a derivative may see one input and not the other. So
+each input in turn is given many tones at once. At each tone, the response may differ from the law's
+by the sum of the gains' tolerance, the rounding of both converters, what a send-on-delta sampler
+withholds, and five times the noise at neighbouring frequencies that were left out of the input.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

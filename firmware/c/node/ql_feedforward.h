@@ -2,8 +2,14 @@
  *
  * The term is not added after the controller. Each change of it goes into the controller's
  * integrator, so the limits, the anti-windup and manual mode all work on the sum. What a limit
- * keeps out is owed, and goes in as soon as there is room. docs/how-to/feed-the-weather-forward.md
- * has the rules. */
+ * keeps out is owed, and goes in as soon as there is room.
+ *
+ * - In manual mode or a stall, it follows the disturbance without moving the output.
+ * - While the link or the measurement has failed, the integral keeps up with the disturbance.
+ * - A bad reading is replaced by the last good one. After QL_BLIND_TICKS of them, the next good one
+ *   does not move the output, since feedback has been making up the difference.
+ * - The reading is stored beside the integral. After a power cut, the term for its change since
+ *   then is added. What was owed at that moment is lost. */
 #ifndef QL_FEEDFORWARD_H
 #define QL_FEEDFORWARD_H
 

@@ -1,6 +1,22 @@
 /* A set-point that moves: no faster than a rate, or along a profile.
- * docs/how-to/follow-a-ramp-or-profile.md says how. These are its types. ql_core.h has the
- * functions. */
+ * docs/how-to/follow-a-ramp-or-profile.md has the main rules. These are its types. ql_core.h has
+ * the functions.
+ *
+ * A ramp starts from the measurement at power-up, and when manual mode or a stall ends. After any
+ * other fault or a power cut it does so too, unless the measurement is still within `band` of the
+ * set-point, so that a glitch costs nothing. Starting again is not progress against a stall, so
+ * resets do not hide a probe that has fallen off.
+ *
+ * With a rate, a profile's clock waits until the set-point has come to its first value. On the way
+ * back to a profile, the set-point is as steep at each value as the profile was when it last passed
+ * that way. If the plant has moved by over five bands, the stored integral is dropped, since it may
+ * hold the power for a hot kiln.
+ *
+ * Each reset that a profile outlasts is counted in storage before the output comes on. A profile
+ * has its own stock of 16 writes, which gains one every 75 s: at most 1,152 a day, which an Uno's
+ * EEPROM stands for about 3 years. Each start, stop, end and new place takes one. The last of the
+ * stock stores QL_PROFILE_INTERRUPTED, so that no stale record can revive a profile. The loss of
+ * the newest record interrupts it too. */
 #ifndef QL_MOTION_H
 #define QL_MOTION_H
 

@@ -1,5 +1,9 @@
 /* Split range: one output drives a heater above its zero, and a cooler below it. Each has its own
- * scale, and its own relay or PWM. They are never on together. See docs/how-to/heat-and-cool.md. */
+ * scale, and its own relay or PWM. They are never on together. See docs/how-to/heat-and-cool.md.
+ *
+ * Outside the dead zone the output is applied as it is, so the loop's gain does not change. A plant
+ * that needs less than the zone's edge gets the right mean in bursts. A relay starts only while it
+ * is asked for, and forgets the on-time that it owed once the output leaves its side. */
 #ifndef QL_SPLIT_H
 #define QL_SPLIT_H
 

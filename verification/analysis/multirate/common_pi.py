@@ -1,4 +1,18 @@
-"""One PI for several models: u(k) = u(k-1) + c e(k) + g e(k-1), after Koumboulis."""
+"""One PI for several models: u(k) = u(k-1) + c e(k) + g e(k-1), after Koumboulis.
+
+The paper is "On the heuristic design of common PI controllers for multi-model plants". Its search
+tries a grid over |g| < |c|, draws a rectangle around the controllers that suit each model, and
+tries finer grids over the union and the intersection of those. One step is added here: a climb to
+the controller with the most to spare, so that it survives rounding.
+
+Errata, for the paper's evaporator:
+
+- On its three models as printed, to four decimals, no controller meets its requirements, since S3
+  overshoots by 5.8 %. Its five controllers do pass on the unrounded linearisations.
+- It gives no settling band. 5 % reproduces its results, and with 2 % there is no common controller.
+- Its rectangles hold a few more than its five controllers. All lie in a sliver, with c from 8.53 to
+  9.01 and c + g from 0.811 to 0.842.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,7 @@
-"""The yardstick: a PI whose sensor sends at a fixed period, made of the multirate PID."""
+"""The yardstick: a PI whose sensor sends at a fixed period, made of the multirate PID.
+
+It has no derivative, and its `rates.d` only sets the tick.
+"""
 
 import math
 from collections.abc import Iterable

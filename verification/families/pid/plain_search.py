@@ -2,6 +2,8 @@
 
 Designs are tried from the one that was asked for, through gentler ones, to bolder ones. Only if
 none will do does the general search set off from the nearest.
+
+The hold, the link's latency and half of a relay's window count as dead time.
 """
 
 import math

@@ -1,9 +1,11 @@
 """The search for the sliding-mode controller with the fewest events.
 
-See docs/how-to/tune-a-loop.md.
-
 A run takes milliseconds and a proof far longer. So controllers are ranked by their runs, and one
 is proved only when it comes to lead.
+
+Of those that meet the limits and are proved, one that also meets them on nearby plants comes first.
+Next is one that is proved to stay in the box, then more room under the tightest limit, and last the
+fewest events. The threshold is constant, since one that decays saves events only after a reset.
 """
 
 import math

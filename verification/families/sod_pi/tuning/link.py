@@ -1,4 +1,12 @@
-"""Choosing a send-on-delta loop's heartbeat and repeats, for its loss and its time-out."""
+"""Choosing a send-on-delta loop's heartbeat and repeats, for its loss and its time-out.
+
+A heartbeat keeps the actuator from timing out, and makes good a lost event. Repeats do the second
+job for a few packets after each event, which lets the heartbeat be as slow as the first allows.
+
+A link is dropped if it misses a limit, provably survives fewer losses in a row than before, or has
+more error or packets than a passing file. Of the rest, rare time-outs come first, and then room and
+rest. Among those near the least cost, the one that provably survives the most losses wins.
+"""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,9 @@
-"""Which of two send-on-delta loops is the better, from their figures alone."""
+"""Which of two send-on-delta loops is the better, from their figures alone.
+
+Of those that meet every limit, more room under the tightest wins, up to a tenth. Next, a loop that
+comes to rest wins, then more room again, and last the least mean error times packets. A passing
+controller of the user's gives way only to one with no more error, no more packets and less cost.
+"""
 
 from quietloop.verification.families.sod_pi.tuning.trial import Figures
 
