@@ -38,12 +38,12 @@ def figure_for(path: Path) -> Iterator["Figure"]:
 
 
 @contextmanager
-def figure_into(file: BinaryIO, kind: str) -> Iterator["Figure"]:
+def figure_into(file: BinaryIO, kind: str, dpi: int | None = None) -> Iterator["Figure"]:
     with _styled_figure() as figure:
         yield figure
         _label_log_axes(figure)
         _make_printable(figure)
-        figure.savefig(file, format=kind)
+        figure.savefig(file, format=kind, dpi=dpi or "figure")
 
 
 def drawn(draw: Drawing) -> "Figure":

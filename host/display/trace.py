@@ -88,6 +88,7 @@ class Trace:
         ticks = block.start + np.arange(len(block.y))
         for name, values in (traces_of(self._loop, block) | _of_nodes(self._loop, block)).items():
             self._keep(name, ticks, values)
+        self._keep("error", ticks, block.y - block.aim)
         fired = ticks[block.outputs[1] != 0]
         if len(fired):
             self._keep("gap", fired, np.diff(fired, prepend=self._last_event) * self._loop.tick)

@@ -9,7 +9,8 @@ from rich.text import Text
 from quietloop.autotuning.result import Autotuning
 from quietloop.display import render
 from quietloop.display.render import Part, number
-from quietloop.reports.checks import check_tables
+from quietloop.reports.failures import failures
+from quietloop.reports.limits import limits_table
 from quietloop.reports.tuning import key_tables, tuning, tuning_json
 
 
@@ -39,9 +40,7 @@ def autotuning(result: Autotuning) -> Iterator[Part]:
         return
     yield result.tuning.message
     yield from key_tables(result.tuning.changes, result.tuning.node)
-    failed = [check for check in result.checks if check.status == "fail"]
-    if failed:
-        yield from check_tables(failed)
+    yield from limits_table(result.checks)
     yield files
     if result.verdict == "pass":
         passed = sum(check.status == "pass" for check in result.checks)
@@ -49,3 +48,4 @@ def autotuning(result: Autotuning) -> Iterator[Part]:
         yield Text.assemble(("PASS", "bold green"), said)
     else:
         yield Text.assemble(("FAIL", "bold red"), f": {result.out} does not pass `verify`.")
+        yield from failures(result.checks, str(result.out))

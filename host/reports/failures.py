@@ -9,7 +9,7 @@ from rich.text import Text
 from quietloop.display import render
 from quietloop.display.render import Part, listed, rounded
 from quietloop.reports.advice import advice, plain_name
-from quietloop.reports.checks import file_of
+from quietloop.reports.checks import checks_of, file_of
 from quietloop.reports.limits import figures, margin
 from quietloop.verification.loops.checks import Check, worst_of_each_name
 from quietloop.verification.loops.loop import Loop
@@ -19,8 +19,16 @@ _BOUNDS = {"<=": "the most allowed is", ">=": "the least allowed is", "": "it sh
 _UNFORESEEN = "Run it again with --report report.html, and look at the worst run."
 
 
+def failures_of(loop: Loop, result: Verification, most: int | None = None) -> Iterator[Part]:
+    return failures(checks_of(loop, result), file_of(loop), loop.time_unit, result.firmware, most)
+
+
 def failures(
-    loop: Loop, checks: Sequence[Check], result: Verification, most: int | None = None
+    checks: Sequence[Check],
+    file: str,
+    time_unit: str = "",
+    firmware: str | None = None,
+    most: int | None = None,
 ) -> Iterator[Part]:
     """In the order of the checks, which puts causes before their effects. `most` are explained."""
     failed = [check for check in checks if check.status == "fail"]
@@ -30,46 +38,48 @@ def failures(
         firsts.setdefault(plain_name(check.name), check)
     explained = worst if most is None else list(firsts.values())[:most]
     if others := [f'"{check.name}"' for check in worst if check not in explained]:
-        yield f"{file_of(loop)} also fails {listed(others)}. Add --verbose to have those explained."
+        yield f"{file} also fails {listed(others)}. Add --verbose to have those explained."
     for check in explained:
         alike = [each for each in failed if each.name == check.name]
-        yield _failure(loop, check, alike, result.firmware)
+        yield _failure(check, alike, file, time_unit, firmware)
 
 
-def _failure(loop: Loop, check: Check, alike: Sequence[Check], firmware: str | None) -> Part:
+def _failure(
+    check: Check, alike: Sequence[Check], file: str, time_unit: str, firmware: str | None
+) -> Part:
     targets = list(dict.fromkeys(each.target for each in alike))
     plants = [name for name in dict.fromkeys(each.loop for each in alike) if name != check.loop]
     on = "" if targets == ["c"] else f", on {listed(targets)}"
     remedy = advice(check.name, is_own_code=bool(firmware)) or _UNFORESEEN
     rows = {
         "Check": f"{check.title}{on}",
-        "Found": _how_far_off(loop, check),
-        "Detail": _sentence(_with_paths(check.reason or "", loop, firmware)),
+        "Found": _how_far_off(check, time_unit),
+        "Detail": _sentence(_with_paths(check.reason or "", file, firmware)),
         "Also in": ", ".join(plants),
-        "Try": _with_paths(remedy, loop, firmware),
+        "Try": _with_paths(remedy, file, firmware),
     }
     cells: list[list[str | Text]] = [[f"  {label}", text] for label, text in rows.items() if text]
     return render.table(f'{check.loop} fails "{check.name}"', None, cells)
 
 
-def _how_far_off(loop: Loop, check: Check) -> str:
-    expected, measured = figures(loop, check)
+def _how_far_off(check: Check, time_unit: str) -> str:
+    expected, measured = figures(check, time_unit)
     if check.tolerance:
         expected += f" +- {rounded(check.tolerance)}"
     bound = "your limit is" if check.name.startswith("require.") else _BOUNDS[check.relation]
     found = f"{'no value' if measured == '-' else measured}, where {bound} "
-    off = margin(loop, check)
+    off = margin(check, time_unit)
     is_news = off and check.expected != 0
     return found + expected + (f". That is {off}." if is_news else ".")
 
 
-def _with_paths(text: str, loop: Loop, firmware: str | None) -> str:
+def _with_paths(text: str, file: str, firmware: str | None) -> str:
     """Commands are written with LOOP and FILE. A built folder is no loop file."""
     if firmware:
         text = text.replace("--firmware FILE", f"--firmware {shlex.quote(firmware)}")
-    if Path(loop.name).is_dir():
+    if Path(file).is_dir():
         return text
-    return text.replace(" LOOP", f" {shlex.quote(file_of(loop))}")
+    return text.replace(" LOOP", f" {shlex.quote(file)}")
 
 
 def _sentence(text: str) -> str:

@@ -9,7 +9,6 @@ from quietloop.display import render
 from quietloop.display.render import Part, rounded
 from quietloop.reports.checks import STATUS
 from quietloop.verification.loops.checks import Check, Value, worst_of_each_name
-from quietloop.verification.loops.loop import Loop
 
 _PREFIX = "require."
 _UNITS = {"_percent": "%", "_db": "dB", "_deg": "deg", "_days": "days"}
@@ -22,12 +21,12 @@ def limit_checks(checks: Sequence[Check]) -> list[Check]:
     return [check for _, check in worst_of_each_name(limits)]
 
 
-def limits_table(loop: Loop, checks: Sequence[Check]) -> Iterator[Part]:
+def limits_table(checks: Sequence[Check], time_unit: str = "") -> Iterator[Part]:
     rows: list[list[str | Text]] = [
         [
             check.name.removeprefix(_PREFIX),
-            *figures(loop, check),
-            margin(loop, check),
+            *figures(check, time_unit),
+            margin(check, time_unit),
             STATUS[check.status],
         ]
         for check in limit_checks(checks)
@@ -36,7 +35,7 @@ def limits_table(loop: Loop, checks: Sequence[Check]) -> Iterator[Part]:
         yield render.table("", ["Your limits", "limit", "found", "margin", ""], rows)
 
 
-def figures(loop: Loop, check: Check) -> tuple[str, str]:
+def figures(check: Check, time_unit: str) -> tuple[str, str]:
     """Expected and measured, with as many digits as it takes to tell them apart."""
     expected, measured = check.expected, check.measured
     digits = 3
@@ -44,16 +43,18 @@ def figures(loop: Loop, check: Check) -> tuple[str, str]:
         apart = (n for n in range(3, 10) if rounded(expected, n) != rounded(measured, n))
         digits = next(apart, digits)
     exact = 6 if check.name.startswith(_PREFIX) else 0
-    return _text(loop, check, expected, max(digits, exact)), _text(loop, check, measured, digits)
+    return _text(check, time_unit, expected, max(digits, exact)), _text(
+        check, time_unit, measured, digits
+    )
 
 
-def margin(loop: Loop, check: Check) -> str:
+def margin(check: Check, time_unit: str) -> str:
     expected, measured = check.expected, check.measured
     if check.status == "not-applicable":
         return "not judged"
     if not (isinstance(expected, int | float) and isinstance(measured, int | float)):
         return ""
-    apart = _text(loop, check, abs(measured - expected), 2)
+    apart = _text(check, time_unit, abs(measured - expected), 2)
     if check.status == "pass":
         apart = "none" if math.isclose(measured, expected) else apart
         return f"{apart} to spare" if check.relation and math.isfinite(measured) else ""
@@ -63,7 +64,7 @@ def margin(loop: Loop, check: Check) -> str:
     return f"{apart} too {'high' if measured > expected else 'low'}"
 
 
-def _text(loop: Loop, check: Check, value: Value, digits: int) -> str:
+def _text(check: Check, time_unit: str, value: Value, digits: int) -> str:
     if not isinstance(value, int | float):
         return value or "-"
     if math.isinf(value):
@@ -71,4 +72,4 @@ def _text(loop: Loop, check: Check, value: Value, digits: int) -> str:
     key = check.name.partition(",")[0]
     unit = next((unit for ending, unit in _UNITS.items() if key.endswith(ending)), "")
     is_time = key in _TIMES or key.startswith("time ") or key.endswith("inter-event bound")
-    return f"{rounded(value, digits)} {loop.time_unit if is_time else unit}".strip()
+    return f"{rounded(value, digits)} {time_unit if is_time else unit}".strip()

@@ -9,7 +9,7 @@ from quietloop.display.render import Part, counted
 from quietloop.reports.behaviour import behaviour_table, time_text
 from quietloop.reports.caveats import caveats, where_it_ran
 from quietloop.reports.checks import checks_of, file_of, verdict_line
-from quietloop.reports.failures import failures
+from quietloop.reports.failures import failures_of
 from quietloop.reports.limits import limit_checks, limits_table
 from quietloop.verification.loops.loop import Loop
 from quietloop.verification.verifier import Verification
@@ -25,12 +25,12 @@ def summary(loops: Sequence[Loop], result: Verification) -> Iterator[Part]:
     more = f"{in_a_sentence(loops, result)} Add --verbose to see every check.\n"
     yield Text.assemble(more * (result.verdict == "pass"), verdict_line(result))
     for loop in loops:
-        yield from failures(loop, checks_of(loop, result), result, _MOST_FAILURES)
+        yield from failures_of(loop, result, _MOST_FAILURES)
 
 
 def findings(loop: Loop, result: Verification) -> Iterator[Part]:
     yield behaviour_table(loop, result)
-    yield from limits_table(loop, checks_of(loop, result))
+    yield from limits_table(checks_of(loop, result), loop.time_unit)
     yield render.notes([*caveats(loop, result), *where_it_ran(loop, result)])
 
 
@@ -44,7 +44,10 @@ def what_was_run(loop: Loop, result: Verification) -> str:
 
 
 def in_a_sentence(loops: Sequence[Loop], result: Verification) -> str:
-    """What a pass means."""
+    if failed := [check for check in result.checks if check.status == "fail"]:
+        names = list(dict.fromkeys(check.name for check in failed))
+        others = f" and {counted(len(names) - 1, 'other check')}" * (len(names) > 1)
+        return f'{failed[0].loop} fails "{names[0]}"{others}.'
     limits = [check for loop in loops for check in limit_checks(checks_of(loop, result))]
     met = sum(check.status == "pass" for check in limits)
     if met < len(limits):

@@ -9,6 +9,7 @@ from typing import Any
 from quietloop.display import render
 from quietloop.display.render import Part
 from quietloop.reports.checks import check_tables
+from quietloop.reports.limits import limits_table
 from quietloop.tuning.search import Tuning
 
 
@@ -42,10 +43,13 @@ def tuning(result: Tuning) -> Iterator[Part]:
     yield result.message
     if result.controller:
         yield from key_tables(result.changes, result.node)
-    for name, checks in groupby(result.checks, lambda check: check.loop):
-        yield from check_tables(list(checks), name)
+    yield from limits_table(result.checks)
+    failed = [check for check in result.checks if check.status == "fail"]
+    for name, checks in groupby(failed, lambda check: check.loop):
+        yield from check_tables(list(checks), f"What fails in {name}")
 
 
 def next_step(result: Tuning, out: Path | None) -> Iterator[Part]:
     if result.controller:
-        yield f"Wrote {out}." if out else "Pass --out FILE to write the tuned loop file."
+        wrote = f"Wrote {out}. Run `quietloop verify` on it to see what the loop will do."
+        yield wrote if out else "Pass --out FILE to write the tuned loop file."

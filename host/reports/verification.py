@@ -9,8 +9,8 @@ from rich.text import Text
 from quietloop.display import render
 from quietloop.display.render import Part
 from quietloop.reports.battery import battery_tables, without_empty_battery
-from quietloop.reports.checks import check_tables, checks_of, verdict_line
-from quietloop.reports.failures import failures
+from quietloop.reports.checks import check_tables, verdict_line
+from quietloop.reports.failures import failures_of
 from quietloop.reports.faults import actuation_rows, fault_table, relay_table
 from quietloop.reports.loops import heading, setting, traffic_table
 from quietloop.reports.spread import variation
@@ -39,7 +39,7 @@ def verification(loops: Sequence[Loop], result: Verification) -> Iterator[Part]:
         yield render.table("Not available here", None, map(list, result.unavailable.items()))
     yield verdict_line(result)
     for loop in loops:
-        yield from failures(loop, checks_of(loop, result), result)
+        yield from failures_of(loop, result)
 
 
 def node_tables(loop: Loop, result: Verification) -> Iterator[Part]:
