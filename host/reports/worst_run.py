@@ -60,7 +60,8 @@ def worst_run(first: Loop, result: Verification) -> WorstRun:
     else:
         run, _ = run_as_built(loop, CTarget(), [trace], quiet, seed)
         judged = judged_stretches(loop, run)
-    return WorstRun(loop, run, judged, trace, _caption(whole, loop, check, result))
+    which = f" It is of {whole.name}." * bool(first.others)
+    return WorstRun(loop, run, judged, trace, _caption(whole, loop, check, result) + which)
 
 
 def _is_of_a_calm_run(check: Check) -> bool:
@@ -96,7 +97,12 @@ def _caption(whole: Loop, shown: Loop, check: Check | None, result: Verification
 def draw_worst_run(figure: "Figure", worst: WorstRun, narrow: bool = False) -> None:
     loop, trace = worst.loop, worst.trace
     figure.set_size_inches((4.2, 5.8) if narrow else (9, 5.2))
-    output, error, control, events = plots.stack(figure, loop, [3, 3, 1.4, 0.9])
+    heights = [3, 3, 1.4]
+    if loop.require.min_inter_event is not None:
+        heights.append(1.6)
+    elif worst.run.events < worst.run.timeline.ticks:  # or the events would be one solid bar
+        heights.append(0.7)
+    output, error, control, *events = panels = plots.stack(figure, loop, heights)
     plots.line(output, trace, "setpoint", "set-point", plots.REFERENCE)
     plots.line(output, trace, "output", "output", plots.SIGNAL)
     error.axhline(0, color="0.8", linewidth=0.8)
@@ -105,12 +111,13 @@ def draw_worst_run(figure: "Figure", worst: WorstRun, narrow: bool = False) -> N
     _error_limits(error, worst)
     _mark_the_largest_error(error, worst)
     plots.line(control, trace, "control", "control", plots.SIGNAL | plots.HELD | {"linewidth": 0.8})
-    _gaps(events, worst)
+    for axes in events:
+        _events(axes, worst)
     for axes, label in (output, "output"), (error, "output - set-point"), (control, "control"):
         axes.set_ylabel(label)
     output.set_title("", loc="left")  # the page names the loop and the seed
-    events.locator_params("x", nbins=4 if narrow else 9)
-    for axes in output, error, control, events:
+    control.locator_params("x", nbins=4 if narrow else 9)
+    for axes in panels:
         marks, labels = axes.get_legend_handles_labels()
         by_label = dict(zip(labels, marks, strict=True))
         if set(by_label) - {"control"}:
@@ -165,6 +172,9 @@ def _error_limits(axes: "Axes", worst: WorstRun) -> None:
         axes.axhline(most, **_MEAN, linestyle="--", label=f"max_mean_error = {most:g}")
         axes.axhline(mean, **_MEAN, linestyle=":", label=f"mean error here, {mean:.3g}")
         reach += [most, mean]
+    if not axes.get_legend_handles_labels()[0] or require.max_settling_time is not None:
+        band = require.settling_band_percent / 100
+        reach += [band * abs(each.stretch.step) for each in worst.run.steps]
     if 0 < _HEADROOM * max(reach) < np.abs(errors).max(initial=0.0):  # steps go off the scale
         axes.set_ylim(-_HEADROOM * max(reach), _HEADROOM * max(reach))
 
@@ -189,10 +199,12 @@ def _mark_the_largest_error(axes: "Axes", worst: WorstRun) -> None:
         axes.plot(times[at], errors[at], "ko", label=f"largest, {abs(errors[at]):.3g}", **look)
 
 
-def _gaps(axes: "Axes", worst: WorstRun) -> None:
+def _events(axes: "Axes", worst: WorstRun) -> None:
     if (least := worst.loop.require.min_inter_event) is None:
         plots.events(axes, worst.trace)
         return
-    axes.semilogy(*worst.trace["gap"], ".", color=plots.ORANGE, markersize=3)
+    axes.semilogy(*worst.trace["gap"], ".", color=plots.BLUE, markersize=3)
     axes.axhline(least, color=plots.RED, label=f"min_inter_event = {least:g}", **_LIMIT)
+    axes.minorticks_off()
+    axes.set_ymargin(0.15)
     axes.set_ylabel(f"gap, {worst.loop.time_unit}")
