@@ -71,6 +71,7 @@ bool ql_node_set_automatic(void);
 bool ql_node_set_manual_for(uint16_t output, uint32_t ticks);
 
 /* For node.profile. They return false if this node has none. A new set-point also stops it. */
+#define QL_NODE_PROFILES
 bool ql_node_start_profile(void);
 bool ql_node_stop_profile(void);
 

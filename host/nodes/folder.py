@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,12 @@ class Manifest:
     """What `set` and `monitor` need to know. See `Wiring.description`."""
     loop: dict[str, Any] = field(default_factory=dict)
     """The tables of the loop file, for `verify`."""
+    version: str = ""
+    """Of the quietloop that built it. Those before 0.3.0 did not say."""
+
+    @property
+    def is_of_another_version(self) -> bool:
+        return self.version != version("quietloop")
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -81,6 +88,7 @@ def write_build(
     A file of `yours` is written only if it is absent. Those named `private` hold a key.
     """
     yours, private = yours or {}, set(private) & set(files)
+    manifest = replace(manifest, version=version("quietloop"))
     try:
         earlier = _earlier(folder, files) or manifest
         names = sorted({*earlier.files, *files} - set(yours))

@@ -105,9 +105,10 @@ def test_a_timeout_gives_the_safe_output_and_the_way_back_is_slewed(play):
 
 
 @pytest.mark.slow
-def test_a_pi_comes_back_from_the_safe_output_without_a_bump(play):
+def test_a_pi_comes_back_from_the_safe_output_at_its_slew_rate(play):
+    """It has kept its bias of 5000, and heads there at 50 counts a tick."""
     rows = play(ON_PROCESS, frame(EVENT, 5, 900), *[0] * 40, frame(EVENT, 6, 920), *[0] * 3)
-    assert [row[0] for row in rows[-5:]] == [100, 100, 100, 110, 120]
+    assert [row[0] for row in rows[-5:]] == [100, 100, 150, 200, 250]
 
 
 @pytest.mark.slow

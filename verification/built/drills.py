@@ -151,7 +151,7 @@ class Drills:
         actuator.hear(frames.label(actuator.plan.node.meaning % 0xFFFF + 1) + frame)
         self._expect_safe(nodes.hold(self._calm, _SOON, link=False), Fault.MISMATCH)
         actuator.hear(first)
-        expect(Flag.CHECKED in actuator.ask().flags, "it does not pair with its own sensor")
+        expect(Flag.CHECKED in actuator.ask().flags, "it cannot check its own sensor's scales")
         nodes.reset(actuator, erase=True)
         actuator.hear(frame)
         status = actuator.ask()

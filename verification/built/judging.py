@@ -69,6 +69,16 @@ def built_checks(loop: Loop, installations: Sequence[Installation], target: str)
     return [_named(check, loop, target) for check in found]
 
 
+def of_another_version(check: Check) -> Check:
+    """What a check comes to for a node that another version built, whose bits may differ."""
+    advice = "another version of quietloop built this folder, so build it again"
+    if check.name == SAME_BITS:
+        return replace(not_applicable(SAME_BITS, advice), loop=check.loop, target=check.target)
+    if check.status == "fail":
+        return replace(check, reason=f"{advice}.\n{check.reason or ''}".strip())
+    return check
+
+
 def _with_probe(bench: Bench, plan: Plan) -> Bench:
     return ProbedBench(bench, plan.board.probe) if plan.board.probe else bench
 

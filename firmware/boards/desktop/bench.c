@@ -75,10 +75,12 @@ static bool obey(void)
         return ql_node_set_setpoint(ql_desktop.row.data.words);
     case QL_SCRIPT_MANUAL:
         return ql_node_set_manual(ql_desktop.row.data.words[0]);
+#ifdef QL_NODE_PROFILES /* a folder that 0.2.0 built has none */
     case QL_SCRIPT_START:
         return ql_node_start_profile();
     case QL_SCRIPT_STOP:
         return ql_node_stop_profile();
+#endif
     case QL_SCRIPT_AUTOMATIC:
         return ql_node_set_automatic();
     default:

@@ -163,8 +163,13 @@ class Node:
         from quietnode import board, pins, transports
 
         config = self._config
-        write = None if config.ACTUATOR_PIN is None else pins.open_outputs(config)
-        converters = pins.open_sensors(config)
+        if hasattr(pins, "open_sensors"):
+            open_outputs = pins.open_outputs  # type: Any
+            converters = pins.open_sensors(config)
+        else:  # a folder that 0.2.0 built
+            open_outputs = pins.open_actuator
+            converters = pins.open_converters(config, config.SENSOR_PINS)
+        write = None if config.ACTUATOR_PIN is None else open_outputs(config)
         serial, radio = transports.Uart(Uart(HEAR)), transports.Uart(Uart(HEAR_BY_RADIO))
         radio.wired = False
         try:

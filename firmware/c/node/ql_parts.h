@@ -70,7 +70,7 @@ QL_INLINE uint8_t ql_state_values(const ql_core_config_t *config)
 /* What a sensor that holds the controller is asking the actuator for. */
 QL_INLINE uint16_t ql_asked(const ql_core_t *core, const ql_core_config_t *config)
 {
-    ql_effort_t effort = {.level = core->held.values[0]};
+    ql_effort_t effort = {core->held.values[0], {0U}};
     if (ql_state_values(config) != 0U) {
         ql_stage_effort(&config->stages.sensing, &effort);
     }

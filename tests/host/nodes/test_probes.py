@@ -276,4 +276,4 @@ def test_the_wiring_table_and_the_files_follow_the_sensor(tmp_path):
     assert "quietnode/curve.py" not in build(bath(), "pico", tmp_path / "b", "actuator").files
     assert build(bath(DS18B20), "arduino", tmp_path / "c").wiring[0].pin == "D2"
     with pytest.raises(InputError, match="is also the DS18B20's pin"):
-        build(bath(DS18B20, node={"actuator_pin": 2}), "uno", tmp_path / "d")
+        build(bath(DS18B20, node={"sensor_pins": [3], "actuator_pin": 3}), "uno", tmp_path / "d")

@@ -174,5 +174,9 @@ def test_a_released_folder_is_verified_against_the_loop_file_that_is_named(tmp_p
     with pytest.raises(InputError, match="--loop"):
         verify(tmp_path / "builds" / name)
     loop = replace(SECOND.load("two-nodes"), given_duration=100.0)
-    checks = verify_folder(tmp_path / "builds" / name, loop).checks
-    assert [check.status for check in checks] == ["pass"] * 3
+    run, drills, bits = verify_folder(tmp_path / "builds" / name, loop).checks
+    assert (run.status, bits.status) == ("pass", "not-applicable")
+    assert "build it again" in bits.reason
+    # That release's sensors and actuators pair whatever their scales.
+    assert drills.status == ("pass" if name == "c" else "fail"), drills.reason
+    assert name == "c" or re.search("(?s)build it again.*other scales", drills.reason)

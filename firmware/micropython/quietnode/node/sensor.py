@@ -36,7 +36,8 @@ class Sensor(Hearing):
         self._untagged = bytearray(7 + 2 * self.message_values)
         self._tagged = self.writer(self.message_values) if guard else None
         self._fault, self._fault_writer = [0], self.writer(1)
-        self._packets: dict[int, bytearray] = {}  # by a frame's size: the label, and room for that
+        # By a frame's size: the label, and room for that frame.
+        self._packets = {}  # type: dict[int, bytearray]
         if settings.meaning:
             usual = self._tagged.size if self._tagged else len(self._untagged)
             for size in usual, self._fault_writer.size:
