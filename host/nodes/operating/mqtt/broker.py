@@ -17,7 +17,7 @@ GIVE_A_PASSWORD = (
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _URL = re.compile(
     r"(?P<scheme>mqtts?)://(?:(?P<user>[^:/]{1,256})@)?"
-    r"(?P<host>(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?|\[[0-9a-fA-F:.]+\])(?::(?P<port>\d{1,5}))?/?",
+    r"(?P<host>(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?|\[[0-9a-fA-F:]{2,39}\])(?::(?P<port>\d{1,5}))?/?",
     re.ASCII,
 )
 _LONGEST_PASSWORD = 4096

@@ -68,7 +68,10 @@ class Connection:
         client.on_connect = lambda _client, _data, _flags, answer, _more: self._answered(answer)
         client.on_disconnect = lambda *_: self._trouble(f"lost {broker}. Trying again")
         client.on_message = lambda _client, _data, message: self._heard(message)
-        client.on_publish = lambda _client, _data, _id, answer, _more: self._published(answer)
+        client.on_publish = lambda _client, _data, _id, answer, _more: self._check(
+            "message", answer
+        )
+        client.on_subscribe = lambda _c, _d, _id, answers, _m: self._check("subscription", *answers)
         client.will_set(*will, qos=1, retain=True)
         client.reconnect_delay_set(*_RETRY_SECONDS)
         client.connect_timeout = patience
@@ -129,9 +132,9 @@ class Connection:
     def _heard(self, message: "MQTTMessage") -> None:
         self._events.put(Message(message.topic, message.payload, bool(message.retain)))
 
-    def _published(self, answer: "ReasonCode") -> None:
+    def _check(self, what: str, answer: "ReasonCode") -> None:
         if answer.is_failure:
-            self._trouble(f"{self._broker} refused a message: {answer}. Check its access list")
+            self._trouble(f"{self._broker} refused a {what}: {answer}. Check its access list")
 
     def _trouble(self, warning: str) -> None:
         self._events.put(Trouble(warning))

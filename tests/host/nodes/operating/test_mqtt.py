@@ -10,6 +10,7 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 from cryptography import x509
@@ -305,14 +306,17 @@ def test_a_port_that_does_not_speak_mqtt_5_is_named(make_node, answer):
             monitor(node.folder, mqtt=f"mqtt://127.0.0.1:{server.getsockname()[1]}", **node.key)
 
 
-def test_an_access_list_that_forbids_discovery_is_named_once(node, tmp_path):
-    (tmp_path / "acl").write_text("topic readwrite quietloop/#\n")
+def test_what_an_access_list_forbids_is_named_once(node, tmp_path):
+    rules = tmp_path / "rules.json"
+    rules.write_text('{"defaultACLAccess": {"publishClientSend": false, "subscribe": false}}')
+    plugin = next(Path("/usr/lib").glob("*/mosquitto_dynamic_security.so"), None)
     with (
-        Mosquitto(tmp_path, f"acl_file {tmp_path}/acl") as broker,
+        Mosquitto(tmp_path, f"plugin {plugin}", f"plugin_opt_config_file {rules}") as broker,
         bridged(node, broker.url) as bridge,
     ):
-        bridge.warns("Check its access list")
-    assert sum("access list" in each for each in bridge.warnings) == 1
+        bridge.warns("refused a message: Not authorized")
+        bridge.warns("refused a subscription: Not authorized")
+    assert sum("Check its access list" in each for each in bridge.warnings) == 2
 
 
 def test_bad_input_is_refused_without_quoting_a_password(make_node, tmp_path, monkeypatch):
