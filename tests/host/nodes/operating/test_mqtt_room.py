@@ -1,4 +1,4 @@
-"""The manual's room with a battery sensor: two Unos on simavr, and the actuator on a serial port."""
+"""The manual's room with a battery sensor: two Unos on simavr, the actuator on a serial port."""
 
 import json
 
