@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar
 
-from pydantic import PlainValidator, WithJsonSchema
+from pydantic import PlainValidator
 
 from quietloop.bindings.errors import InputError
 from quietloop.tables.schema import (
@@ -14,6 +14,7 @@ from quietloop.tables.schema import (
     Positive,
     RequireTable,
     ScenarioTable,
+    Shaped,
     SignalsTable,
     Table,
     choose,
@@ -81,7 +82,7 @@ def _flat(value: Any) -> list[Any]:  # noqa: ANN401 - whatever the file holds
     return rows
 
 
-_Vector = Annotated[list[Any], PlainValidator(_flat), WithJsonSchema(list_of(NUMBERS, 1))]
+_Vector = Annotated[list[Any], PlainValidator(_flat), Shaped(list_of(NUMBERS, 1))]
 
 
 class StateSpaceTable(PlantTable):

@@ -3,11 +3,9 @@
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import WithJsonSchema
-
 from quietloop.bindings.errors import InputError
 from quietloop.tables.currents import CURRENTS, UNO_CYCLES, Currents, Figure, assumed
-from quietloop.tables.schema import NotNegative, Positive, Table, choose, read
+from quietloop.tables.schema import NotNegative, Positive, Shaped, Table, choose, read
 from quietloop.verification.families.predictor.loop import PredictorLoop
 from quietloop.verification.loops.loop import Loop
 from quietloop.verification.loops.power import Power
@@ -18,7 +16,7 @@ _BOARD_FOR_LINK = {"uart": "uno", "radio": "microbit", "udp": "esp32", "espnow":
 class PowerTable(Table):
     battery_mah: Positive
     """The usable charge, after cold, age and the lowest voltage. Unit: mAh."""
-    board: Annotated[str, WithJsonSchema({"enum": list(CURRENTS)})] | None = None
+    board: Annotated[str, Shaped({"enum": list(CURRENTS)})] | None = None
     """Whose default currents and times to take. It does not affect `build`. Default: `uno` for a
     UART, `microbit` for its radio, otherwise `esp32`."""
     keyed: bool = False

@@ -4,6 +4,7 @@ import difflib
 import re
 import reprlib
 from collections.abc import Mapping
+from copy import deepcopy
 from typing import Annotated, Any, Literal, TypeVar, get_args
 
 from pydantic import (
@@ -14,7 +15,6 @@ from pydantic import (
     Field,
     PlainValidator,
     ValidationError,
-    WithJsonSchema,
 )
 
 from quietloop.bindings.errors import HIDDEN, InputError, without_keys
@@ -68,8 +68,20 @@ def _not_a_relay(bits: object) -> object:
     return bits
 
 
+class Shaped:
+    """The JSON Schema of a key that a function checks.
+
+    Unlike `WithJsonSchema` it hands out a copy, since older versions of pydantic write into it.
+    """
+
+    def __init__(self, shape: Json) -> None:
+        self._shape = shape
+
+    def __get_pydantic_json_schema__(self, *_: object) -> Json:
+        return deepcopy(self._shape)
+
+
 def list_of(item: Json, least: int = 0, most: int | None = None) -> Json:
-    """For the JSON Schema of a key that a function checks."""
     return {"type": "array", "items": item, "minItems": least} | (
         {"maxItems": most} if most else {}
     )
@@ -82,11 +94,11 @@ PAIR = list_of(NUMBER, 2, 2)
 Number = Annotated[float, AfterValidator(_sized)]
 Positive = Annotated[float, Field(gt=0), AfterValidator(_sized)]
 NotNegative = Annotated[float, Field(ge=0), AfterValidator(_sized)]
-Interval = Annotated[list[Number], AfterValidator(_range), WithJsonSchema(PAIR)]
+Interval = Annotated[list[Number], AfterValidator(_range), Shaped(PAIR)]
 Steps = Annotated[
     list[list[float]],
     PlainValidator(checked_steps),
-    WithJsonSchema({"anyOf": [NUMBER, list_of(PAIR, most=MAX_STEPS)]}),
+    Shaped({"anyOf": [NUMBER, list_of(PAIR, most=MAX_STEPS)]}),
 ]
 Bits = Annotated[int, Field(ge=2, le=16)]
 OutputBits = Annotated[Bits, BeforeValidator(_not_a_relay)]

@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field, PlainValidator, WithJsonSchema
+from pydantic import Field, PlainValidator
 
 from quietloop.tables.schema import (
     MAX_STEPS,
@@ -13,6 +13,7 @@ from quietloop.tables.schema import (
     Number,
     Positive,
     ReadLater,
+    Shaped,
     Table,
     checked_steps,
     is_number,
@@ -54,7 +55,7 @@ class ScenarioTable(Table):
     start: list[Number] | None = None
     """The state at time 0, which is also the goal until the first set-point. Unit: state.
     Default: `0`."""
-    setpoint: Annotated[list[tuple[float, Goal]], PlainValidator(_goals), WithJsonSchema(_GOALS)]
+    setpoint: Annotated[list[tuple[float, Goal]], PlainValidator(_goals), Shaped(_GOALS)]
     """A value of the plant's output, a whole state, or steps of either as `[[time, goal], ...]`.
     Unit: measurement, or state. Default: required, here or in `[[plants]]`."""
     reference_lag: list[NotNegative] | None = None
@@ -70,7 +71,7 @@ class ScenarioTable(Table):
     faults: ReadLater = None
     load: ReadLater = None
     wave: ReadLater = None
-    noise: Annotated[float | list[float], PlainValidator(_noise), WithJsonSchema(NUMBERS)] = 0.0
+    noise: Annotated[float | list[float], PlainValidator(_noise), Shaped(NUMBERS)] = 0.0
     """The standard deviation of the noise on each state, or one number for all. Unit: state."""
     plant_error: dict[str, Annotated[float, Field(gt=-1, lt=10)]] = Field(default_factory=dict)
     """How far the real plant is from the model, by the name of a parameter or constant, such as `{
