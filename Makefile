@@ -2,6 +2,7 @@
 # make check    the quick linters, types and tests, with no cross tools: for every edit
 # make test     linters, type checks, proofs and tests
 # make test-pico  every test on the emulated Pico, of which make test runs one
+# make test-esphome  the component, compiled with the real ESPHome and driven through its API
 # make docs     the manual's tables that come from the descriptions
 # make bench    the figures in docs/reference/performance.md and docs/how-to/tune-a-loop.md
 # make frontier the figures and the plot in docs/theory/benchmark.md
@@ -16,12 +17,14 @@ NATIVE_C := $(FIRMWARE_C) $(wildcard bindings/native/*.c)
 HEADERS := $(wildcard firmware/c/*.h firmware/c/*/*.h firmware/boards/desktop/*.h bindings/native/*.h)
 BOARD_C := $(wildcard firmware/boards/*.[ch] firmware/boards/*/*.c firmware/boards/*/*.cpp)
 EMULATOR_C := $(wildcard bindings/emulators/*.[ch])
-ALL_C := $(NATIVE_C) $(HEADERS) $(BOARD_C) $(EMULATOR_C) \
+ESPHOME_C := $(wildcard firmware/esphome/*.[ch] firmware/esphome/*.[ch]pp)
+ALL_C := $(NATIVE_C) $(HEADERS) $(BOARD_C) $(EMULATOR_C) $(ESPHOME_C) \
 	$(wildcard tests/firmware/*.c tests/host/*/*.c evidence/benchmarks/ticks/* evidence/proofs/*.[ch])
 INCLUDES := -Ifirmware/c -Ifirmware/c/node -Ifirmware/c/rig -Ifirmware/boards/desktop
 STRICT := -std=c99 -pedantic -Wall -Wextra -Wconversion -Wshadow -Werror
 STUBS := build/stubs
 PICO := build/pico
+ESPHOME := build/esphome
 # Without bytecode, every worker and every command that a test starts would compile all it imports.
 PYTEST = PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal $(PYTEST_FLAGS)
 
@@ -44,6 +47,13 @@ test:
 test-pico: .venv/developing pico
 	$(PYTEST) tests/pico/test_*.py tests/pico/long_*.py
 
+.PHONY: test-ecosystem test-esphome
+test-ecosystem: test-esphome
+
+# One process, since all the tests share one compiled device.
+test-esphome: .venv/developing tools $(ESPHOME)/installed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(PYTEST_FLAGS) tests/ecosystem/long_esphome.py
+
 quick-tests: .venv/developing
 	$(PYTEST) -m "not slow"
 
@@ -54,12 +64,12 @@ style: .venv/developing
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	@$(BIN)/clang-format --dry-run --Werror $(ALL_C)
-	@$(CC) $(STRICT) $(INCLUDES) -fsyntax-only $(NATIVE_C)
+	@$(CC) $(STRICT) $(INCLUDES) -fsyntax-only $(NATIVE_C) $(filter %.c,$(ESPHOME_C))
 
 lint: style tools
 	@.ci/if-installed cppcheck --quiet --error-exitcode=1 --std=c99 --inline-suppr \
 		--enable=warning,style,performance,portability $(INCLUDES) -Ifirmware/boards \
-		$(NATIVE_C) $(filter %.c,$(BOARD_C) $(EMULATOR_C))
+		-Ifirmware/esphome $(NATIVE_C) $(filter %.c,$(BOARD_C) $(EMULATOR_C) $(ESPHOME_C))
 	@.ci/if-installed cppcheck --quiet --error-exitcode=1 --std=c99 --platform=avr8 --addon=misra \
 		--suppressions-list=evidence/proofs/misra-deviations.txt firmware/c/*.c
 	@.ci/if-installed avr-gcc -mmcu=atmega328p -ffreestanding $(STRICT) $(INCLUDES) \
@@ -133,4 +143,10 @@ $(BIN)/pip:
 
 $(STUBS)/installed: | $(BIN)/pip
 	$(BIN)/pip install --quiet --upgrade --target $(STUBS) 'micropython-esp32-stubs==1.29.*'
+	@touch $@
+
+# ESPHome pins its dependencies, so it has an environment of its own.
+$(ESPHOME)/installed:
+	$(PYTHON) -m venv $(ESPHOME)
+	$(ESPHOME)/bin/pip install --quiet 'esphome==2026.6.*'
 	@touch $@

@@ -28,7 +28,8 @@ def build(
     board: Annotated[
         str,
         typer.Option(
-            help="uno, microbit, pico, esp32, esp32-c3, esp32-s3, micropython, arduino or c."
+            help="uno, microbit, pico, esp32, esp32-c3, esp32-s3, micropython, arduino, c or "
+            "esphome."
         ),
     ],
     out: Annotated[Path, typer.Option(help="The folder to write.")],

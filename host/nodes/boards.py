@@ -5,6 +5,10 @@ from dataclasses import dataclass
 
 from quietloop.bindings.errors import InputError
 from quietloop.nodes import bundles, hardware
+from quietloop.nodes.cautions import cautions
+from quietloop.nodes.connections import Connection, connections
+from quietloop.nodes.esphome import fitting
+from quietloop.nodes.esphome.bundle import esphome_bundle
 from quietloop.nodes.hardware import Hardware
 from quietloop.nodes.wiring import Wiring
 
@@ -18,6 +22,10 @@ class Board:
     hardware: Hardware
     flash_room: int | None = None
     ram_room: int | None = None
+    fit: Callable[[Wiring], Wiring] = lambda wiring: wiring
+    """Refuses what the board cannot be, and leaves out what it has no use for."""
+    cautions: Callable[[Wiring], list[str]] = cautions
+    connections: Callable[[Wiring], tuple[Connection, ...]] = connections
 
     def make(self, wiring: Wiring) -> bundles.Bundle:
         """The user's own code can outgrow a board, and its linker may not say so."""
@@ -44,4 +52,11 @@ BOARDS = {
     "micropython": Board(bundles.micropython, hardware.ANY_MICROPYTHON),
     "arduino": Board(bundles.arduino, hardware.ARDUINO),
     "c": Board(bundles.plain_c, hardware.PLAIN_C),
+    "esphome": Board(
+        esphome_bundle,
+        fitting.HARDWARE,
+        fit=fitting.fit,
+        cautions=fitting.cautions,
+        connections=fitting.connections,
+    ),
 }

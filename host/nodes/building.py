@@ -9,9 +9,8 @@ from quietloop.bindings.spec.node import ROLES
 from quietloop.loopfile.reading import as_loop, naming
 from quietloop.nodes.boards import BOARDS
 from quietloop.nodes.bytecode import as_bytecode
-from quietloop.nodes.cautions import cautions
 from quietloop.nodes.config.plan import plan_of
-from quietloop.nodes.connections import Connection, connections
+from quietloop.nodes.connections import Connection
 from quietloop.nodes.controller import ROLE as CONTROLLER
 from quietloop.nodes.controller.bundle import (
     configuration_hash,
@@ -67,6 +66,7 @@ def build(
         loop = replace(loop, node=replace(loop.node, keyed=True))
     wiring = Wiring(loop, role, board, chosen.hardware, key, folder)
     with naming(loop.name):
+        wiring = chosen.fit(wiring)
         if role in ROLES:
             refuse_too_short_a_tick(wiring)
         bundle = controller_bundle(wiring) if role == CONTROLLER else chosen.make(wiring)
@@ -84,7 +84,7 @@ def build(
                 node=wiring.description,
                 loop=dict(loop.tables or {}),
             )
-            warnings = cautions(wiring)
+            warnings = chosen.cautions(wiring)
     kept = write_build(folder, manifest, bundle.files, bundle.yours, bundle.private)
     if kept:
         names = ", ".join(str(path.relative_to(folder)) for path in kept)
@@ -100,5 +100,5 @@ def build(
         ram_room=chosen.ram_room,
         warnings=tuple(warnings),
         kept=tuple(map(str, kept)),
-        wiring=connections(wiring) if role in ROLES else (),
+        wiring=chosen.connections(wiring) if role in ROLES else (),
     )

@@ -22,7 +22,8 @@ def cautions(wiring: Wiring) -> list[str]:
         *missed_ticks(wiring),
         *_setpoint(wiring),
         *_sleeping_controller(wiring),
-        *_safety(wiring),
+        *unguarded(wiring),
+        *_operating(wiring),
         *_link(wiring),
         *_label(wiring),
     ]
@@ -138,13 +139,22 @@ def _sleeping_controller(wiring: Wiring) -> Iterator[str]:
         )
 
 
-def _safety(wiring: Wiring) -> Iterator[str]:
+def unguarded(wiring: Wiring) -> Iterator[str]:
     loop = wiring.loop
     if not (loop.valid or loop.node.stall_time or loop.probe):
         yield (
             "neither signals.valid nor node.stall_time is set, so a broken probe can hold the "
             "output at a limit for ever"
         )
+    if wiring.role != "sensor" and loop.node.safe_output is None:
+        yield (
+            f"node.safe_output is not set, so on a fault the output goes to the operating point, "
+            f"{loop.ports.rest:g}. Set it to what is safe"
+        )
+
+
+def _operating(wiring: Wiring) -> Iterator[str]:
+    loop = wiring.loop
     if loop.node.stall_time and wiring.key is None and not loop.node.trusted_wire:
         yield (
             "with neither a key nor node.trusted_wire, `quietloop set` cannot clear a stall. "
@@ -154,11 +164,6 @@ def _safety(wiring: Wiring) -> Iterator[str]:
         yield (
             "a node with a key does not start without storage. Give it ql_hardware.storage"
             + (", unless the board is an AVR with an EEPROM" if wiring.board == "arduino" else "")
-        )
-    if wiring.role != "sensor" and loop.node.safe_output is None:
-        yield (
-            f"node.safe_output is not set, so on a fault the output goes to the operating point, "
-            f"{loop.ports.rest:g}. Set it to what is safe"
         )
 
 

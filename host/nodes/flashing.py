@@ -187,6 +187,8 @@ def flash(
     job = _Job(Path(folder), manifest, port, Path(drive) if drive else None, ExitStack())
     images = {"uno": _uno, "microbit": _microbit}
     plan = _micropython if job.micropython else images.get(manifest.board)
+    if manifest.board == "esphome":
+        raise InputError(f"{folder}: ESPHome flashes this build. Use `esphome run device.yaml`")
     if plan is None:
         raise InputError(f"{folder}: a {manifest.board} build is sources. Use your own toolchain")
     node, steps = _node_to_watch(job, key_file, dry_run), plan(job)

@@ -19,6 +19,7 @@ from quietloop.nodes.config.plan import plan_of
 from quietloop.nodes.controller import ROLE as CONTROLLER
 from quietloop.nodes.controller.bundle import EXAMPLE
 from quietloop.nodes.controller.omissions import omissions
+from quietloop.nodes.esphome.bundle import COMPONENT, NEEDS_ESPHOME, on_a_bench
 from quietloop.nodes.folder import MANIFEST, Manifest, edited, whole_manifest
 from quietloop.nodes.keys import KEY_BYTES
 from quietloop.nodes.wiring import Wiring
@@ -127,15 +128,18 @@ def verify_folder(folder: Path, loop: Loop) -> Built:
     """Its node as it now stands, with a simulated partner if it is one of two."""
     manifest = _manifest(folder)
     board, role = manifest.board, manifest.role
-    hardware = choose(f"{folder / MANIFEST}: board", board, BOARDS).hardware
+    chosen = choose(f"{folder / MANIFEST}: board", board, BOARDS)
+    hardware = chosen.hardware
     files = _sources(folder)
     if role == CONTROLLER:
         return _verify_controller(folder, loop, files, edited(folder, manifest))
     key = _key_of(folder, manifest, files)
     with naming(loop.name):
-        wiring = Wiring(loop, role, board, hardware, key)
+        wiring = chosen.fit(Wiring(loop, role, board, hardware, key))
         plan = plan_of(wiring)
     changed = edited(folder, manifest)
+    if board == "esphome":
+        return _verify_thermostat(wiring, plan, files, changed)
     if why := _why_it_cannot_run(board, files):
         return _never_run(loop, board, why, changed, f"{plan.hash:08x}" == manifest.hash)
     bench: type[Bench] = MicroPythonBench if hardware.micropython else CBench
@@ -182,6 +186,24 @@ def _verify_controller(
     return Built(checks, {str(folder): where}, differences=left)
 
 
+def _verify_thermostat(
+    wiring: Wiring, plan: Plan, files: Mapping[str, bytes], changed: list[str]
+) -> Built:
+    """Its C is run. The part that needs ESPHome cannot be, so that must be untouched."""
+    loop, start = wiring.loop, _bench(wiring, plan, on_a_bench(wiring, files))
+    touched = ", ".join(name for name in changed if name in NEEDS_ESPHOME)
+    reason = f"{touched} changed since it was built, and cannot be run here. Build it again"
+    check = holds(
+        "built, entity", not touched, "as built", "not" if touched else "as built", reason
+    )
+    checks = built_checks(loop, [Installation([(plan, start)])], wiring.board)
+    said = [f"its thermostat's C, {CBench.where}"]
+    said += [f"Edited since it was built: {', '.join(changed)}"] * bool(changed)
+    said += ["Not run, as they need ESPHome: the climate entity and the YAML files"]
+    check = replace(check, loop=loop.name, target=wiring.board)
+    return Built([*checks, check], {loop.name: ". ".join(said)})
+
+
 def _why_it_cannot_run(board: str, files: Mapping[str, bytes]) -> str | None:
     """An image cannot be run apart from its hardware, as sources can."""
     if board == "microbit":
@@ -206,6 +228,7 @@ def _never_run(loop: Loop, board: str, why: str, changed: list[str], same_loop: 
 def _sources(folder: Path) -> dict[str, bytes]:
     """Those of the top, and of the folders that `build` makes. The user may have added some."""
     paths = [*folder.glob("*"), *folder.glob("src/*"), *folder.glob("quietnode/**/*")]
+    paths += folder.glob(f"{COMPONENT}*")
     wanted = (p for p in paths if p.suffix in (".c", ".cpp", ".h", ".py", ".mpy") and p.is_file())
     try:
         return {path.relative_to(folder).as_posix(): path.read_bytes() for path in wanted}

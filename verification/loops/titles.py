@@ -66,6 +66,7 @@ TITLES = {
     "built, drills": "As built, it does as the loop file says",
     "built, same bits": "As built, it matches the simulation",
     "built, image": "The image is the one that build wrote",
+    "built, entity": "The climate entity is the one that build wrote",
     # The user's own limits
     "require.max_amplitude": "Settled swing meets your max_amplitude",
     "require.max_error": "Settled error meets your max_error",

@@ -104,7 +104,7 @@ class CWriter(Writer):
         return self._constants[same]
 
 
-def _core(c: CWriter, plan: Plan, has_driver: bool) -> dict[str, Text]:
+def core_fields(c: CWriter, plan: Plan, has_driver: bool) -> dict[str, Text]:
     place = plan.place
     fields = code(role=f"&ql_{plan.role}_role", hash=f"0x{plan.hash:08X}UL")
     fields |= {f"stages.{name}": c.stage(name, stage) for name, stage in plan.stages.items()}
@@ -140,11 +140,18 @@ def scale_text(c: CWriter, scale: Scale) -> Text:
     return c.struct(ends | code(parts=f"{parts}L", top=f"{scale.top}U"))
 
 
+def family_includes(wiring: Wiring, plan: Plan) -> list[str]:
+    """The lines that declare what `core_fields` names."""
+    feeds = bool(plan.node.feedforward) and Place.CONTROLS in plan.place
+    stages = f'#include "ql_{wiring.loop.firmware.rig.name}_stages.h"\n'
+    return ['#include "ql_shifts.h"', stages] if feeds else [stages]
+
+
 def c_file(wiring: Wiring, storage_header: str | None = None) -> str:
     """`storage_header` is that of the board's driver, if it has one."""
     loop, plan, c = wiring.loop, plan_of(wiring), CWriter(wiring.loop)
     has_driver = storage_header is not None and Place.STORES in plan.place
-    node = {"core": c.struct(_core(c, plan, has_driver))} | c.fields(plan.board)
+    node = {"core": c.struct(core_fields(c, plan, has_driver))} | c.fields(plan.board)
     if has_driver:
         node |= code(poll_storage="QL_STORAGE_POLL")
     scales = c.block("{", [("", scale_text(c, sensor)) for sensor in loop.ports.sensors], "}")
@@ -154,8 +161,7 @@ def c_file(wiring: Wiring, storage_header: str | None = None) -> str:
         " * of their input. Each comment gives the value in the loop file's units. */",
         f'#include "{storage_header}"' if has_driver else "",
         '#include "ql_node.h"',
-        '#include "ql_shifts.h"' if plan.node.feedforward and Place.CONTROLS in plan.place else "",
-        f'#include "ql_{loop.firmware.rig.name}_stages.h"\n',
+        *family_includes(wiring, plan),
         probe_in_c(wiring.probe) if wiring.probe else "",
         *c.declarations,
         f"const ql_node_config_t ql_node_config = {c.struct(node)};\n",
@@ -179,7 +185,7 @@ def pins_header(wiring: Wiring) -> str:
 def only_pi(wiring: Wiring) -> str | None:
     """What `ql_config.c` needs at its end under `QL_ONLY_PI`, if the node runs a plain PI."""
     c = CWriter(wiring.loop)
-    _core(c, plan_of(wiring), has_driver=False)
+    core_fields(c, plan_of(wiring), has_driver=False)
     return c.pi_address and f"const ql_sod_pi_config_t *const ql_only_pi = {c.pi_address};\n"
 
 

@@ -56,8 +56,8 @@ def _board(wiring: Wiring) -> BoardConfig:
     is_slow = wiring.sleep == "deep" or wiring.tick_us >= _SLOW_TICK_US
     return BoardConfig(
         tick_us=wiring.tick_us,
-        # A user's port of ql_board.h has its first tick when it says so.
-        ticks_at_start=is_slow and wiring.board != "c",
+        # A user's port of ql_board.h has its first tick when it says so, and so has ESPHome.
+        ticks_at_start=is_slow and wiring.board not in ("c", "esphome"),
         setpoint=ports.setpoint,
         measurement_bits=ports.measurement_bits,
         sensor_pins=tuple(wiring.sensor_pins),

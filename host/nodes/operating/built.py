@@ -74,6 +74,8 @@ def built_node(folder: Path, key_file: str | Path | None) -> BuiltNode:
         raise InputError(f"{folder}: a test image runs no loop. Build it with another --role")
     if manifest.role == CONTROLLER:
         raise InputError(f"{folder}: a controller alone has no link. Build it with another --role")
+    if manifest.board == "esphome":
+        raise InputError(f"{folder}: an ESPHome build has no link of ours. Use its climate entity")
     if not manifest.node:
         raise InputError(f"{folder}: an older quietloop built this. Build it again, and flash it")
     key = None if key_file is None else read_key(key_file)

@@ -1,0 +1,1 @@
+"""`build --board esphome`: a loop as a climate entity, over ESPHome's own sensors and outputs."""
