@@ -50,11 +50,36 @@ def build(
     key_file: str | Path | None = None,
     mpy: bool = False,
 ) -> Build:
-    """Write the folder `out`. It must be new, empty, or an earlier build.
+    """Write a flashable image, or a bundle of sources, for one node.
 
-    With a `key_file` from `keygen`, the node acts only on frames that are authenticated by it.
-    The `role` "controller" gives the controller alone, as C for a program of your own.
-    With `mpy`, a MicroPython node gets `quietnode` as bytecode.
+    Parameters
+    ----------
+    loop
+        A loop, or the path of a loop file.
+    board
+        One of those that `quietloop build --help` lists, such as "uno", "pico" or "c".
+    out
+        The folder to write. It must be new, empty or an earlier build.
+    role
+        "combined" for a whole loop on one node, or "sensor" or "actuator" for half of a pair.
+        "test" is an image for `verify` to drive. "controller" is the controller alone, as C for a
+        program of your own.
+    key_file
+        A key from `keygen`. The node then acts only on frames that it authenticates.
+    mpy
+        Whether a MicroPython node gets `quietnode` as bytecode.
+
+    Returns
+    -------
+    Build
+        The files, the configuration's `hash`, the memory used, the `wiring` and any `warnings`.
+
+    Raises
+    ------
+    InputError
+        If the loop is not usable or does not suit the board, or `out` holds something else.
+    TargetError
+        If the board's compiler is missing.
     """
     loop, chosen, folder = as_loop(loop), choose("--board", board, BOARDS), Path(out)
     testing = ["test"] if board in toolchains.BOARDS else []

@@ -181,8 +181,35 @@ def flash(
     dry_run: bool = False,
     key_file: str | Path | None = None,
 ) -> Flashed:
-    """Raises TargetError for a missing tool or port, or a silent node, and FirmwareError for one
-    that holds another configuration or does not tick."""
+    """Put a build on a node, and see that it ticks with that configuration.
+
+    Parameters
+    ----------
+    folder
+        What `build` wrote.
+    port
+        The board's serial port.
+    drive
+        A micro:bit's drive, if it is not found by itself.
+    dry_run
+        Whether only to say what would be done.
+    key_file
+        The link key that the node was built with.
+
+    Returns
+    -------
+    Flashed
+        The `steps` that were taken, and the `hash` that the node reports.
+
+    Raises
+    ------
+    InputError
+        If the folder is not a whole build, or holds sources for your own toolchain.
+    FirmwareError
+        If the node then holds another configuration, or does not tick.
+    TargetError
+        If a tool or the port is missing, or the node is silent.
+    """
     manifest, port = whole_manifest(Path(folder)), _from_any_folder(port)
     job = _Job(Path(folder), manifest, port, Path(drive) if drive else None, ExitStack())
     images = {"uno": _uno, "microbit": _microbit}
