@@ -89,7 +89,7 @@ def test_the_manuals_library_is_built_and_passes(tmp_path):
     (script,) = (
         block for block in blocks("docs/how-to/gate-firmware-in-ci.md", "sh") if "cmake" in block
     )
-    done = shell(script, tmp_path)
+    done = shell(f"{script.rstrip()} --verbose", tmp_path)
     assert len(re.findall(r"pass +Matches the C.* library:", done)) == 3
 
 
