@@ -130,7 +130,7 @@ class Connection:
         self._events.put(Connected())
 
     def _heard(self, message: "MQTTMessage") -> None:
-        self._events.put(Message(message.topic, message.payload, bool(message.retain)))
+        self._events.put(Message(message.topic, bytes(message.payload), bool(message.retain)))
 
     def _check(self, what: str, answer: "ReasonCode") -> None:
         if answer.is_failure:
