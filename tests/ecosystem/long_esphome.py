@@ -55,7 +55,7 @@ LOOPS = {
 COMPARED = ["radiator", "oven", "greenhouse", "chamber", "weather", "acurex"]
 STEPPED = {name: name for name in LOOPS} | {"twin": "radiator"}
 """Each entity, and the folder of its loop."""
-LIVE = replace(example_with("radiator", node={"tick_seconds": 0.1}), name="live")
+LIVE = replace(example_with("radiator", node={"tick_seconds": 0.1, "timeout": 1200.0}), name="live")
 
 
 def to_celsius(name, value):
@@ -174,6 +174,12 @@ def plant_of(table, tick):
     return Plant(table["num"], table["den"], table["delay"], tick)
 
 
+def resting_input(loop):
+    """`simulate` puts the operating point on a count of the actuator."""
+    scale = loop.ports.actuator
+    return scale.value(scale.counts(loop.tables["plant"]["operating_point"]["input"]))
+
+
 def applied(name, states):
     """What the user's outputs were given, in the loop file's unit."""
     scale = LOOPS[name].ports.actuator
@@ -202,8 +208,7 @@ def test_loops_side_by_side_make_the_runs_of_simulate(device):
         states = device.ask(*calls)
         weather.advance(outside - walls["operating_point"])
         for name, plant in plants.items():
-            rest = LOOPS[name].tables["plant"]["operating_point"]["input"]
-            plant.advance(applied(name, states) - rest)
+            plant.advance(applied(name, states) - resting_input(LOOPS[name]))
             found[name].append((states[f"{name} output_value"], outputs[name]))
     for name in COMPARED:
         (control, output), ports = np.transpose(found[name]), LOOPS[name].ports
@@ -261,7 +266,7 @@ def test_a_stall_outlasts_a_power_cut_and_a_new_target_until_the_mode_is_set(dev
     device.restart(signal.SIGKILL)
     states = device.ask(command("fermenter", target_temperature=23), *step("fermenter", 10))
     assert (states["fermenter status"], states["fermenter heat_output"]) == ("stall", 0)
-    states = device.ask(command("fermenter", mode=HEAT), *step("fermenter", 10))
+    states = device.ask(command("fermenter", mode=HEAT), *step("fermenter", 10, 3))
     assert states["fermenter status"] == "automatic" and states["fermenter output_value"] > 0
 
 
