@@ -88,7 +88,7 @@ _THE_FIRMWARE = {
     "|state between events|stale ticks": _BREAKS_A_PROOF,
     "gain margin, two methods": f"Do not rely on the gain margin of this loop: {_OUR_FAULT}",
     "law.*|law, *|set-point as written|smallest move|bump on return|stall latches|relay *|both on"
-    "|changeover|dead zone|* min_o*|* starts|* mean": _NOT_YOUR_FILE,
+    "|changeover|dead zone|* min_*|* starts|* mean": _NOT_YOUR_FILE,
     "same bits, *": "If the target is your own port, write `quietloop vectors LOOP --out "
     "vectors.json` and step through the first row that differs. If it is a board, flash the test "
     f"image again. Otherwise {_OUR_FAULT}",

@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from quietloop.display import terminal
 from support import EXAMPLES, cli
 
 ACUREX = EXAMPLES / "acurex.toml"
@@ -19,7 +20,8 @@ def as_json(*arguments, status=0):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [path.stem for path in sorted(EXAMPLES.glob("*.toml"))])
-def test_every_example_verifies_and_leaves_no_litter(tmp_path, name):
+def test_every_example_verifies_and_leaves_no_litter(tmp_path, name, monkeypatch):
+    monkeypatch.setattr(terminal, "_PIPED_WIDTH", 80)
     assert cli("init", name, cwd=tmp_path).returncode == 0
     done = cli("verify", f"{name}.toml", cwd=tmp_path)
     assert (done.returncode, done.stderr) == (0, "")

@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 import quietloop
 from quietloop.cli.app import app
+from quietloop.reports.advice import advice
 from quietloop.sweeps import points, sweeping
 from support import EXAMPLES
 
@@ -89,6 +90,7 @@ def test_verify_gives_every_check_a_title(path, both_ways):
     for check in data["checks"]:
         assert check["title"] != check["name"] and len(check["title"]) <= 48
         assert check["title"] in text
+        assert check["status"] == "not-applicable" or advice(check["name"]), check["name"]
 
 
 @every_example

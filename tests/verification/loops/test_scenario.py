@@ -76,6 +76,25 @@ def test_a_stretch_too_short_to_settle_is_left_out_and_a_run_of_only_those_fails
     assert "only 0 of 1 stretches" in nothing["require.max_error"].reason
 
 
+@pytest.mark.slow
+def test_the_slowest_step_gives_the_settling_time_and_the_speed_up():
+    """The actuator's limit cuts off the second step's overshoot, so the first is slower."""
+
+    def with_steps(*steps):
+        return example_with(
+            "multirate",
+            scenario={"setpoint": list(steps), "duration": 120.0, "disturbance": None},
+            signals={"output_limits": [0.0, 1.02]},
+            require={"min_settling_gain_percent": 1.0},
+        )
+
+    both, first_only = with_steps([0, 0.5], [60, 1.0]), with_steps([0, 0.5])
+    result = simulate(both)
+    assert result.settling_time == result.steps[0].settling_time > result.steps[1].settling_time
+    name = "require.min_settling_gain_percent"
+    assert checks_of(both)[name].measured == checks_of(first_only)[name].measured
+
+
 def test_an_earlier_step_is_held_to_the_overshoot_limit():
     loop = room([[0.0, 17.1], [20 * HOUR, 22.0]], 40 * HOUR, require={"max_overshoot_percent": 12})
     trace = simulate(loop, trace=True).trace
@@ -170,4 +189,4 @@ def test_a_link_that_just_keeps_up_passes_with_a_tick_of_latency(tmp_path):
 def test_the_report_draws_the_spread(tmp_path):
     verify(room(20.0, 30 * HOUR, scenario={"noise": 0.06}), targets="c", report=tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text()
-    assert page.count("<img") == 2 and "Spread over 20 seeds" in page
+    assert page.count("<img") == 3 and "Spread over 20 seeds" in page
