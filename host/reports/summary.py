@@ -46,7 +46,7 @@ def what_was_run(loop: Loop, result: Verification) -> str:
 def in_a_sentence(loops: Sequence[Loop], result: Verification) -> str:
     if failed := [check for check in result.checks if check.status == "fail"]:
         names = list(dict.fromkeys(check.name for check in failed))
-        others = f" and {counted(len(names) - 1, 'other check')}" * (len(names) > 1)
+        others = f", among {len(names)} checks that fail" * (len(names) > 1)
         return f'{failed[0].loop} fails "{names[0]}"{others}.'
     limits = [check for loop in loops for check in limit_checks(checks_of(loop, result))]
     met = sum(check.status == "pass" for check in limits)

@@ -106,7 +106,7 @@ def draw_worst_run(figure: "Figure", worst: WorstRun, narrow: bool = False) -> N
     plots.line(output, trace, "setpoint", "set-point", plots.REFERENCE)
     plots.line(output, trace, "output", "output", plots.SIGNAL)
     error.axhline(0, color="0.8", linewidth=0.8)
-    error.plot(*trace["error"], **plots.SIGNAL | {"linewidth": 1.0})
+    error.plot(*trace["error"], color=plots.BLUE, linewidth=1.0)
     _step_limits(output, error, worst)
     _error_limits(error, worst)
     _mark_the_largest_error(error, worst)
@@ -156,7 +156,7 @@ def _error_limits(axes: "Axes", worst: WorstRun) -> None:
         reach.append(each.settled_error)
         if (most := require.max_error) is not None:
             axes.hlines([-most, most], *span, plots.RED, label=f"max_error = {most:g}", **_LIMIT)
-            axes.fill_between(span, -most, most, color=plots.RED, **_BAND | {"alpha": 0.07})
+            axes.fill_between(span, -most, most, color=plots.RED, linewidth=0, alpha=0.07)
             reach.append(most)
         settled = errors[(times >= span[0]) & (times < span[1])]
         if (most := require.max_amplitude) is not None and len(settled):
