@@ -132,7 +132,16 @@ def _check_outputs(config: Config) -> None:
             raise cv.Invalid(f"{config[key]} is driven twice. Each needs its own output", [key])
 
 
+def _check_storage() -> None:
+    if CORE.is_esp8266 and not fv.full_config.get()["esp8266"]["restore_from_flash"]:
+        raise cv.Invalid(
+            "A power cut would switch this loop on again, and clear a stall. "
+            "Give esp8266 the option restore_from_flash: true"
+        )
+
+
 def _check(config: Config) -> None:
+    _check_storage()
     _check_sensor(config)
     _check_outputs(config)
 

@@ -38,8 +38,7 @@ float QuietloopClimate::get_setup_priority() const
 void QuietloopClimate::setup()
 {
     const uint32_t tick_ms = parts_.config->tick_ms;
-    preference_ = global_preferences->make_preference<Kept>(
-        get_object_id_hash() ^ KEPT_VERSION, true); // in flash: an ESP8266 would choose its RAM
+    preference_ = make_entity_preference<Kept>(KEPT_VERSION);
     if (!preference_.load(&kept_)) {
         std::memset(kept_.slots, 0xFF, sizeof kept_.slots);
         kept_.off = false;
@@ -314,7 +313,7 @@ climate::ClimateTraits QuietloopClimate::traits()
 
 void QuietloopClimate::dump_config()
 {
-    LOG_CLIMATE("", "quietloop", this);
+    ESP_LOGCONFIG(TAG, "quietloop '%s'", get_name().c_str());
     ESP_LOGCONFIG(TAG, "  Configuration hash: %08" PRIx32, parts_.config->core.hash);
     ESP_LOGCONFIG(TAG, "  Tick: %" PRIu32 " ms", parts_.config->tick_ms);
     ESP_LOGCONFIG(TAG, "  Sensor timeout: %" PRIu32 " ms", parts_.sensor_timeout_ms);

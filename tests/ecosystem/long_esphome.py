@@ -113,7 +113,7 @@ def device_config(folder, port):
     by_hand = "".join(f"id({name}_loop).disable_loop();" for name in STEPPED)
     config["esphome"] = {"on_boot": {"priority": 300, "then": [{"lambda": by_hand}]}}
     config["api"] = {"port": port, "batch_delay": "0ms", "actions": actions}
-    config["logger"] = {"level": "WARN"}
+    config["logger"] = {"initial_level": "WARN"}
     lines = (f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in config.items())
     return "\n".join(["packages: [!include desktop.yaml]", *lines])
 
@@ -373,3 +373,14 @@ def test_esphome_refuses_what_would_not_be_the_verified_loop(tmp_path, old, new,
     assert done.returncode and message in done.stdout and "Traceback" not in done.stdout, (
         done.stdout
     )
+
+
+def test_an_esp8266_must_keep_its_state_in_flash(tmp_path):
+    build(LOOPS["radiator"], "esphome", tmp_path)
+    text = (tmp_path / "desktop.yaml").read_text("utf-8").replace("api:\n  reboot_timeout: 0s", "")
+    for kept in ("true", "false"):
+        chip = f"esp8266: {{board: d1_mini, restore_from_flash: {kept}}}"
+        (tmp_path / "chip.yaml").write_text(text.replace("host:", chip), "utf-8")
+        done = esphome("config", "chip.yaml", cwd=tmp_path)
+        refused = done.returncode != 0, "Give esp8266 the option" in done.stdout
+        assert refused == (kept == "false",) * 2, done.stdout
