@@ -5,6 +5,8 @@ import json
 import pytest
 
 import quietloop
+from quietloop.bindings.spec.pairing import scales
+from quietloop.nodes.folder import read_manifest
 from support import need
 from support.releases import (
     FIRST,
@@ -72,13 +74,17 @@ def test_released_vectors_check_whole(folder, target):
 
 @pytest.mark.slow
 @each_pinned("numbers", "hashes")
-def test_a_build_has_the_same_configuration_hash(release, name, pinned, tmp_path):
+def test_a_build_has_the_same_configuration_hash_but_for_the_scales(
+    release, name, pinned, tmp_path
+):
     """A node takes up its stored record only if this is so."""
     loop, board, role, *keyed = name.split()
     if board in COMPILERS:
         need(COMPILERS[board])
     key = release.folder / "loops/link.key" if keyed else None
-    assert quietloop.build(release.load(loop), board, tmp_path, role, key).hash == pinned
+    built = quietloop.build(release.load(loop), board, tmp_path, role, key)
+    assert int(built.hash, 16) ^ scales(release.load(loop).ports) == int(pinned, 16)
+    assert read_manifest(tmp_path).describes(pinned)
 
 
 @each_release

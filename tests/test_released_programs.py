@@ -6,9 +6,10 @@ import runpy
 
 import pytest
 
+from quietloop.bindings.spec import pairing
 from support import need, run_c, run_micropython
 from support.node_machine import newest_slot
-from support.released_nodes import compiled, live, run, without_labels, without_scales
+from support.released_nodes import compiled, is_alike, live, run, without_labels, without_scales
 from support.releases import (
     FIRST,
     SECOND,
@@ -33,9 +34,15 @@ def folder(release, tmp_path, monkeypatch):
     return release.move_into(tmp_path, monkeypatch)
 
 
+@pytest.fixture
+def released_hash(monkeypatch):
+    """For a program that prints a hash, which now also covers the scales."""
+    monkeypatch.setattr(pairing, "scales", lambda ports: 0)
+
+
 @pytest.mark.slow
 @each_release
-def test_the_python_program(release, folder, capsys):
+def test_the_python_program(release, folder, capsys, released_hash):
     runpy.run_path(str(release.folder / "programs/desktop.py"))
     assert capsys.readouterr().out == release.text("printed/desktop.txt")
 
@@ -67,7 +74,7 @@ def test_a_program_that_drives_the_core_itself():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("role", ["combined", "sensor", "actuator"])
-def test_a_board_port_of_the_first_release(role):
+def test_a_board_port_of_the_first_release(role, released_hash):
     """The actuator hears the released sensor, and the others a query."""
     heard = FIRST.text("printed/to-actuator.txt" if role == "actuator" else "printed/query.txt")
     program = compiled(FIRST, "node", "two-nodes", role)
@@ -84,8 +91,9 @@ def test_a_node_built_today_lives_as_the_released_one_did(name):
     language, node, _ = name.split(", ")
     pinned = LIVES[name]
     life = live(language, node, pinned["script"], pinned["before"])
-    stored = without_scales(life["stored"], node)
-    assert without_labels(life["printed"]).split(", ") == pinned["printed"].split(", ")
+    stored = without_scales(life["stored"], node, pinned["before"])
+    lines = without_labels(life["printed"]).split(", "), pinned["printed"].split(", ")
+    assert not [pair for pair in zip(*lines, strict=True) if not is_alike(*pair, node)]
     if name.endswith("options combined, left stalled"):  # the release lost its count to a stall
         assert newest_record(stored) == newest_record(pinned["stored"])
     else:

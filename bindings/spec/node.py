@@ -324,13 +324,13 @@ class NodeConfig(Struct):
     )
     scales: int = setting(
         U16,
-        "A digest of the signals' scales, for the stored record",
+        "A digest of the signals' scales, which the hash covers",
         default=0,
         python="settings.scales",
         optional=True,
         on=Place.CONTROLS,
     )
-    """`build` fills in this and the one before. Neither is in the configuration hash."""
+    """`build` fills in this and the one before."""
     split: Split | None = setting(
         Split,
         "A heater and a cooler, each with its own relay or PWM, in place of `relay`",

@@ -21,3 +21,8 @@ class Plan:
     board: BoardConfig
     hash: int
     key: bytes | None = field(repr=False)
+
+    @property
+    def hash_without_scales(self) -> int:
+        """What this configuration's hash was before 0.3.0."""
+        return self.hash ^ self.node.scales

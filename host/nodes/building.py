@@ -103,9 +103,11 @@ def build(
             )
             warnings = controller_cautions(wiring)
         elif role != "test":
+            plan = plan_of(wiring)
             manifest = replace(
                 manifest,
-                hash=f"{plan_of(wiring).hash:08x}",
+                hash=f"{plan.hash:08x}",
+                hash_without_scales=f"{plan.hash_without_scales:08x}",
                 node=wiring.description,
                 loop=dict(loop.tables or {}),
             )

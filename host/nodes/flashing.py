@@ -231,6 +231,8 @@ def flash(
             return Flashed(said, None, advice)
         if node:
             status = starting.seen_ticking(node, port)
+            if status.hash != manifest.hash:
+                raise FirmwareError("the node still runs an earlier release's build. Flash again")
             faults = set(reading_of(node, status, 0).faults) - {"waiting"}
             warnings += tuple(f"the node has a fault: {FAULTS[name]}" for name in sorted(faults))
             message = f"Flashed: the node is ticking, and reports configuration {status.hash}."

@@ -31,8 +31,13 @@ class Manifest:
     """What `set` and `monitor` need to know. See `Wiring.description`."""
     loop: dict[str, Any] = field(default_factory=dict)
     """The tables of the loop file, for `verify`."""
+    hash_without_scales: str = ""
+    """What a node reports that an earlier release built from the same loop."""
     version: str = ""
     """Of the quietloop that built it. Those before 0.3.0 did not say."""
+
+    def describes(self, reported_hash: str) -> bool:
+        return reported_hash in (self.hash, self.hash_without_scales)
 
     @property
     def is_of_another_version(self) -> bool:

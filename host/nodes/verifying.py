@@ -25,7 +25,12 @@ from quietloop.nodes.keys import KEY_BYTES
 from quietloop.nodes.wiring import Wiring
 from quietloop.tables.schema import choose
 from quietloop.verification.built.controller import controller_checks, not_carried
-from quietloop.verification.built.judging import Installation, built_checks, not_run
+from quietloop.verification.built.judging import (
+    Installation,
+    built_checks,
+    not_run,
+    of_another_version,
+)
 from quietloop.verification.loops.checks import Check, holds
 from quietloop.verification.loops.loop import Loop, controller_alone
 
@@ -137,6 +142,8 @@ def verify_folder(folder: Path, loop: Loop) -> Built:
     with naming(loop.name):
         wiring = chosen.fit(Wiring(loop, role, board, hardware, key))
         plan = plan_of(wiring)
+    if manifest.hash == f"{plan.hash_without_scales:08x}":
+        plan = replace(plan, hash=plan.hash_without_scales)
     changed = edited(folder, manifest)
     if board == "esphome":
         return _verify_thermostat(wiring, plan, files, changed)
@@ -158,7 +165,10 @@ def verify_folder(folder: Path, loop: Loop) -> Built:
         said.append(f"Edited since it was built: {', '.join(changed)}")
     if left := [name for name in _NOT_RUN if name in files and board != "uno"]:
         said.append(f"Not run, as they need the real board: {', '.join(left)}")
-    return Built(built_checks(loop, [installation], board), {str(folder): ". ".join(said)})
+    checks = built_checks(loop, [installation], board)
+    if manifest.is_of_another_version:
+        checks = [of_another_version(check) for check in checks]
+    return Built(checks, {str(folder): ". ".join(said)})
 
 
 def _verify_controller(

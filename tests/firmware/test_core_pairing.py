@@ -122,9 +122,9 @@ def test_with_a_key_neither_a_recording_nor_a_forgery_raises_a_mismatch():
 def test_a_stored_set_point_is_taken_up_unless_it_is_known_to_be_of_other_scales(
     before, after, kept
 ):
-    node = Node(pi(), storage=Storage(), scales=before)
+    node = Node(pi(), storage=Storage(), hash=0x12345678 ^ before, scales=before)
     node.set_setpoint(1234)
     node.run(1000, 2)
-    node.reboot(scales=after)
+    node.reboot(hash=0x12345678 ^ after, scales=after)
     node.tick(1000)
     assert node.ask().setpoint == ((1234,) if kept else (1000,))

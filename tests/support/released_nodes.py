@@ -23,6 +23,7 @@ from support.releases import SECOND
 MICROPYTHON = Path(sys.executable).with_name("micropython")
 PROGRAMS = SECOND.folder / "programs"
 _SCALED = 64  # among a record's flags
+_SLOT = 40  # bytes of storage
 _SCRATCH = tempfile.TemporaryDirectory()
 
 
@@ -101,15 +102,30 @@ def without_labels(printed):
     return re.sub(r"sent (c1[0-9a-f]{6})a5", frame, printed)
 
 
-def without_scales(stored, node):
-    """Each record as a release wrote it, with a hash that leaves the scales out."""
+def _digest(node):
+    return scales(SECOND.load(node.split()[0]).ports)
+
+
+def without_scales(stored, node, before):
+    """Each record that is new since `before`, with a hash that leaves the scales out."""
     if not stored:
         return stored
-    data, digest = bytearray.fromhex(stored), scales(SECOND.load(node.split()[0]).ports)
-    change = struct.pack("<BB2xH26x", 0, _SCALED, digest)
-    change += struct.pack("<3xH3x", binascii.crc_hqx(change, 0))  # a CRC is linear
-    for at in range(0, len(data), len(change)):
-        if data[at] == 1 and data[at + 1] & _SCALED:
+    data, old = bytearray.fromhex(stored), bytes.fromhex(before or "")
+    for at in range(0, len(data), _SLOT):
+        if data[at] == 1 and data[at : at + _SLOT] != old[at : at + _SLOT]:
+            change = struct.pack("<BB2xH26x", 0, data[at + 1] & _SCALED, _digest(node))
+            change += struct.pack("<3xH3x", binascii.crc_hqx(change, 0))  # a CRC is linear
             for offset, bits in enumerate(change):
                 data[at + offset] ^= bits
     return data.hex()
+
+
+def is_alike(line, released, node):
+    """The same, or a frame that differs only by the scales in its hash, and so in its check."""
+    (when, sent, frame), (then, _, before) = line.partition(" sent "), released.partition(" sent ")
+    if line == released or not sent or (when, len(frame)) != (then, len(before)):
+        return line == released
+    ours, theirs = bytes.fromhex(frame), bytes.fromhex(before)
+    check = 10 if ours[1] >> 4 == 2 else 2  # a tag and a CRC, or only the CRC
+    change = bytes(a ^ b for a, b in zip(ours[:-check], theirs[:-check], strict=True))
+    return change.strip(b"\0") == struct.pack("<H", _digest(node)).strip(b"\0")

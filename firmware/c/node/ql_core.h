@@ -181,7 +181,7 @@ typedef struct {
 
     uint16_t
         meaning; /* of a frame's values: a sensor's label, and the one that its actuator needs */
-    uint16_t scales; /* of all the signals; a stored record's hash covers it */
+    uint16_t scales; /* XORed into `hash`; the record of an earlier release lacks it */
 
     const ql_feedforward_config_t *feedforward; /* these two go together, with the controller */
     ql_feedforward_t *feeding;

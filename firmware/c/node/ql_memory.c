@@ -30,9 +30,10 @@ enum {
 enum { HAS_CONTROL = 1, HAS_SETPOINT = 2, MANUAL = 4, STALLED = 8, TIMED = 16, PUSHING = 32 };
 enum { SCALED = 64 }; /* the hash covers the scales, which that of an earlier release does not */
 
-static uint32_t hash_for(const ql_core_config_t *config, const uint8_t *record)
+static bool is_our_own(const ql_core_config_t *config, const uint8_t *record)
 {
-    return config->hash ^ (((record[AT_FLAGS] & SCALED) != 0) ? config->scales : 0U);
+    const uint16_t left_out = ((record[AT_FLAGS] & SCALED) != 0) ? 0U : config->scales;
+    return ql_get32(&record[AT_HASH]) == (config->hash ^ left_out);
 }
 
 /* The time left in manual mode, or the count toward a stall, takes 4 bytes that the controller has
@@ -146,7 +147,7 @@ static void write_record(const ql_core_config_t *config)
     if (config->control != NULL) {
         write_control(config, record);
     }
-    ql_put32(&record[AT_HASH], hash_for(config, record));
+    ql_put32(&record[AT_HASH], config->hash);
     ql_put32(&record[AT_OWNER], memory->owner);
     ql_put32(&record[AT_MARK], memory->mark);
     ql_put32(&record[AT_SESSION], memory->session);
@@ -199,7 +200,7 @@ static bool read_record(const ql_core_config_t *config, const uint8_t *record)
     if ((record[AT_FLAGS] & HAS_CONTROL) == 0) {
         return false;
     }
-    if ((config->control == NULL) || (ql_get32(&record[AT_HASH]) != hash_for(config, record))) {
+    if ((config->control == NULL) || !is_our_own(config, record)) {
         return true;
     }
     read_control(config, record);

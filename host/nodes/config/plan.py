@@ -46,7 +46,7 @@ def plan_of(wiring: Wiring) -> Plan:
     )
     if role == "sensor" and not loop.is_labelled:
         node = replace(node, meaning=0)
-    return Plan(role, place, stages, node, board, _hash(wiring, board), wiring.key)
+    return Plan(role, place, stages, node, board, _hash(wiring, board) ^ node.scales, wiring.key)
 
 
 def _board(wiring: Wiring) -> BoardConfig:
@@ -100,7 +100,7 @@ def _cooler(wiring: Wiring) -> CoolerPin | None:
 
 
 def _hash(wiring: Wiring, board: BoardConfig) -> int:
-    """Of all that is configured but a link's key, since anyone may ask for it.
+    """Of all that is configured but the scales and a link's key, since anyone may ask for it.
 
     A node keeps what it has stored only while this stays the same. So a new setting joins it by
     its name, and only where it is in use.

@@ -112,7 +112,7 @@ class Session:
 
     def _checked(self, status: Status | None) -> Status | None:
         """Counts mean nothing under another configuration's scales."""
-        if status and status.hash != self.node.manifest.hash:
+        if status and not self.node.manifest.describes(status.hash):
             raise self._another_configuration(status.hash)
         return status
 
@@ -159,7 +159,7 @@ class Session:
             )
         if node.key:
             return FirmwareError(f"the node on {name} holds no key. Flash {node.folder} to it")
-        if found != node.manifest.hash:
+        if not node.manifest.describes(found):
             return self._another_configuration(found)
         return FirmwareError(
             f"the node on {name} gives no status, as with older firmware. Flash {node.folder} to it"

@@ -8,7 +8,8 @@ import pytest
 
 from quietloop import FirmwareError, InputError, TargetError, build, flash
 from quietloop.bindings.remote import toolchains
-from support import EXAMPLES, available, cli, example_with, need, run_micropython
+from quietloop.nodes.folder import read_manifest
+from support import ACUREX, EXAMPLES, available, cli, example_with, need, run_micropython, sod_loop
 from support.ports import on_a_port
 from support.uno import Uno, compile_sketch, uno_on_a_port
 
@@ -141,6 +142,22 @@ def test_the_hash_follows_the_configuration(tmp_path):
         example_with("two-nodes", controller={"kp": 8.1}),
     ]
     assert len({build(loop, "c", tmp_path).hash for loop in loops}) == 3
+
+
+@pytest.mark.parametrize("role", ["sensor", "actuator", "combined"])
+def test_the_hash_covers_scales_that_change_no_count(tmp_path, role):
+    """Every temperature is 10 degrees higher, so the node is told the same counts."""
+
+    def manifest(shift):
+        plant = ACUREX | {"operating_point": {"input": 0.0, "output": shift}}
+        signals = {"measurement": [shift - 8, shift + 8]}
+        loop = sod_loop(plant, -0.2, -0.002, 0.5, tick=1.0, signals=signals)
+        build(loop, "c", tmp_path, role)
+        return read_manifest(tmp_path)
+
+    first, second = manifest(0.0), manifest(10.0)
+    assert first.hash_without_scales == second.hash_without_scales
+    assert not first.describes(second.hash)
 
 
 @pytest.mark.parametrize(

@@ -72,7 +72,8 @@ class Memory:
         self.link[:] = record[_LINK:]
         if not record[_FLAGS] & _HAS_CONTROL:
             return False
-        own = settings.hash[0], self._lower_hash()
+        left_out = 0 if record[_FLAGS] & _SCALED else settings.scales
+        own = settings.hash[0], settings.hash[1] ^ left_out
         if not control or (get(record, _HASH + 2), get(record, _HASH)) != own:
             return True
         self._read_control(control)
@@ -81,10 +82,6 @@ class Memory:
         if control.moving and control.moving.unsaved:
             return True
         return self.lost or control.manual_left != 0 or not self._store.is_sound()
-
-    def _lower_hash(self) -> int:
-        settings = self._node.settings
-        return settings.hash[1] ^ (settings.scales if self._record[_FLAGS] & _SCALED else 0)
 
     def _note_integrals(self) -> bool:
         """Bring the copy up to date, and return whether they have moved."""
@@ -147,7 +144,7 @@ class Memory:
             control.unsaved = False
             if control.stall:
                 control.stall.outdated = False
-        put(record, _HASH, self._lower_hash())
+        put(record, _HASH, node.settings.hash[1])
         put(record, _HASH + 2, node.settings.hash[0])
         self.failed = not self._make_good()
         if not self.failed:
