@@ -3,6 +3,9 @@
 # make test     linters, type checks, proofs and tests
 # make test-pico  every test on the emulated Pico, of which make test runs one
 # make test-esphome  the component, compiled with the real ESPHome and driven through its API
+# make test-packages  the wheel on a newer Python, PlatformIO and the ESP-IDF component manager
+# make test-ecosystem  every test that needs a large install of somebody else's program
+# make wheel    one Linux wheel in dist/, for Python 3.11 and later
 # make docs     the manual's tables that come from the descriptions
 # make bench    the figures in docs/reference/performance.md and docs/how-to/tune-a-loop.md
 # make frontier the figures and the plot in docs/theory/benchmark.md
@@ -19,6 +22,7 @@ BOARD_C := $(wildcard firmware/boards/*.[ch] firmware/boards/*/*.c firmware/boar
 EMULATOR_C := $(wildcard bindings/emulators/*.[ch])
 ESPHOME_C := $(wildcard firmware/esphome/*.[ch] firmware/esphome/*.[ch]pp)
 ALL_C := $(NATIVE_C) $(HEADERS) $(BOARD_C) $(EMULATOR_C) $(ESPHOME_C) \
+	$(wildcard firmware/boards/controller/*.h) \
 	$(wildcard tests/firmware/*.c tests/host/*/*.c evidence/benchmarks/ticks/* evidence/proofs/*.[ch])
 INCLUDES := -Ifirmware/c -Ifirmware/c/node -Ifirmware/c/rig -Ifirmware/boards/desktop
 STRICT := -std=c99 -pedantic -Wall -Wextra -Wconversion -Wshadow -Werror
@@ -53,6 +57,18 @@ test-ecosystem: test-esphome
 # One process, since all the tests share one compiled device.
 test-esphome: .venv/developing tools $(ESPHOME)/installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(PYTEST_FLAGS) tests/ecosystem/long_esphome.py
+
+.PHONY: wheel test-packages
+test-ecosystem: test-packages
+
+# By way of the sdist, so that nothing stale gets in. auditwheel finds patchelf on the PATH.
+wheel: .venv/developing
+	rm -rf build/wheel dist/quietloop-*.whl
+	$(BIN)/python -m build --no-isolation --outdir build/wheel
+	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --wheel-dir dist build/wheel/*.whl
+
+test-packages: .venv/developing tools build/packages/installed build/newer-python/bin/python
+	$(PYTEST) tests/ecosystem/long_packages.py
 
 quick-tests: .venv/developing
 	$(PYTEST) -m "not slow"
@@ -150,3 +166,12 @@ $(ESPHOME)/installed:
 	$(PYTHON) -m venv $(ESPHOME)
 	$(ESPHOME)/bin/pip install --quiet 'esphome==2026.6.*'
 	@touch $@
+
+build/packages/installed:
+	$(PYTHON) -m venv build/packages
+	build/packages/bin/pip install --quiet abi3audit 'cibuildwheel~=4.3' \
+		'idf-component-manager~=3.1' 'platformio~=6.2'
+	@touch $@
+
+build/newer-python/bin/python:
+	micromamba create --quiet --yes --prefix "$(CURDIR)/build/newer-python" -c conda-forge python=3.14

@@ -1,7 +1,6 @@
 """The package works when installed away from the checkout."""
 
 import shutil
-import subprocess
 import sys
 import sysconfig
 import tomllib
@@ -9,19 +8,15 @@ import tomllib
 import pytest
 
 from support import ROOT, need
+from support.installed import (
+    assert_it_works_with_no_compiler,
+    copy_of_the_checkout,
+    install_wheels,
+    make_wheel,
+    run,
+)
 
 pytestmark = pytest.mark.slow
-
-
-def run(*command, cwd=None):
-    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
-
-
-def wheel(source):
-    run(sys.executable, "-m", "build", "--no-isolation", cwd=source)  # by way of the sdist
-    return next((source / "dist").glob("*.whl"))
 
 
 def git_url(source):
@@ -42,20 +37,18 @@ def with_borrowed_dependencies(python, source):
 
 
 def with_the_lowest_versions(python, source):
-    """From the package index. What they need in turn comes at its latest, as for any user."""
+    """Beside the wheel. What they need in turn comes at its latest, as for any user."""
     stated = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["dependencies"]
     lowest = [requirement.replace(">=", "==") for requirement in stated]
     assert all("==" in requirement for requirement in lowest)
-    pip = [sys.executable, "-m", "pip", "--python", python]
-    run(*pip, "install", "--no-compile", "--prefer-binary", wheel(source), *lowest)
+    install_wheels(python.parents[1], make_wheel(source), *lowest)
 
 
 @pytest.mark.parametrize("install", [with_borrowed_dependencies, with_the_lowest_versions])
 def test_init_then_verify(tmp_path, install, monkeypatch):
     monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)  # or each command compiles scipy
     source, home, work = tmp_path / "source", tmp_path / "venv", tmp_path / "work"
-    junk = shutil.ignore_patterns(".*", "build", "dist", "*.egg-info", "*.so", "__pycache__")
-    shutil.copytree(ROOT, source, ignore=junk)
+    copy_of_the_checkout(source)
     run(sys.executable, "-m", "venv", "--without-pip", home)
     install(home / "bin/python", source)
     shutil.rmtree(source)
@@ -68,8 +61,10 @@ def test_init_then_verify(tmp_path, install, monkeypatch):
     assert where.startswith(str(home))
     assert "--step" in quietloop("monitor --help") and "verify" in quietloop("--help")
     quietloop("init")
-    assert "\nPASS: " in quietloop("verify acurex.toml --report report.html")
-    if install is with_the_lowest_versions:
+    if install is with_borrowed_dependencies:
+        assert "\nPASS" in quietloop("verify acurex.toml --report report.html")
+    else:
+        assert_it_works_with_no_compiler(home, work)
         quietloop("keygen --out link.key")
         quietloop("build acurex.toml --board pico --out node --key-file link.key --mpy")
         modules = "openpyxl, loky, mpremote.main, serial.tools.list_ports, tomlkit"
