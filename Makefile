@@ -4,6 +4,7 @@
 # make test-pico  every test on the emulated Pico, of which make test runs one
 # make test-esphome  the component, compiled with the real ESPHome and driven through its API
 # make test-packages  the wheel on a newer Python, PlatformIO and the ESP-IDF component manager
+# make test-home-assistant  the MQTT bridge, in the real Home Assistant
 # make test-ecosystem  every test that needs a large install of somebody else's program
 # make wheel    one Linux wheel in dist/, for Python 3.11 and later
 # make docs     the manual's tables that come from the descriptions
@@ -69,6 +70,13 @@ wheel: .venv/developing
 
 test-packages: .venv/developing tools build/packages/installed build/newer-python/bin/python
 	$(PYTEST) tests/ecosystem/long_packages.py
+
+.PHONY: test-home-assistant
+test-ecosystem: test-home-assistant
+
+test-home-assistant: .venv/developing tools build/home-assistant/installed
+	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(PYTEST_FLAGS) \
+		tests/ecosystem/long_home_assistant.py
 
 quick-tests: .venv/developing
 	$(PYTEST) -m "not slow"
@@ -175,3 +183,10 @@ build/packages/installed:
 
 build/newer-python/bin/python:
 	micromamba create --quiet --yes --prefix "$(CURDIR)/build/newer-python" -c conda-forge python=3.14
+
+# Home Assistant would itself install the last two, which its MQTT integration imports.
+build/home-assistant/installed: | build/newer-python/bin/python
+	build/newer-python/bin/python -m venv --clear build/home-assistant
+	build/home-assistant/bin/pip install --quiet --no-compile \
+		homeassistant==2026.12.4 paho-mqtt==2.1.0 aiohasupervisor==0.11.0
+	@touch $@

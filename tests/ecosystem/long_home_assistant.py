@@ -13,7 +13,7 @@ from support.room import room_on
 
 pytestmark = pytest.mark.slow
 
-PYTHON = ROOT / "build/home-assistant/python/bin/python"
+PYTHON = ROOT / "build/home-assistant/bin/python"
 THERMOSTAT, SENSOR = "climate.living_room", "sensor.living_room_"
 PROBLEM = "binary_sensor.living_room_problem"
 
