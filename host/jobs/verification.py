@@ -124,12 +124,12 @@ def _with_built_nodes(result: Verification, loop: Loop, folder: Path | None) -> 
     else:
         built = verifying.verify_loop(loop, [n for n in verifying.LANGUAGES if n in result.targets])
     differences = dict(result.differences)
-    if built.differences is not None:
-        differences[loop.name] = built.differences
+    if not built.is_a_node:
+        differences.pop(loop.name, None)
     return replace(
         result,
         checks=(*result.checks, *built.checks),
         built=result.built | built.where,
         unavailable=result.unavailable | built.left_out,
-        differences={name: found for name, found in differences.items() if found},
+        differences=differences,
     )

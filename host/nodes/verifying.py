@@ -50,8 +50,8 @@ class Built:
     """What ran the code, for reports."""
     left_out: dict[str, str] = field(default_factory=dict)
     """What could not be run for want of a tool, and why."""
-    differences: list[str] | None = None
-    """How it differs from the loop that was verified, if not as any node would."""
+    is_a_node: bool = True
+    """False for a controller alone, which has a check of its own for how it differs."""
 
 
 def _on_any_board(loop: Loop) -> Loop:
@@ -101,7 +101,7 @@ def verify_loop(loop: Loop, languages: Iterable[str]) -> Built:
             bench = CBench if language == "c" else MicroPythonBench
             where[f"{language}, as built"] = f"each role's files, {bench.where}"
         except TargetError as error:
-            checks.append(not_run(loop, language, f"built nodes were not run: {error}"))
+            checks.append(not_run(loop, language, f"those for {language} were not run: {error}"))
             left_out[f"{language}, as built"] = str(error)
     return Built(checks, where, left_out)
 
@@ -189,11 +189,10 @@ def _verify_controller(
     start = partial(ControllerBench, sources, board, bool(loop.probe))
     example = partial(start, files[EXAMPLE]) if EXAMPLE in files else None
     checks = controller_checks(alone, plan, loop.probe, start, example)
-    left = omissions(loop)
-    checks += [not_carried(loop, each) for each in left]
+    checks += [not_carried(loop, each) for each in omissions(loop)]
     where = f"its controller, {ControllerBench.where}"
     where += f". Edited since it was built: {', '.join(changed)}" * bool(changed)
-    return Built(checks, {str(folder): where}, differences=left)
+    return Built(checks, {str(folder): where}, is_a_node=False)
 
 
 def _verify_thermostat(

@@ -128,7 +128,7 @@ def test_verify_says_what_is_not_carried_and_holds_it_to_a_changed_loop(tmp_path
     result = json.loads(done.stdout)
     (left,) = (check for check in result["checks"] if check["name"] == WHOLE)
     assert left["status"] == "not-applicable" and "node.relay" in left["reason"]
-    assert result["differences"] == {"pi": [left["reason"]]}
+    assert "node.relay" in cli("verify", "pi", "--target", "c", "--runs", 1, cwd=tmp_path).stdout
     assert BITS in failures(verify_folder(tmp_path / "pi", LOOPS["slow pi"]()).checks)
 
 
