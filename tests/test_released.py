@@ -7,7 +7,7 @@ import pytest
 import quietloop
 from quietloop.bindings.spec.pairing import scales
 from quietloop.nodes.folder import read_manifest
-from support import need
+from support import cli_process, need
 from support.releases import (
     FIRST,
     RELEASES,
@@ -52,8 +52,14 @@ def test_a_loop_file_gives_the_same_integers(release, name, pinned):
 
 
 @each_pinned("numbers", "traces")
-def test_a_loop_file_gives_the_same_trace(release, name, pinned, folder):
-    command(f"simulate {name}.toml --csv trace.csv")
+def test_a_loop_file_gives_the_same_trace(release, name, pinned, folder, monkeypatch):
+    """OpenBLAS's kernels for AVX-512 round the twelfth digit of a few rows the other way, in the
+    release too. They are chosen when numpy loads, so only a new process can do without them."""
+    arguments = ["simulate", f"{name}.toml", "--csv", "trace.csv"]
+    command(" ".join(arguments))
+    if digest(folder / "trace.csv") != pinned:
+        monkeypatch.setenv("OPENBLAS_CORETYPE", "Nehalem")
+        assert cli_process(*arguments, cwd=folder).returncode == 0
     assert digest(folder / "trace.csv") == pinned
 
 
