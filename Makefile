@@ -24,7 +24,7 @@ EMULATOR_C := $(wildcard bindings/emulators/*.[ch])
 ESPHOME_C := $(wildcard firmware/esphome/*.[ch] firmware/esphome/*.[ch]pp)
 ALL_C := $(NATIVE_C) $(HEADERS) $(BOARD_C) $(EMULATOR_C) $(ESPHOME_C) \
 	$(wildcard firmware/boards/controller/*.h) \
-	$(wildcard tests/firmware/*.c tests/host/*/*.c evidence/benchmarks/ticks/* evidence/proofs/*.[ch])
+	$(wildcard tests/firmware/*.c tests/ecosystem/*.c tests/host/*/*.c evidence/benchmarks/ticks/* evidence/proofs/*.[ch])
 INCLUDES := -Ifirmware/c -Ifirmware/c/node -Ifirmware/c/rig -Ifirmware/boards/desktop
 STRICT := -std=c99 -pedantic -Wall -Wextra -Wconversion -Wshadow -Werror
 STUBS := build/stubs

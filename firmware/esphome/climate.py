@@ -22,6 +22,7 @@ _HERE = Path(__file__).parent
 _UNITS = {"°C": (1.0, 0.0), "°F": (1.8, 32.0), "K": (1.0, 273.15)}
 """The factor and the offset from Celsius."""
 _OUTPUTS = ("heat_output", "cool_output")
+_SOURCE_SUFFIXES = (".c", ".h", ".cpp", ".hpp", ".py")
 _PREFIX = "quietloop_loop_"
 
 _namespace = cg.esphome_ns.namespace("quietloop")
@@ -34,7 +35,8 @@ def _facts(folder: Path) -> Config:
 
 
 def _sources(component: Path) -> dict[str, str]:
-    return {path.name: path.read_text("utf-8") for path in component.glob("*.[ch]*")}
+    paths = (path for path in component.iterdir() if path.suffix in _SOURCE_SUFFIXES)
+    return {path.name: path.read_text("utf-8") for path in paths}
 
 
 def _built_folder(value: object) -> Path:
