@@ -199,7 +199,8 @@ def firmware(
             delay,
             delay + slip,
             slip / (delay + tick),
-            f"{slots} x {1 << stride_bits} ticks",
+            f"{slots} x {1 << stride_bits} ticks"
+            + f", for {behind:.3g} with part of the second lag" * bool(second),
         ),
     ]
     return Firmware.of(RIG, Predictor(sensor), rounded)
