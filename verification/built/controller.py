@@ -95,7 +95,7 @@ def _legs(loop: Loop, plan: Plan) -> Iterator[Rows]:
         yield script.ticks(signals[: random.integers(1, _LEG_TICKS + 1)])
         change = random.choice([Op.SETPOINT, Op.MANUAL, Op.AUTOMATIC, Op.AUTOMATIC, Op.AUTOMATIC])
         if change == Op.MANUAL:
-            yield script.call(Op.MANUAL, random.integers(loop.ports.actuator.top + 1))
+            yield script.call(Op.MANUAL, int(random.integers(loop.ports.actuator.top + 1)))
         elif change == Op.AUTOMATIC:
             yield script.call(Op.AUTOMATIC)
         elif ((new := _wander(random, written, top, 1)[0]) != setpoint).any():
