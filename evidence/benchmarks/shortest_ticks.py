@@ -28,8 +28,8 @@ from quietloop.nodes.bytecode import as_bytecode
 from quietloop.nodes.wiring import Wiring
 
 ROOT = Path(__file__).resolve().parents[2]
-EXAMPLES = ("two-nodes", "multirate", "solar-collector", "servo", "cstr")
-PERIODIC = ("multirate", "solar-collector")
+EXAMPLES = ("two-nodes", "greenhouse", "oven", "multirate", "solar-collector", "servo", "cstr")
+PERIODIC = ("oven", "multirate", "solar-collector")
 """Their sensors' frames are in the quiet figure."""
 ID, KEY = 1, bytes(range(16))
 STEPS, STEP_SECONDS, ANSWER_SECONDS = 4, 0.06, 0.1

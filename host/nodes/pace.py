@@ -49,6 +49,8 @@ COSTS = {
         slower={
             "event_smc": ByRole(1550, 1490, 2070),
             "filtered_pid": ByRole(1530, 4850, 5090),
+            "plain_pid": ByRole(1740, 3260, 2810),
+            "predictor": ByRole(3250, 2320, 4000),
         },
         plain=Extra(ByRole(700, 8000, 1600), status=17_500),
         keyed=Extra(ByRole(6400, 14_000, 1600), status=38_000),
