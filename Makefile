@@ -34,6 +34,7 @@ ESPHOME := build/esphome
 PYTEST = PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal $(PYTEST_FLAGS)
 
 .PHONY: demo check test test-pico quick-tests all-tests style lint types docs format bench frontier autotune mutants tools pico clean
+.PHONY: test-ecosystem test-esphome test-home-assistant test-packages wheel
 
 demo: .venv/installed
 	@$(BIN)/quietloop analyze examples/acurex.toml
@@ -52,15 +53,11 @@ test:
 test-pico: .venv/developing pico
 	$(PYTEST) tests/pico/test_*.py tests/pico/long_*.py
 
-.PHONY: test-ecosystem test-esphome
-test-ecosystem: test-esphome
+test-ecosystem: test-esphome test-home-assistant test-packages
 
 # One process, since all the tests share one compiled device.
 test-esphome: .venv/developing tools $(ESPHOME)/installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(PYTEST_FLAGS) tests/ecosystem/long_esphome.py
-
-.PHONY: wheel test-packages
-test-ecosystem: test-packages
 
 # By way of the sdist, so that nothing stale gets in. auditwheel finds patchelf on the PATH.
 wheel: .venv/developing
@@ -70,9 +67,6 @@ wheel: .venv/developing
 
 test-packages: .venv/developing tools build/packages/installed build/newer-python/bin/python
 	$(PYTEST) tests/ecosystem/long_packages.py
-
-.PHONY: test-home-assistant
-test-ecosystem: test-home-assistant
 
 test-home-assistant: .venv/developing tools build/home-assistant/installed
 	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(PYTEST_FLAGS) \

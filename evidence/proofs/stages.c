@@ -8,6 +8,16 @@
 #include "ql_predictor_stages.h"
 #include "ql_sod_follow_stages.h"
 
+static void rest(const ql_stage_kind_t *kind, void *state)
+{
+    const uint32_t ticks = (any8 && (kind->idle_within != NULL))
+                               ? kind->idle_within(state, any16, any16)
+                               : kind->idle(state);
+    if (kind->skip != NULL) {
+        kind->skip(state, ticks);
+    }
+}
+
 static void run(const ql_stage_kind_t *kind, const void *config, void *state)
 {
     const ql_stage_t stage = {kind, config, state};
@@ -32,16 +42,13 @@ static void run(const ql_stage_kind_t *kind, const void *config, void *state)
             ql_stage_effort(&stage, &effort);
         } else if (any8 && (kind->fire != NULL)) {
             kind->fire(state);
-        } else if (any8 && (kind == &ql_run_pid_on_frames)) {
-            kind->skip(state, kind->idle(state));
+        } else if (any8 && (kind->idle != NULL)) {
+            rest(kind, state);
+        } else if (any8 && (kind->beat != NULL)) {
             (void)kind->beat(state);
-        } else if (any8 && (kind == &ql_run_ramps)) {
-            kind->skip(state, any8 ? kind->idle(state) : kind->idle_within(state, any16, any16));
+        } else if (any8 && (kind->is_manual != NULL)) {
             (void)kind->is_manual(state);
-        } else if (any8 && (kind == &ql_run_forecast)) {
-            (void)kind->idle(state);
-            (void)kind->is_manual(state);
-        } else if (any8 && (kind == &ql_send_misses)) {
+        } else if (any8 && (kind->sense != NULL)) {
             ql_stage_sent(&stage, message);
             ql_stage_coast(&stage, any16);
         } else if (kind->sense != NULL) {

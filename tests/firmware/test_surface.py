@@ -36,6 +36,7 @@ def test_a_bundle_has_every_block_and_only_its_own_stages(
     build(example_with(example, node={"tick_seconds": 0.05}), board, tmp_path)
     names = {path.name for path in (tmp_path / folder).iterdir()}
     core = {path.name for path in C.glob("node/*.c") if "_stages" not in path.name}
+    core.remove("ql_shifts.c")  # it comes with a feedforward
     assert {path.name for path in C.glob("*.[ch]")} | core <= names
     stages = {f"ql_{family}_stages.{kind}" for family in families for kind in "ch"}
     assert {name for name in names if "_stages" in name} == stages

@@ -1,21 +1,11 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual is complete and up to date, and its links lead somewhere."""
 
 import re
 import runpy
 
-import pytest
-
 from quietloop.verification.loops.titles import TITLES
-from support import EXAMPLES, ROOT, blocks, cli_process
-from support.manual import PAGES
-
-
-@pytest.mark.slow
-def test_the_readme_shows_real_output():
-    """Up to the generated scripts, whose length depends on the version of Hypothesis."""
-    output = cli_process("verify", "acurex.toml", cwd=EXAMPLES).stdout
-    shown, found, _ = output.partition(TITLES["same bits, generated"])
-    assert found and shown in blocks("README.md", "text")[0]
+from support import ROOT
+from support.manual import MANUAL, PAGES
 
 
 def test_every_check_is_listed_with_its_title_and_name():
@@ -53,6 +43,15 @@ def test_links_lead_to_headings():
     assert links and not [(page, anchor) for page, anchor in links if anchor not in anchors(page)]
 
 
-def test_the_readme_lists_every_page():
-    listed = re.findall(r"^\| \[.*?\]\((docs/.*?)\)", PAGES[0].read_text("utf-8"), re.MULTILINE)
-    assert sorted(ROOT / page for page in listed) == sorted(PAGES[1:])
+def test_the_index_lists_every_page():
+    index = ROOT / "docs/README.md"
+    listed = re.findall(r"\]\(([^)#]+)", index.read_text("utf-8"))
+    assert sorted([index, *(index.parent / page for page in listed)]) == MANUAL
+
+
+def test_the_code_names_only_pages_that_exist():
+    folders = "host", "verification", "bindings", "firmware", "examples", "evidence"
+    files = (path for name in folders for path in (ROOT / name).rglob("*"))
+    texts = (p.read_text("utf-8") for p in files if p.suffix in (".py", ".c", ".h", ".toml"))
+    named = {page for text in texts for page in re.findall(r"(?<![\w/])docs/[\w/-]+\.md", text)}
+    assert named and not [page for page in named if not (ROOT / page).exists()]

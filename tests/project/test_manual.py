@@ -9,7 +9,7 @@ import typer
 
 from quietloop.cli.app import app
 from support import ROOT, shell
-from support.manual import MANUAL, PAGES, blocks_of, commands_in
+from support.manual import PAGES, blocks_of, commands_in
 
 STEPS = {"", "fails", "file", "merge", "printed", "run"}
 
@@ -38,7 +38,7 @@ def missing_lines(shown, printed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [p for p in MANUAL if any(map(is_run, blocks_of(p)))], ids=name)
+@pytest.mark.parametrize("page", [p for p in PAGES if any(map(is_run, blocks_of(p)))], ids=name)
 def test_a_page_works_from_an_empty_folder(page, tmp_path):
     printed = ""
     for block in filter(is_run, blocks_of(page)):
