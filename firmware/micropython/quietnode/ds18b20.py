@@ -10,7 +10,7 @@ from onewire import OneWire
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    pass
+    from typing import Any  # noqa: F401 - a type comment uses it
 
 _SKIP_ROM, _CONVERT, _WRITE_SCRATCHPAD, _READ_SCRATCHPAD = 0xCC, 0x44, 0x4E, 0xBE
 _MARK_HIGH, _MARK_LOW, _TWELVE_BITS = 0x12, 0x6D, 0x7F

@@ -56,7 +56,7 @@ def test_an_ordinary_loop_passes_with_both_bounds(plant):
         ({"network": {"delay": 2.0, "jitter": 3.0}}, {"linear loop"}),
         ({"node": {"relay": {"window": 20.0}}}, {"relay mean"}),
     ],
-    ids=str,
+    ids=lambda value: str(value) if isinstance(value, dict) else "",  # a set's order varies
 )
 def test_it_passes_with_each_option(changes, passing):
     found = checked(predictor_loop(**{"scenario": NOISY} | changes))
