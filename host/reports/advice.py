@@ -109,7 +109,8 @@ _OWN_CODE = {
     "settles|period|amplitude|* bound": "Mend any failed check of the control law first, since "
     "the predictions are for the law as written. Then add --report report.html to see the run.",
     "require.*|linear loop|in control": f"Mend any failed check of the control law first. Then run "
-    f"{_TUNE} with --keep-kind, and copy its gains into both your code and the loop file.",
+    f"{_TUNE} with --keep-kind, and copy its gains into both your code and the loop file. Leave "
+    "out derivative_filter and setpoint_weight if your code has none, as Arduino's PID has none.",
 }
 
 _VARIANTS = (", as it runs", ", after faults", ", a tick late", ", with noise", ", sharp")

@@ -100,7 +100,12 @@ def unresponsive(recording: Recording) -> Measured:
         "pulses of error hardly move its output, or do not bring it off its limits, so no "
         "gain can be measured. It must return the output in the unit of signals.output"
     )
-    stuck = checks.holds(OPEN_LOOP, False, "follows", "does not respond", reason)
+    if not np.ptp(recording.output):
+        reason = (
+            f"its output stays at {recording.output[0]:g} whatever the error. Check that the "
+            "controller is switched on, as with SetMode(AUTOMATIC), and that its output is returned"
+        )
+    stuck = checks.holds(OPEN_LOOP, False, "a response", "no response", reason)
     return Measured([stuck.titled(TITLES[OPEN_LOOP])], recording, Habits())
 
 

@@ -23,6 +23,7 @@ from quietloop.verification.own.kicks import Kicks, kick, step_check
 from quietloop.verification.own.written import Habits
 
 _CLEARLY = 0.5  # of the misfit, that a less usual form may leave
+_EVERY_TICK = 0.9  # a share of the ticks, since code may skip its first few
 
 
 def measure(bench: Bench, loop: PlainPidLoop) -> Measured:
@@ -110,6 +111,18 @@ def _as_that_form(bench: Bench, recording: Recording, known: Gains, form: PidFor
     more = more._replace(shares=np.array([form.shares[key] for key in bench.law.gains]))
     error = recording.setpoint - recording.measurement
     return gains.fit(bench, recording, error, known.gains, rule=known.rule, more=more)
+
+
+def with_its_pace(check: Check, pulses: Recording, loop: PlainPidLoop) -> Check:
+    """A PID that skips ticks seems to have wrong gains or a filter, so a failure says that too."""
+    share = float(pulses.sent.mean())
+    if check.status != "fail" or not 0 < share < _EVERY_TICK:
+        return check
+    hint = (
+        f"It reports a new output on only {100 * share:.0f} % of the ticks, so its sample time "
+        f"seems longer than controller.tick = {loop.tick:g}: make them the same"
+    )
+    return replace(check, reason=". ".join(filter(None, (check.reason, hint))))
 
 
 def weight_checks(loop: PlainPidLoop, form: PidForm) -> Iterator[Check]:

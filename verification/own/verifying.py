@@ -152,7 +152,10 @@ class _Trial:
             self.form = None
         if self._plain and self.form:
             law += plain.weight_checks(self._plain, self.form)
-        found = [*law, windup_check(bench), *limits_checks(bench), *self._predicted()]
+        pulses = self._measured.recording
+        if self._plain:
+            law = [plain.with_its_pace(check, pulses, self._plain) for check in law]
+        found = [*law, windup_check(bench, pulses), *limits_checks(bench), *self._predicted()]
         with self._target() as target:
             real = self._over_seeds(target, self._as_built)
         found += [*self._noise_bounds(), *real.checks]

@@ -7,7 +7,7 @@ import numpy as np
 
 from quietloop.verification.loops import checks
 from quietloop.verification.loops.checks import Check
-from quietloop.verification.own.bench import Bench
+from quietloop.verification.own.bench import Bench, Recording
 
 _NAME, _TITLE = "wind-up", "It leaves a limit without winding up"
 _GATHERED = 6  # actuator ranges, that an unprotected integral gathers
@@ -38,10 +38,12 @@ def limits_checks(bench: Bench) -> Iterator[Check]:
         yield checks.not_applicable(name, "no error that is tried takes it to one").titled(title)
 
 
-def windup_check(bench: Bench) -> Check:
+def windup_check(bench: Bench, pulses: Recording) -> Check:
     """An error holds it at each limit in turn, and is then reversed. It must let go sooner than
     the integral takes to cross the actuator's range once."""
     law = bench.law
+    if not np.ptp(pulses.output):  # which fails the law already, and is no fault of the integral
+        return checks.not_applicable(_NAME, "its output never moves").titled(_TITLE)
     if not law.per_tick:
         return checks.not_applicable(_NAME, "the law has no integral").titled(_TITLE)
     sizes = [bench.span / abs(law.per_tick) / ticks for ticks in _CROSSING_TICKS]

@@ -12,6 +12,7 @@ import pytest
 import simple_pid
 
 import quietloop
+from quietloop.reports.advice import advice
 from quietloop.testing import assert_conforms
 from quietloop.verification import own
 from quietloop.verification.law.pid_form import PidForm
@@ -185,6 +186,35 @@ def test_the_page_gates_a_sketch_s_library(sketch):
     (sketch / "adapter.cpp").write_text(adapter.replace("pid.SetSampleTime(500);", ""), "utf-8")
     with pytest.raises(AssertionError, match=r"law\.ki.*seems to take a tick for 0.1, not 0.5"):
         assert_conforms(sketch / "sketch.toml", firmware=sketch / "adapter.cpp")
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "message"),
+    [
+        ("Time(500)", "Time(1000)", "only 50 % of the ticks, so its sample time seems longer"),
+        ("SetMode(AUTOMATIC)", "SetMode(MANUAL)", "stays at 0 whatever the error. Check that the"),
+    ],
+)
+def test_a_slip_in_a_sketch_is_named_first(sketch, right, wrong, message):
+    adapter = sketch / "adapter.cpp"
+    adapter.write_text(adapter.read_text("utf-8").replace(right, wrong), "utf-8")
+    result = quietloop.verify(sketch / "sketch.toml", firmware=adapter)
+    reasons = {check.name: check.reason for check in result.checks if check.status == "fail"}
+    assert message in next(iter(reasons.values())) and "wind-up" not in reasons
+
+
+def test_tuned_gains_alone_pass_in_a_library_with_no_filter_or_weight(sketch):
+    """As the page and a failure's advice say."""
+    shell("quietloop tune sketch.toml --keep-kind --out tuned.toml", sketch)
+    tables = tomllib.loads((sketch / "tuned.toml").read_text("utf-8"))
+    for key in "derivative_filter", "setpoint_weight":
+        assert key in advice("require.max_overshoot_percent", is_own_code=True)
+        del tables["controller"][key]
+    gains = ", ".join(str(tables["controller"][key]) for key in ("kp", "ki", "kd"))
+    adapter = sketch / "adapter.cpp"
+    source = adapter.read_text("utf-8").replace("12.0, 0.15, 20.0, P_ON_E", f"{gains}, P_ON_M")
+    adapter.write_text(source, "utf-8")
+    assert quietloop.verify(quietloop.make_loop(tables), firmware=adapter).verdict == "pass"
 
 
 @pytest.mark.parametrize("on_measurement", [True, False])
