@@ -27,11 +27,8 @@ def behaviour_table(loop: Loop, result: Verification) -> Part:
     }
     worst = worst_behaviour([result.behaviour[name] for name in names])
     forms = dict.fromkeys(str(result.forms[name]) for name in names if name in result.forms)
-    battery = min(
-        (result.battery[name] for name in names if name in result.battery),
-        key=lambda each: each.days,
-        default=None,
-    )
+    lives = (result.battery[name].days for name in names if name in result.battery)
+    days = judged.get("min_battery_days", min(lives, default=None))
     rows = {
         "Your PID": "; ".join(forms),
         "Error": _error(worst, judged.get("max_mean_error", worst.mean_error)),
@@ -39,7 +36,7 @@ def behaviour_table(loop: Loop, result: Verification) -> Part:
         "Steps": ", ".join(_steps(loop, worst)),
         "Packets": _packets(loop, names, result, judged.get("max_packets_per_hour")),
         "Actuator": _moves(names, result, judged.get("max_moves_per_day")),
-        "Battery": f"about {lifetime(battery.days)}, by estimate" if battery else "",
+        "Battery": f"about {lifetime(days)}, by estimate" if days else "",
         "Faults": _faults(loop, result.faults.get(loop.name, ())),
     }
     title = "What the loop does" + ", at worst" * bool(loop.varies or loop.others)

@@ -36,7 +36,9 @@ def simulation(loop: Loop, result: Simulation) -> Iterator[Part]:
     cycle, overshoot = result.cycle, result.overshoot_percent
     band = f"{loop.require.settling_band_percent:g} %"
     worst = f", worst of {len(result.steps)} steps" * (len(result.steps) > 1)
-    unsettled = "-" if overshoot is None else "never"
+    if len(result.steps) == 1 and (stop := result.steps[0].stop) < result.ticks * loop.tick:
+        worst = f", before {time(stop, '')}"  # a fault or a load ends what is measured
+    unsettled = "-" if overshoot is None else "not settled"
     rows = [
         ["events", f"{result.events} in {result.ticks} ticks ({result.events / result.ticks:.2%})"],
         ["shortest gap", time(result.min_inter_event, "-")],

@@ -9,6 +9,7 @@ import pytest
 import quietloop
 from quietloop.display import plots, terminal
 from quietloop.reports.limits import figures, margin
+from quietloop.reports.simulation import simulation
 from quietloop.reports.summary import summary
 from quietloop.reports.tuning import tuning
 from quietloop.reports.verification import verification
@@ -55,6 +56,21 @@ def test_the_form_of_a_users_pid_is_named(oven, printed):
     forms = {oven.loops[0].name: PidForm(0.0, "measurement")}
     text = printed(summary(oven.loops, replace(oven, forms=forms)))
     assert "Your PID proportional on the measurement, derivative on the measurement" in text
+
+
+def test_the_battery_s_life_is_the_one_that_its_limit_was_judged_by(oven, printed):
+    worst = replace(at_least("require.min_battery_days", 300.0, 321.0, ""), loop=oven.loops[0].name)
+    text = printed(summary(oven.loops, replace(oven, checks=(*oven.checks, worst))))
+    assert "Battery about 321 days" in text
+
+
+def test_simulate_says_where_a_fault_ends_the_step_that_it_measures(printed):
+    fault = {"at": 1200.0, "kind": "open", "duration": 60.0}
+    loop = example_with("sous-vide", scenario={"faults": [fault]})
+    text = printed(simulation(loop, quietloop.simulate(loop)))
+    assert "settling to 2 %, before 1200 s not settled" in text
+    loop = example_with("sous-vide", scenario={"faults": []})
+    assert re.search(r"settling to 2 % \d+ s", printed(simulation(loop, quietloop.simulate(loop))))
 
 
 def test_what_could_not_be_judged_is_never_dropped(oven, printed):
