@@ -394,7 +394,11 @@ def node_config(
     stall = first_tick(node.stall_time or 0, tick)
     seconds = node.seconds(tick, time_unit) or tick
     if not heartbeat < timeout < _MOST_TICKS:
-        raise InputError("node.timeout must be longer than node.heartbeat, and below 2^30 ticks")
+        default = "" if node.heartbeat else " (200 ticks, unless you set it)"
+        raise InputError(
+            f"node.timeout must be longer than node.heartbeat, which is {heartbeat * tick:g} "
+            f"{time_unit}{default}, and below 2^30 ticks"
+        )
     split = split_of(node.cooling, node.relay, ports, tick, stall) if node.cooling else None
     if node.safe_output is not None and not actuator.holds(node.safe_output):
         raise InputError(f"node.safe_output = {node.safe_output:g} is outside signals.output")

@@ -81,6 +81,7 @@ def test_the_sliding_mode_bounds_cover_a_latency():
         ({"network": {"loss": 0.8, "burst": 1.0}}, "Raise network.burst"),
         ({"network": {"delay": 5000.0}}, "limit of 4095 ticks"),
         ({"node": {"heartbeat": 10.0, "timeout": 10.0}}, "node.timeout must be longer"),
+        ({"node": {"timeout": 10.0}}, r"heartbeat, which is \d+ s \(200 ticks, unless you set"),
         ({"node": {"safe_output": 0.0}}, "node.safe_output = 0 is outside"),
     ],
 )
