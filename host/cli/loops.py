@@ -9,13 +9,13 @@ import typer
 
 import quietloop
 from quietloop.cli.shared import AsJson, LoopFile, Plot, load, show
+from quietloop.loopfile.starter import examples
+
+_NAME_HELP = f"A file name ending in .toml, or an example: {', '.join(examples())}."
 
 
 def init(
-    name: Annotated[
-        str,
-        typer.Argument(metavar="NAME", help="An example's name, or a file name ending in .toml."),
-    ] = "acurex",
+    name: Annotated[str, typer.Argument(metavar="NAME", help=_NAME_HELP)] = "acurex",
     example: Annotated[str | None, typer.Option(help="The example to start from.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
 ) -> None:

@@ -30,6 +30,11 @@ def test_every_example_verifies_and_leaves_no_litter(tmp_path, name, monkeypatch
     assert [path.name for path in tmp_path.iterdir()] == [f"{name}.toml"]
 
 
+def test_init_s_help_lists_the_examples():
+    text = "".join(cli("init", "--help").stdout.split())
+    assert ",".join(path.stem for path in sorted(EXAMPLES.glob("*.toml"))) in text
+
+
 def test_init_takes_a_name_of_ones_own_and_never_overwrites_unasked(tmp_path):
     mine = tmp_path / "mine.toml"
     assert cli("init", "mine", "--example", "integrator", cwd=tmp_path).returncode == 0
