@@ -140,6 +140,7 @@ def test_all_runs_what_is_there_and_names_the_rest(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
     result = verify(example("acurex"), targets=["all"])
     assert list(result.targets) == ["c", "micropython"] and result.verdict == "pass"
-    assert len(result.unavailable) == 6 and "apt-get install gcc-avr" in result.unavailable["uno"]
+    assert "c, as built" in result.unavailable  # and the six emulated targets
+    assert len(result.unavailable) == 7 and "apt-get install gcc-avr" in result.unavailable["uno"]
     with pytest.raises(TargetError, match="avr-gcc is not installed"):
         verify(example("acurex"), targets=["uno"])
