@@ -80,4 +80,5 @@ def test_every_command_and_option_exists(page):
         command, arguments = (
             (program, [first]) if first[0] == "-" else (program.commands[first], rest)
         )
-        command.make_parser(typer.Context(command)).parse_args(arguments)
+        context = typer.Context(command, **program.context_settings)
+        command.make_parser(context).parse_args(arguments)

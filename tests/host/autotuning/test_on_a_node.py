@@ -160,7 +160,7 @@ def test_the_command_tunes_and_verifies_and_keeps_what_the_user_wrote(bench, mon
     assert {"tuned.toml", "tuned.csv", "tuned.png"} == {p.name for p in Path().glob("tuned*")}
     text = Path("tuned.toml").read_text("utf-8")
     tuned, given = tomllib.loads(text), tomllib.loads(Path("heater.toml").read_text("utf-8"))
-    assert "# what 0 V and 5 V on A0 mean" in text and tuned["signals"] == given["signals"]
+    assert "# °C at 0 V and 5 V" in text and tuned["signals"] == given["signals"]
     assert tuned["node"] == {"safe_output": 0} and tuned["controller"]["ki"] > 0
     assert tuned["uncertainty"]["delay"] >= 0.2 and tuned["plant"] == result.plant
 

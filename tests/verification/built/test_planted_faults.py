@@ -32,7 +32,7 @@ IN_C = {
     "ql_memory.c": ("pi", "combined", "(record[AT_FLAGS] & MANUAL) != 0", "false", DRILLS),
     "ql_moving.c": ("moving", "combined", "moving->setpoint = measurement;", "", DRILLS),
     "ql_multirate_pid_stages.c": ("multirate", "sensor", "= timer->period;", "= 7U;", RUN),
-    "ql_node.c": ("pi", "combined", "drive(core.drive)", "drive(core.output)", DRILLS),
+    "ql_node.c": ("pi", "combined", "core.drive);\n    if", "core.output);\n    if", DRILLS),
     "ql_output.c": ("pi", "combined", "output = config->safe_output", "output = 9U", DRILLS),
     "ql_plain_pid_stages.c": ("pid", "combined", "    .preset = preset,\n", "", BITS),
     "ql_predictor_stages.c": ("predictor", "sensor", ".sent = misses_sent,", "", RUN),
