@@ -34,6 +34,7 @@ MAX_VALUES = 4
 ROLES = {"sensor": Place.SENSOR, "actuator": Place.ACTUATOR, "combined": Place.COMBINED}
 """In the order of their numbers in a frame."""
 
+_USUAL_HEARTBEAT = 200  # ticks
 _MOST_TICKS = 2**30
 _STALL_PROGRESS = 0.005  # of the measurement's scale
 _SAVE_SECONDS = 600
@@ -102,7 +103,8 @@ class NodeSettings:
     channel: Annotated[int, Interval(ge=0, le=83)] = 7
     """The frequency of the micro:bit's `radio`. Unit: MHz above 2400."""
     heartbeat: Time | None = None
-    """The silence after which the sensor repeats its last value. Unit: time. Default: 200 ticks."""
+    """The silence after which the sensor repeats its last value. Unit: time. Default: 200 ticks,
+    or `node.timeout` / 5.5 if that time-out is 200 ticks or less."""
     repeats: Annotated[Sequence[Time], MaxLen(MAX_REPEATS)] = ()
     """The times after an event at which it is sent again, such as `[1.0, 4.0]`. Unit: time."""
     timeout: Time | None = None
@@ -388,16 +390,15 @@ def node_config(
 
     `raises` says that more output raises the measurement, as a heater's does."""
     sensor, actuator = ports.sensors[0], ports.actuator
-    heartbeat = first_tick(node.heartbeat, tick) if node.heartbeat else 200
+    heartbeat = _heartbeat(node, tick)
     timeout = first_tick(node.timeout, tick) if node.timeout else heartbeat * 11 // 2
     back = first_tick(node.return_time, tick) if node.return_time else 100
     stall = first_tick(node.stall_time or 0, tick)
     seconds = node.seconds(tick, time_unit) or tick
     if not heartbeat < timeout < _MOST_TICKS:
-        default = "" if node.heartbeat else " (200 ticks, unless you set it)"
         raise InputError(
             f"node.timeout must be longer than node.heartbeat, which is {heartbeat * tick:g} "
-            f"{time_unit}{default}, and below 2^30 ticks"
+            f"{time_unit}, and below 2^30 ticks"
         )
     split = split_of(node.cooling, node.relay, ports, tick, stall) if node.cooling else None
     if node.safe_output is not None and not actuator.holds(node.safe_output):
@@ -478,6 +479,15 @@ def _min_move(given: float, ports: Ports) -> int:
             f"{(high - low) * step:g}. It is in the unit of signals.output"
         )
     return math.ceil(given / step - 1e-9)
+
+
+def _heartbeat(node: NodeSettings, tick: float) -> int:
+    """By default, 5.5 fit in a time-out that is too short for the usual one."""
+    if node.heartbeat:
+        return first_tick(node.heartbeat, tick)
+    if node.timeout and (timeout := first_tick(node.timeout, tick)) <= _USUAL_HEARTBEAT:
+        return max(timeout * 2 // 11, 1)
+    return _USUAL_HEARTBEAT
 
 
 def _repeats(times: Sequence[float], tick: float, heartbeat: int) -> tuple[int, ...]:

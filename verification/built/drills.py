@@ -32,7 +32,13 @@ class BrokenError(Exception):
 
 
 class NotRunError(Exception):
-    """A drill is too long for this bench, or needs what the bench cannot do."""
+    """A drill needs what the bench cannot do."""
+
+    why = "that cannot be staged here"
+
+
+class TooLongError(NotRunError):
+    why = "that would take too long to run here"
 
 
 def expect(holds: object, otherwise: str) -> None:
@@ -47,7 +53,9 @@ class Drills:
         self._keys, self._actuator = loop.node, loop.ports.actuator
         self._calm = loop.ports.setpoint
         self._readable = np.unique(nodes.reads(np.arange(loop.ports.sensors[0].top + 1)))
-        self._heartbeat = self._ticks(self._keys.heartbeat) or 200
+        timeout = self._ticks(self._keys.timeout)
+        by_default = max(math.floor(timeout / 5.5), 1) if 0 < timeout <= 200 else 200
+        self._heartbeat = self._ticks(self._keys.heartbeat) or by_default
 
     def of_the_link(self) -> dict[str, Callable[[], None]]:
         """Those that a key makes a difference to. Each comes after a fresh start."""
@@ -161,7 +169,7 @@ class Drills:
     def rejoining(self) -> None:
         """With a key, it must first tell the sensor which frames it now refuses."""
         nodes = self._nodes
-        self._need(self._heartbeat <= nodes.most_ticks // 10)
+        self._need_ticks(10 * self._heartbeat)
         nodes.hold(self._calm, _SOON)
         self._need(nodes.sensing.can(Op.HEAR) or not nodes.acting.plan.key)
         nodes.reset(nodes.acting)
@@ -246,7 +254,7 @@ class Drills:
     def manual_time(self) -> None:
         """Left alone, and then with a power cut on the way."""
         nodes, time = self._nodes, self._ticks(self._keys.manual_time)
-        self._need(2 * (time + 2 * _SOON) <= nodes.most_ticks)
+        self._need_ticks(2 * (time + 2 * _SOON))
         furthest = max(self._limits(), key=lambda limit: abs(limit - self._safe()))
         nodes.hold(self._calm, _SOON)
         self._need(nodes.tell(Action.MANUAL, furthest))
@@ -278,7 +286,7 @@ class Drills:
     def silence(self) -> None:
         nodes, repeats = self._nodes, [self._ticks(time) for time in self._keys.repeats]
         length = max(repeats, default=0) + 2 * self._heartbeat + _SOON
-        self._need(length <= nodes.most_ticks)
+        self._need_ticks(length)
         nodes.hold(self._calm, length)
         gaps = np.diff([*nodes.frames, length])
         expect(gaps.max() <= self._heartbeat, "the sensor is silent for longer than node.heartbeat")
@@ -297,7 +305,7 @@ class Drills:
     def dead_link(self) -> None:
         nodes = self._nodes
         timeout = self._ticks(self._keys.timeout) or math.floor(5.5 * self._heartbeat)
-        self._need(timeout + self._heartbeat + _SOON <= nodes.most_ticks)
+        self._need_ticks(timeout + self._heartbeat + _SOON)
         nodes.hold(self._calm, 1)
         records = nodes.hold(self._calm, timeout + _SOON, link=False)
         lost = records["faults"] & Fault.LINK != 0
@@ -319,7 +327,7 @@ class Drills:
         """The probe reads the same whatever the output does, as far off as it can be."""
         nodes, time = self._nodes, self._ticks(self._keys.stall_time)
         length = nodes.most_ticks // 4
-        self._need(time + _SOON <= length)
+        self._need_ticks(4 * (time + _SOON))
         low, high = self._limits()
         heats = self._loop.output_raises and self._actuator.value(low) > -self._actuator.step / 2
         pushing = ({high} if heats else {low, high}) - {min(max(self._safe(), low), high)}
@@ -356,7 +364,8 @@ class Drills:
         nodes, given = self._nodes, self._keys.relay
         assert given
         window = round(given.window / self._loop.tick)
-        self._need(nodes.sensing.can(Op.FAILED_READ) and 2 * _WINDOWS * window <= nodes.most_ticks)
+        self._need(nodes.sensing.can(Op.FAILED_READ))
+        self._need_ticks(2 * _WINDOWS * window)
         furthest = max(self._limits(), key=lambda limit: abs(limit - self._safe()))
         for faults_a_window in (2, 4):
             parts = [nodes.hold(self._calm, 1)]
@@ -375,7 +384,7 @@ class Drills:
         assert given
         window = round(given.window / self._loop.tick)
         least = {0: self._ticks(given.min_off), top: self._ticks(given.min_on)}
-        self._need(3 * _WINDOWS * window <= nodes.most_ticks)
+        self._need_ticks(3 * _WINDOWS * window)
         self._need_manual_for(_WINDOWS * window)
         shortest, longest = max(least[top], 1) / 2 / window, 1 - max(least[0], 1) / 2 / window
         jumps = np.random.default_rng(0).integers(1, window // 2 + 1, 2 * _WINDOWS).tolist()
@@ -403,7 +412,7 @@ class Drills:
 
     def heat_and_cool(self) -> None:
         drill = SplitDrill(self._loop, self._nodes)
-        self._need(drill.most_ticks <= self._nodes.most_ticks)
+        self._need_ticks(drill.most_ticks)
         failures = drill.failures()
         self._need(failures is not None)
         expect(not failures, ", and ".join(failures or ()))
@@ -411,7 +420,7 @@ class Drills:
     def feedforward(self) -> None:
         assert self._loop.feedforward
         drill = FeedforwardDrill(self._loop, self._loop.feedforward, self._nodes)
-        self._need(drill.most_ticks <= self._nodes.most_ticks)
+        self._need_ticks(drill.most_ticks)
         failures = drill.failures()
         self._need(failures is not None)
         expect(not failures, ", and ".join(dict.fromkeys(failures or ())))
@@ -468,6 +477,10 @@ class Drills:
         """The two ends of the valid readings. The further from the set-point comes first."""
         ends = [tuple(end) for end in self._valid().T.tolist()]
         return sorted(ends, key=lambda end: -abs(end[0] - self._calm[0]))
+
+    def _need_ticks(self, ticks: int) -> None:
+        if ticks > self._nodes.most_ticks:
+            raise TooLongError
 
     def _need(self, possible: object) -> None:
         if not possible:

@@ -1,6 +1,6 @@
 """The three checks of built nodes: the run, the drills, and every bit of both."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
@@ -33,7 +33,7 @@ class Installation:
 
 def built_checks(loop: Loop, installations: Sequence[Installation], target: str) -> list[Check]:
     reference, runs, broken, passed = CTarget(), [], [], 0
-    not_run: list[str] = []
+    not_run: dict[str, str] = {}
     stations: list[Station] = []
     try:
         with ExitStack() as stack:
@@ -61,8 +61,8 @@ def built_checks(loop: Loop, installations: Sequence[Installation], target: str)
                         passed += 1
                     except BrokenError as error:
                         broken.append(f"{_called(nodes)}, {name}: {error}")
-                    except NotRunError:
-                        not_run.append(name)
+                    except NotRunError as error:
+                        not_run[name] = error.why
         found = [_worst(runs), _drilled(passed, broken, not_run), same_bits(stations)]
     except FirmwareError as error:
         found = [Check(DRILLS, "fail", "an answer", "an error", reason=str(error))]
@@ -101,13 +101,16 @@ def _worst(runs: Sequence[Check]) -> Check:
     return min(runs, key=lambda check: ("fail", "pass", "not-applicable").index(check.status))
 
 
-def _drilled(passed: int, broken: Sequence[str], not_run: Sequence[str]) -> Check:
+def _drilled(passed: int, broken: Sequence[str], not_run: Mapping[str, str]) -> Check:
+    """`not_run` has the reason for each drill that was left out."""
     figures = f"{passed + len(broken)} drills", f"{passed} drills"
     if broken:
         return Check(DRILLS, "fail", *figures, reason=".\n".join(broken[:3]))
-    left = ", ".join(dict.fromkeys(not_run))
-    reason = f"too long for this bench, or beyond its reach, and so not tried: {left}"
-    return Check(DRILLS, "pass", *figures, reason=reason if left else None)
+    left = [
+        f"not tried {' or '.join(name for name in not_run if not_run[name] == why)}, as {why}"
+        for why in dict.fromkeys(not_run.values())
+    ]
+    return Check(DRILLS, "pass", *figures, reason="; ".join(left) or None)
 
 
 def same_bits(stations: Sequence[Station]) -> Check:

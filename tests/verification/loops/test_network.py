@@ -81,10 +81,19 @@ def test_the_sliding_mode_bounds_cover_a_latency():
         ({"network": {"loss": 0.8, "burst": 1.0}}, "Raise network.burst"),
         ({"network": {"delay": 5000.0}}, "limit of 4095 ticks"),
         ({"node": {"heartbeat": 10.0, "timeout": 10.0}}, "node.timeout must be longer"),
-        ({"node": {"timeout": 10.0}}, r"heartbeat, which is \d+ s \(200 ticks, unless you set"),
+        ({"node": {"timeout": 0.001}}, "node.timeout must be longer"),
         ({"node": {"safe_output": 0.0}}, "node.safe_output = 0 is outside"),
     ],
 )
 def test_bad_input(tables, message):
     with pytest.raises(InputError, match=message):
         example_with("acurex", **tables)
+
+
+@pytest.mark.parametrize(
+    ("timeout", "heartbeat"), [(2, 1), (110, 20), (200, 36), (201, 200), (5000, 200)]
+)
+def test_the_default_heartbeat_gives_way_only_to_a_timeout_that_it_would_break(timeout, heartbeat):
+    node = {"timeout": timeout * example_with("acurex").tick}
+    config = example_with("acurex", node=node).node_config
+    assert (config.timeout, config.heartbeat) == (timeout, heartbeat)
