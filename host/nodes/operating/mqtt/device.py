@@ -63,10 +63,24 @@ class Device:
         if topic == self.topic("setpoint/set"):
             if not _NUMBER.fullmatch(payload.strip()):
                 raise InputError("a set-point must be a plain number, such as 21.5")
-            return command_for(self.node, setpoint=float(payload))
+            return command_for(self.node, setpoint=self._where_it_rests(float(payload)))
         if command := self.modes.get(payload.strip().decode(errors="replace")):
             return command
         raise InputError(f"the mode must be {' or '.join(self.modes)}")
+
+    @property
+    def has_odd_counts(self) -> bool:
+        """With `signals.sensor`, counts do not fall on the tenths that Home Assistant shows."""
+        return "sensor" in (self.node.manifest.loop or {}).get("signals", {})
+
+    def _where_it_rests(self, setpoint: float) -> float:
+        """The nearest level, if the loop rests only on levels that a thermostat cannot name."""
+        scale, (low, high) = self.node.sensors[0], self.node.valid[0]
+        counts = (setpoint - scale.low) / scale.step
+        if not (self.has_odd_counts and low - 1 < counts < high + 1):
+            return setpoint
+        levels = [each for each in self.node.resting_levels or () if low <= each <= high]
+        return scale.value(min(levels, key=lambda x: abs(x - counts))) if levels else setpoint
 
     def state(self, status: Status) -> str:
         """JSON that holds only what the node has said."""

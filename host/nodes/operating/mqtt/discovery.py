@@ -4,6 +4,7 @@ Their keys are those of https://www.home-assistant.io/integrations/mqtt/#mqtt-di
 """
 
 import json
+import math
 from importlib.metadata import version
 
 from quietloop.bindings.frames import COUNTERS, Flag, Status
@@ -87,12 +88,19 @@ def _climate(device: Device) -> Entity:
     step, levels = max(scale.step, 0.1), node.resting_levels
     if levels and (within := [each for each in levels if low <= each <= high]):
         low, high, step = within[0], within[-1], levels.step * scale.step  # where it can rest
+    lowest, highest = in_units(scale, low), in_units(scale, high)
+    if device.has_odd_counts:
+        slack = 0.9 * scale.step  # the node takes a set-point less than a count out of range
+        lowest = math.ceil(10 * (lowest - slack)) / 10
+        highest = math.floor(10 * (highest + slack)) / 10
+        # From a level that is shown to a tenth, a step must get over half-way to the next.
+        step = max(round(step, 1), 0.1 if step <= 0.1 else 0.2)
     return {
         "name": None,  # it takes the device's
         "temperature_unit": device.unit,
         "precision": 0.1,
-        "min_temp": in_units(scale, low),
-        "max_temp": in_units(scale, high),
+        "min_temp": lowest,
+        "max_temp": highest,
         "temp_step": round(step, 6),
         "modes": list(device.modes),
         "current_temperature_topic": state,
