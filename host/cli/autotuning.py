@@ -24,18 +24,25 @@ def autotune(
         typer.Option(metavar="LOW:HIGH", help="The output's limits. Default: the node's own."),
     ] = None,
     start: Annotated[
-        float | None, typer.Option(help="The output to start from. Default: the node's now.")
+        float | None, typer.Option(help="The output to start from. Default: the present one.")
     ] = None,
     max_time: Annotated[float, typer.Option(help="Seconds that the experiment may last.")] = 3600.0,
     hold: Annotated[
         float | None,
-        typer.Option(help="Seconds of silence until the node goes safe. Default: 3, or 3 ticks."),
+        typer.Option(
+            help="The node goes safe if it hears no command for this many seconds. "
+            "Default: 3, or 3 ticks if that is longer."
+        ),
     ] = None,
     loop: Annotated[
         Path | None, typer.Option(help="The loop file to tune. Default: the one that was built.")
     ] = None,
-    csv: Annotated[Path | None, typer.Option(help="The log. Default: beside --out.")] = None,
-    plot: Annotated[Path | None, typer.Option(help="The plot. Default: beside --out.")] = None,
+    csv: Annotated[
+        Path | None, typer.Option(help="Write the log here. Default: beside --out.")
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="Write the plot here. Default: beside --out.")
+    ] = None,
     key_file: KeyFile = None,
     timeout: Timeout = 10.0,
     as_json: AsJson = False,

@@ -8,12 +8,17 @@ import typer
 import quietloop
 from quietloop.cli.shared import AsJson, LoopFile, Plot, load, show
 
-LogFile = Annotated[Path, typer.Argument(metavar="LOG", help="A table: text or .xlsx.")]
+LogFile = Annotated[Path, typer.Argument(metavar="LOG", help="A log, as CSV, other text or .xlsx.")]
 Where = Annotated[str | None, typer.Option(metavar="COLUMN=VALUE", help="Use only these rows.")]
-Decimal = Annotated[str | None, typer.Option(help="The decimal mark, if the log leaves it open.")]
+Decimal = Annotated[
+    str | None,
+    typer.Option(help="The decimal mark, point (.) or comma (,), if the log is ambiguous."),
+]
 TimeUnit = Annotated[
     str | None,
-    typer.Option(help="Of the times: ns, us, ms, s, min, h or d. Default: from the header."),
+    typer.Option(
+        help="The unit of the times: ns, us, ms, s, min, h or d. Default: from the header."
+    ),
 ]
 Period = Annotated[
     float | None, typer.Option(help="The time between rows, if the log has no time column.")
@@ -29,8 +34,12 @@ def identify(
     time: Annotated[
         str | None, typer.Option(help="The time column: a name or a 1-based number.")
     ] = None,
-    input: Annotated[str | None, typer.Option(help="The input column.")] = None,
-    output: Annotated[str, typer.Option(help="The output column.")],
+    input: Annotated[
+        str | None, typer.Option(help="The column of the plant's input, such as a heater's power.")
+    ] = None,
+    output: Annotated[
+        str, typer.Option(help="The column of the plant's output, such as a temperature.")
+    ],
     model: Annotated[
         str | None,
         typer.Option(
@@ -90,7 +99,12 @@ def identify(
 def replay(
     path: LoopFile,
     log: LogFile,
-    column: Annotated[list[str], typer.Option(help="The measurement: a name or a 1-based number.")],
+    column: Annotated[
+        list[str],
+        typer.Option(
+            metavar="COLUMN", help="The measurement's column: a name or a 1-based number."
+        ),
+    ],
     csv: Annotated[Path | None, typer.Option(help="Write every tick to this CSV file.")] = None,
     target: Annotated[str, typer.Option(help="Where to run the firmware.")] = "c",
     where: Where = None,

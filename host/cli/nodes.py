@@ -8,10 +8,10 @@ import typer
 import quietloop
 from quietloop.cli.shared import AsJson, LoopFile, load, show
 
-BuildFolder = Annotated[Path, typer.Argument(metavar="DIR", help="What `build` wrote.")]
+BuildFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `build` wrote.")]
 
 
-KeyFile = Annotated[Path | None, typer.Option(help="The link key, from `keygen`.")]
+KeyFile = Annotated[Path | None, typer.Option(help="The file with the link key, from `keygen`.")]
 
 
 def checked_key(key_file: Path | None) -> Path | None:
@@ -53,12 +53,14 @@ def build(
 def flash(
     folder: BuildFolder,
     port: Annotated[str, typer.Option(help="The board's serial port.")],
-    drive: Annotated[Path | None, typer.Option(help="A micro:bit's drive, if not found.")] = None,
+    drive: Annotated[
+        Path | None, typer.Option(help="A micro:bit's USB drive, if it is not found by itself.")
+    ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what it would do.")] = False,
     key_file: KeyFile = None,
     as_json: AsJson = False,
 ) -> None:
-    """Put a build on a node, and see that it ticks with that configuration."""
+    """Put a build on a board, and check that it runs."""
     from quietloop.display import terminal
     from quietloop.reports import nodes as reports
     from quietloop.reports.json import to_json

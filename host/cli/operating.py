@@ -47,13 +47,15 @@ def monitor(
         float | None, typer.Option(help="Seconds to run. Default: until Ctrl-C.")
     ] = None,
     interval: Annotated[
-        float | None, typer.Option(help="Seconds between polls. Default: by the tick, 0.1 to 1.")
+        float | None,
+        typer.Option(help="Seconds between polls. Default: 0.1 to 1, to suit the tick."),
     ] = None,
     step: Annotated[
         list[str] | None,
         typer.Option(
             metavar="SECONDS=OUTPUT",
-            help="Hold this output from that time on. The mode is put back at the end.",
+            help="For a step test: hold this output from that time on. May be repeated. "
+            "The node's mode is restored at the end.",
         ),
     ] = None,
     key_file: KeyFile = None,
@@ -71,7 +73,7 @@ def monitor(
     ] = None,
     mqtt_password_file: Annotated[
         Path | None,
-        typer.Option(help="Holds the broker's password. Default: $QUIETLOOP_MQTT_PASSWORD."),
+        typer.Option(help="A file with the broker's password. Default: $QUIETLOOP_MQTT_PASSWORD."),
     ] = None,
     mqtt_ca_file: Annotated[
         Path | None,
@@ -142,12 +144,17 @@ def set_node(
     folder: BuildFolder,
     port: Port = None,
     setpoint: Annotated[
-        list[float] | None, typer.Option(help="The set-point, once for each measurement.")
+        list[float] | None,
+        typer.Option(
+            metavar="VALUE", help="The new set-point. Repeat it if there are several measurements."
+        ),
     ] = None,
     manual: Annotated[float | None, typer.Option(help="Hold the output at this value.")] = None,
     duration: Annotated[
         float | None,
-        typer.Option("--for", help="Seconds, after which --manual ends in the safe output."),
+        typer.Option(
+            "--for", help="End --manual after this many seconds, and go to the safe output."
+        ),
     ] = None,
     automatic: Annotated[
         bool, typer.Option("--automatic", help="Hand the output back to the controller.")

@@ -42,7 +42,7 @@ def compare(
     plot: Plot = None,
     as_json: AsJson = False,
 ) -> None:
-    """Set packets against error, for this loop and the best periodic PI."""
+    """Compare this loop's packets and error with the best periodic PI's."""
     from quietloop.display import terminal
     from quietloop.reports import comparison as reports
 
@@ -55,13 +55,21 @@ def compare(
 
 def sweep(
     path: LoopFile,
-    vary: Annotated[list[str], typer.Option(metavar="KEY=LO:HI:N", help="An axis; repeat it.")],
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="KEY=LO:HI:N",
+            help="Try N values of this key, from LO to HI. Repeat it for a grid.",
+        ),
+    ],
     out: Annotated[Path | None, typer.Option(help="Write every point to this CSV file.")] = None,
     plot: Plot = None,
-    scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(help="Run on the Dask cluster at this address.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Map cycles, packet rate and verdicts over a grid."""
+    """Try a grid of settings, and map the cycles, packet rates and verdicts."""
     from quietloop.display import terminal
     from quietloop.reports import sweep as reports
 

@@ -17,12 +17,16 @@ def verify(
     ],
     target: Annotated[
         list[str] | None,
-        typer.Option(help="Where to run the firmware; repeat it. Default: c and micropython."),
+        typer.Option(
+            metavar="NAME",
+            help="Where to run the firmware, such as uno or all. May be "
+            "repeated. Default: c and micropython.",
+        ),
     ] = None,
     seed: Annotated[
         int, typer.Option(help="Seeds the generated inputs, the noise and the link.")
     ] = 0,
-    runs: Annotated[int, typer.Option(help="Seeds tried if there is noise, loss or jitter.")] = 20,
+    runs: Annotated[int, typer.Option(help="How many runs to simulate, if they can differ.")] = 20,
     firmware: Annotated[
         Path | None,
         typer.Option(help="Judge your own controller instead: C, C++, a library or MicroPython."),
@@ -31,14 +35,14 @@ def verify(
     report: Annotated[Path | None, typer.Option(help="Write one HTML page here.")] = None,
     loop: Annotated[
         Path | None,
-        typer.Option(help="Hold a folder to this loop file, and not to the one it was built from."),
+        typer.Option(help="Check a folder against this loop file, in place of its own."),
     ] = None,
     verbose: Annotated[
         bool, typer.Option("--verbose", "-v", help="Show every check and every table.")
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Hold the firmware to the analysis, and built nodes to the loop file."""
+    """Check that the firmware behaves as predicted and meets your limits."""
     from quietloop.display import terminal
     from quietloop.reports import verification as reports
     from quietloop.reports.summary import summary
@@ -65,7 +69,7 @@ def verify(
 
 def vectors(
     path: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A loop file; with --check, vectors.")
+        Path, typer.Argument(metavar="FILE", help="A loop file, or with --check a file of vectors.")
     ],
     out: Annotated[Path | None, typer.Option(help="Write the vectors here.")] = None,
     check: Annotated[bool, typer.Option("--check", help="Replay FILE on the target.")] = False,

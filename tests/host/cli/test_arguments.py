@@ -1,6 +1,7 @@
 """What holds for every argument of every command."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import typer
 import quietloop
 from quietloop.bindings.errors import HIDDEN, without_keys
 from quietloop.cli.app import app
-from support import EXAMPLES
+from support import EXAMPLES, cli
 
 COMMANDS = typer.main.get_command(app).commands
 KEY = "9f3ac41be07d5568a2c9e1f04b7d86e3"
@@ -108,3 +109,15 @@ def test_no_report_shows_the_key_of_a_loop_file(run, secrets):
 @pytest.mark.parametrize("text", [f"/tmp/{KEY}/a.toml", f"{KEY}.toml", KEY * 2, str(10**30)])
 def test_a_path_a_digest_and_a_number_are_not_taken_for_keys(text):
     assert without_keys(text) == text
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_shows_no_python(name):
+    page = cli(name, "--help").stdout
+    usage = page.splitlines()[0].partition(" [OPTIONS]")[2]
+    assert re.fullmatch(r"( \[?[A-Z]+\]?)*(\.\.\.)?", usage) and "list[" not in page
+    assert all(f"\n  {word.strip('[]')}  " in page for word in usage.split())
+
+
+def test_help_cuts_no_command_s_summary_short():
+    assert "..." not in cli("--help").stdout.partition("Commands:")[2]
