@@ -28,6 +28,8 @@ class Chart:
     title: str
     per: str
     tried: dict[str, list[Dot]]
+    """By scheme, without those that were ruled out."""
+    ruled_out: list[Dot]
     winner: Dot | None
     given: Dot | None
     most_packets: float | None
@@ -45,7 +47,10 @@ def chart(
     return Chart(
         title=Path(base.name).name,
         per=per,
-        tried={each.scheme.title: list(map(dot, each.scores)) for each in searches},
+        tried={
+            each.scheme.title: list(map(dot, each.scores(ruled_out=False))) for each in searches
+        },
+        ruled_out=[dot(score) for each in searches for score in each.scores(ruled_out=True)],
         winner=dot(winner.outlook.mean) if winner else None,
         given=dot(given.outlook.mean) if given else None,
         most_packets=goal.packet_rate and goal.packet_rate * length,
@@ -55,6 +60,9 @@ def chart(
 
 def draw(figure: "Figure", chart: Chart) -> None:
     axes = figure.subplots()
+    if chart.ruled_out:
+        label = "misses a limit on some plant or run, or is too near one"
+        axes.plot(*zip(*chart.ruled_out, strict=True), "x", color="0.7", markersize=3, label=label)
     for (name, dots), colour in zip(chart.tried.items(), cycle((BLUE, ORANGE, GREEN))):
         if dots:
             axes.plot(*zip(*dots, strict=True), ".", color=colour, alpha=0.5, label=name)
@@ -69,7 +77,8 @@ def draw(figure: "Figure", chart: Chart) -> None:
     if chart.most_error:
         axes.axhline(chart.most_error, label="max_mean_error, on the worst plant", **REFERENCE)
     axes.set_xscale("log")
-    axes.set_yscale("log" if all(y for dots in chart.tried.values() for _, y in dots) else "linear")
+    groups = chart.ruled_out, *chart.tried.values()
+    axes.set_yscale("log" if all(y for dots in groups for _, y in dots) else "linear")
     axes.set_xlabel(f"packets per {chart.per}")
     axes.set_ylabel("mean error")
     axes.set_title(chart.title, loc="left")

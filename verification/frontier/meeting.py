@@ -81,7 +81,10 @@ class Seeker:
             found = self.search.best(aim, valleys=sum(_VALLEYS[turn : turn + 1]))
             if not (found and (candidate := self._rehearsed(found))):
                 break
-            waiting += [candidate] if candidate.fits else []
+            if candidate.fits:
+                waiting.append(candidate)
+            else:
+                self.search.rule_out(found.loop)
             before, aim = aim, self._aim(found.score, candidate.outlook.cautious)
             if turn == 0 and _is_looser(aim, before):
                 continue
@@ -90,6 +93,7 @@ class Seeker:
                 yield best
                 assert best.found
                 self._refused.append(best.found.loop)
+                self.search.rule_out(best.found.loop)
                 self.search.hold_to(self._shortfall)
                 aim, waiting = self._aim(found.score, candidate.outlook.cautious), []
             elif turn and not found.meets_goal:

@@ -85,16 +85,22 @@ class Search:
         self._shortfalls: dict[_Entrant, float] = {}
         self.space = Space(scheme, longest_silence)
         self._entrants: dict[tuple[float, ...], _Entrant | None] = {}
+        self._contenders: set[LinearLoop] = set()
         self._draw = random.Random(0)
 
     @property
     def tried(self) -> int:
         return len(self._entrants)
 
-    @property
-    def scores(self) -> list[Score]:
-        """Of those that ran every case."""
-        return [each.score() for each in self._finished()]
+    def scores(self, ruled_out: bool) -> list[Score]:
+        """Of those that ran every case: the ones known to miss the latest goal or a limit, or else
+        the rest."""
+        finished = self._finished()
+        return [each.score() for each in finished if (each.loop in self._contenders) != ruled_out]
+
+    def rule_out(self, loop: LinearLoop) -> None:
+        """For `scores`. It does not change what `best` finds."""
+        self._contenders.discard(loop)
 
     def hold_to(self, shortfall: Shortfall) -> None:
         """From now on, a loop wins only if this gives 0 for it."""
@@ -125,6 +131,7 @@ class Search:
         fitting = [each for each in self._finished() if goal.is_met(each.score())]
         fitting.sort(key=lambda each: goal.cost(each.score(), STRICT))
         winner = next((each for each in fitting if not self._misses(each)), None)
+        self._contenders = {each.loop for each in fitting if not self._shortfalls.get(each)}
         chosen = winner or leader
         point, keys = chosen.point, self.space.keys(chosen.point)
         verdict = winner is not None, not self._misses(chosen)

@@ -28,7 +28,9 @@ def test_the_budget_and_the_moves_are_kept_with_the_least_move_as_a_knob(tmp_pat
     assert result.confirmation.missed is None and "periodic" not in result.message
     loop = load_loop(tmp_path / "tuned.toml")
     assert loop.node.min_move == result.node["min_move"] > 0 and loop.node.timeout == 7200
-    assert pickle.loads(pickle.dumps(result)).figure().axes[0].lines
+    missed, others, *_ = pickle.loads(pickle.dumps(result)).figure().axes[0].lines
+    assert missed.get_label().startswith("misses a limit")
+    assert others.get_xdata().max() <= 20 < missed.get_xdata().max()
 
 
 def test_a_periodic_pi_that_does_better_is_written_out(tmp_path):
