@@ -63,7 +63,7 @@ def draw(
     top.hlines(limits, time[0], time[-1], color=plots.RED, linewidth=0.9, label="limits")
     middle.plot(time, measurement - fitted, **plots.SENT)
     bottom.plot(time, output, **plots.SIGNAL | plots.HELD)
-    for axes, label in ((top, "measurement"), (middle, "residual"), (bottom, "control")):
+    for axes, label in ((top, "measurement"), (middle, "residual"), (bottom, "output")):
         axes.set_ylabel(label)
     bottom.set_xlabel("time, s")
     plots.legends(top)

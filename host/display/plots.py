@@ -147,7 +147,7 @@ def line(axes: "Axes", trace: Trace, name: str, label: str, style: Style) -> Non
             beside.plot(*weather.T, color=GREEN, linewidth=0.8)
             beside.set_ylabel("disturbance", color=GREEN)
     if name == "output" and len(noisy := trace["measurement"].T):
-        axes.plot(*noisy.T, label="measurement", color="0.8", linewidth=0.5, zorder=0.5)
+        axes.plot(*noisy.T, label="as read", color="0.8", linewidth=0.5, zorder=0.5)
 
 
 def events(axes: "Axes", trace: Trace) -> None:

@@ -100,7 +100,7 @@ class FitPlot:
         middle.axhline(0, color="0.8", linewidth=0.8, zorder=0)
         bottom.plot(t, u, **plots.SIGNAL | plots.HELD)
         top.set_title(self.title, loc="left")
-        for axes, label in ((top, "output"), (middle, "residual"), (bottom, "input")):
+        for axes, label in ((top, "measurement"), (middle, "residual"), (bottom, "actuator")):
             axes.set_ylabel(label)
         if self.disturbance is not None:
             panels[-1].plot(t, self.disturbance, **plots.SIGNAL | plots.HELD)

@@ -104,23 +104,23 @@ def draw_worst_run(figure: "Figure", worst: WorstRun, narrow: bool = False) -> N
         heights.append(0.7)
     output, error, control, *events = panels = plots.stack(figure, loop, heights)
     plots.line(output, trace, "setpoint", "set-point", plots.REFERENCE)
-    plots.line(output, trace, "output", "output", plots.SIGNAL)
+    plots.line(output, trace, "output", "measurement", plots.SIGNAL)
     error.axhline(0, color="0.8", linewidth=0.8)
     error.plot(*trace["error"], color=plots.BLUE, linewidth=1.0)
     _step_limits(output, error, worst)
     _error_limits(error, worst)
     _mark_the_largest_error(error, worst)
-    plots.line(control, trace, "control", "control", plots.SIGNAL | plots.HELD | {"linewidth": 0.8})
+    plots.line(control, trace, "control", "output", plots.SIGNAL | plots.HELD | {"linewidth": 0.8})
     for axes in events:
         _events(axes, worst)
-    for axes, label in (output, "output"), (error, "output - set-point"), (control, "control"):
+    for axes, label in (output, "measurement"), (error, "error"), (control, "output"):
         axes.set_ylabel(label)
     output.set_title("", loc="left")  # the page names the loop and the seed
     control.locator_params("x", nbins=4 if narrow else 9)
     for axes in panels:
         marks, labels = axes.get_legend_handles_labels()
         by_label = dict(zip(labels, marks, strict=True))
-        if set(by_label) - {"control"}:
+        if set(by_label) - {"output"}:
             look: plots.Style = {"ncols": 2 if narrow else 5, "frameon": False, "borderpad": 0}
             look |= {"fontsize": 8 if narrow else 9, "columnspacing": 1.2}
             axes.legend(

@@ -31,3 +31,12 @@ def test_a_long_rest_is_left_out_only_if_the_user_did_not_ask_for_it(duration):
     assert last < axes.get_xlim()[1]
     assert (axes.get_xlim()[1] == loop.duration) == bool(duration)
     assert ("No more events" in axes.get_xlabel()) != bool(duration)
+
+
+@pytest.mark.parametrize("name", ["acurex", "multirate"])
+def test_a_run_s_signals_are_named_as_in_the_loop_file(name):
+    run = simulate(example_with(name), trace=True)
+    panels = {axes.get_ylabel(): axes for axes in run.figure().axes}
+    for key, column in ("measurement", "output"), ("output", "control"):
+        (drawn,) = (line for line in panels[key].lines if line.get_label() == key)
+        assert drawn.get_ydata().max() == pytest.approx(run.trace[column].max())

@@ -24,12 +24,12 @@ def plot_run(figure: "Figure", loop: EventSmcLoop, trace: Trace) -> None:
         ends = [min(found.calm_time, loop.duration), loop.duration]
         sigma.fill_between(ends, -found.sigma_band, found.sigma_band, color="0.85")
         sigma.set_ylim(-3 * found.sigma_band, 3 * found.sigma_band)
-    plots.line(control, trace, "control", "control", plots.SIGNAL | plots.HELD | {"linewidth": 0.6})
+    plots.line(control, trace, "control", "output", plots.SIGNAL | plots.HELD | {"linewidth": 0.6})
     gaps.semilogy(*trace["gap"], ".", color=plots.ORANGE, markersize=3, label="gap")
     gaps.axhline(loop.tick, color="0.6", linewidth=0.8, label="tick")
     if found.inter_event_bound:
         gaps.axhline(found.inter_event_bound, color=plots.RED, linewidth=1, label="bound")
-    labels = "states", "sigma, band", "control", f"gap, {loop.time_unit}"
+    labels = "states", "sigma, band", "output", f"gap, {loop.time_unit}"
     for axes, label in zip((states, sigma, control, gaps), labels, strict=True):
         axes.set_ylabel(label)
     plots.legends(states, gaps)

@@ -124,6 +124,6 @@ def _plot(
                 axes.plot(np.arange(ticks) * pid.tick, signal, label=label, **style)
         column[0].set_title(f"{title}, with no limits", loc="left")
         column[1].set_xlabel(f"time, {time_unit}")
-    panels[0, 0].set_ylabel("output")
-    panels[1, 0].set_ylabel("control")
+    panels[0, 0].set_ylabel("measurement")
+    panels[1, 0].set_ylabel("output")
     panels[0, 0].legend(frameon=False)

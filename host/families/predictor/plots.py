@@ -32,10 +32,10 @@ def plot_run(figure: "Figure", loop: PredictorLoop, trace: Trace) -> None:
     plots.line(top, trace, "setpoint", "set-point", plots.REFERENCE)
     times, forecast = trace["forecast"]
     top.plot(times + loop.model.delay, forecast, label="forecast", **plots.SENT)
-    plots.line(top, trace, "output", "output", plots.SIGNAL)
-    top.set_ylabel("output")
-    plots.line(middle, trace, "control", "control", plots.SIGNAL | plots.HELD)
-    middle.set_ylabel("control")
+    plots.line(top, trace, "output", "measurement", plots.SIGNAL)
+    top.set_ylabel("measurement")
+    plots.line(middle, trace, "control", "output", plots.SIGNAL | plots.HELD)
+    middle.set_ylabel("output")
     plots.events(bottom, trace)
     if not loop.faults:  # which put the sensor off its schedule
         bottom.collections[0].set_label("event")
@@ -65,7 +65,7 @@ def plot_analysis(figure: "Figure", loop: PredictorLoop) -> None:
 
 
 def _plot_band(axes: "Axes", loop: PredictorLoop) -> None:
-    axes.set(xlabel=f"time, {loop.time_unit}", ylabel="output", xlim=(0, loop.duration))
+    axes.set(xlabel=f"time, {loop.time_unit}", ylabel="measurement", xlim=(0, loop.duration))
     axes.set_title(Path(loop.name).name, loc="left")
     ticks = np.unique(np.linspace(0, loop.timeline.ticks, _POINTS).astype(np.intp))
     times, bounds = ticks * loop.tick, bounds_on(real_of(loop))

@@ -21,15 +21,15 @@ _LEAST_SHOWN = 0.05  # of the run: a trace is thinned, and has no detail for les
 def plot_run(figure: "Figure", loop: SodPiLoop, trace: Trace) -> None:
     top, middle, bottom = plots.stack(figure, loop, [3, 2, 1])
     plots.line(top, trace, "setpoint", "set-point", plots.REFERENCE)
-    plots.line(top, trace, "output", "output", plots.SIGNAL)
-    top.set_ylabel("output")
-    middle.set_ylabel("control")
+    plots.line(top, trace, "output", "measurement", plots.SIGNAL)
+    top.set_ylabel("measurement")
+    middle.set_ylabel("output")
     if loop.controller.on_control:
         sampled = middle
         plots.line(middle, trace, "command", "PI", plots.SIGNAL)
     else:
         sampled = top
-        plots.line(middle, trace, "control", "control", plots.SIGNAL | plots.HELD)
+        plots.line(middle, trace, "control", "output", plots.SIGNAL | plots.HELD)
     plots.line(sampled, trace, "level", "level sent", plots.SENT | plots.HELD)
     _draw_levels(sampled, loop)
     plots.events(bottom, trace)
