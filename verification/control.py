@@ -47,9 +47,9 @@ def in_control(loop: Loop, run: Run) -> Iterator[Check]:
         without = abs(alone.at(each.stretch.start).settled_bias)
         if abs(each.settled_bias) > _NO_BETTER * without:
             reason = (
-                f"the output stays near {each.setpoint + each.settled_bias:.4g}, for a set-point "
-                f"of {each.setpoint:g}, and with no controller it would be {without:.3g} off. "
-                "Check the signs of the gains, raise them, or add an integral"
+                f"the measurement stays near {each.setpoint + each.settled_bias:.4g}, for a "
+                f"set-point of {each.setpoint:g}, and with no controller it would be "
+                f"{without:.3g} off. Check the signs of the gains, raise them, or add an integral"
             )
             limit = max(_NO_BETTER * without, _far(loop))
             yield checks.at_most("in control", limit, abs(each.settled_bias), reason)
@@ -95,7 +95,7 @@ def _stays_near(loop: Loop, spells: list[StretchRun], calm: Run) -> Check:
     if stated is not None and without <= stated:
         limit = min(limit, stated)
     reason = (
-        f"from {last[-1].stretch.start * loop.tick:g} on, the output is on average {error:.3g} "
+        f"from {last[-1].stretch.start * loop.tick:g} on, the measurement averages {error:.3g} "
         f"from the set-point while nothing is broken. The faults come sooner than it recovers. "
         "Shorten node.return_time, or bring node.safe_output nearer to what holds the set-point"
     )

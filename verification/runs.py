@@ -143,7 +143,7 @@ def with_faults_checks(loop: Loop, run: Run, traffic: Traffic) -> Iterator[Check
     first_fault = min(each.start for each in loop.faults)
     later = [each for each in judged_stretches(loop, run) if each.stretch.start >= first_fault]
     if not later and any(each.stretch.start >= first_fault for each in undisturbed(loop, run)):
-        reason = "no stretch after one is long enough. Lengthen scenario.duration, or leave it out"
+        reason = "the run leaves too little time for that. Lengthen scenario.duration"
         yield checks.not_applicable("settles after faults", reason)
     yield from checks.over_stretches(
         (each, replace(check, name=f"{check.name}, after faults", title=_AFTER_FAULTS[check.name]))
@@ -173,7 +173,7 @@ def something_is_judged(loop: Loop, run: Run) -> Check:
         "was judged. Lengthen scenario.duration, or leave it out",
     )
     if 0 < judged < count:
-        short = f"{count - judged} of {count} stretches: too short to settle, and not judged"
+        short = f"{count - judged} of {count} stretches between steps are too short"
         return replace(check, reason=short)
     return check
 

@@ -10,7 +10,7 @@ from quietloop.bindings.errors import InputError
 from quietloop.files import Kind, check_outputs, replacing
 from quietloop.loopfile.reading import LoopOrPath, as_loop
 from quietloop.nodes import verifying
-from quietloop.nodes.folder import built_files
+from quietloop.nodes.folder import built_files, whole_manifest
 from quietloop.nodes.pairs import pair_checks
 from quietloop.reports.html_report import html_report
 from quietloop.reports.junit import junit as as_junit
@@ -100,6 +100,8 @@ def verify(
             result = replace(
                 own.verify(loaded, firmware, seed, runs, progress), firmware=str(firmware)
             )
+        roles = {name: whole_manifest(folder).role for name, folder in folders.items()}
+        result = result._attach(roles=roles)
         if xml:
             xml.write(as_junit(result))
         if page:

@@ -32,7 +32,7 @@ _LIMITS = {
     "lengthen node.heartbeat. `quietloop compare LOOP` shows what that costs in error.",
     "require.max_overshoot_percent": f"Run {_TUNE}. By hand, lower controller.ki, or ramp the "
     "set-point with node.setpoint_rate. An ordinary PID also has controller.setpoint_weight.",
-    "require.max_settling_time": f"Run {_TUNE}. By hand, raise the gains if the output creeps, "
+    "require.max_settling_time": f"Run {_TUNE}. By hand, raise the gains if the loop creeps, "
     "and lower them if it rings. If it keeps swinging, widen require.settling_band_percent.",
     "require.min_settling_gain_percent": f"Run {_TUNE} to search for quicker gains, or ask for "
     "less of a speed-up.",
@@ -56,7 +56,7 @@ _THE_LOOP = {
     "settles": f"Look at the run with {_PLOT}. If it is still on its way, lengthen "
     "scenario.duration. If it swings or sits at a limit, lower the gains or widen signals.output.",
     "ticks at a limit|share at a limit|set-points in reach": f"Look at the run with {_PLOT}. If "
-    "the control sits at a limit, choose a set-point that the actuator can hold, or widen "
+    "the output sits at a limit, choose a set-point that the actuator can hold, or widen "
     "signals.output. If it swings between its limits, lower the gains. If the reading is at a "
     "limit, widen signals.measurement.",
     "keeps up": "Give the steepest ramp of node.profile more time, or use a stronger actuator.",

@@ -17,7 +17,7 @@ from quietloop.verification.verifier import Verification
 _LONGER_UNITS = (("days", 86_400), ("h", 3600), ("min", 60))
 
 
-def behaviour_table(loop: Loop, result: Verification) -> Part:
+def behaviour_table(loop: Loop, result: Verification, with_packets: bool) -> Part:
     """A figure that a limit is about is the one that the limit was judged by."""
     names = [each.name for each in (loop, *loop.others)]
     judged = {
@@ -29,12 +29,13 @@ def behaviour_table(loop: Loop, result: Verification) -> Part:
     forms = dict.fromkeys(str(result.forms[name]) for name in names if name in result.forms)
     lives = (result.battery[name].days for name in names if name in result.battery)
     days = judged.get("min_battery_days", min(lives, default=None))
+    packets = _packets(loop, names, result, judged.get("max_packets_per_hour"))
     rows = {
         "Your PID": "; ".join(forms),
         "Error": _error(worst, judged.get("max_mean_error", worst.mean_error)),
         "Swing": _swing(worst),
         "Steps": ", ".join(_steps(loop, worst)),
-        "Packets": _packets(loop, names, result, judged.get("max_packets_per_hour")),
+        "Packets": packets if with_packets else "",
         "Actuator": _moves(names, result, judged.get("max_moves_per_day")),
         "Battery": f"about {lifetime(days)}, by estimate" if days else "",
         "Faults": _faults(loop, result.faults.get(loop.name, ())),

@@ -6,6 +6,7 @@ from fnmatch import fnmatchcase
 
 from quietloop.display.render import counted, listed
 from quietloop.reports.checks import checks_of
+from quietloop.reports.folders import role_of
 from quietloop.verification.battery import EARLY_HEARTBEATS
 from quietloop.verification.loops.checks import Check
 from quietloop.verification.loops.loop import Loop
@@ -14,17 +15,17 @@ from quietloop.verification.verifier import DEFAULT_TARGETS, Verification
 _IDEALISED = "the above, as it runs"
 _LANGUAGES = dict(zip(DEFAULT_TARGETS, ("C", "MicroPython"), strict=True))
 _EXPLAINED = ("require.*", "built, *", "same bits", "the link", "the node", "stretches judged")
-"""Checks that matter so much that, if they were not made, the reason is given."""
+"""Checks that matter so much that, if they were not made, the reason is always given."""
 _TOPICS = {
-    "*inter-event bound*": "a proved gap between events",
-    "amplitude bound*": "a proved bound on the swing",
-    "error bound*": "a proved bound on the error",
+    "*inter-event bound*": "a proof of the least time between events",
+    "amplitude bound*": "a proof of the largest swing",
+    "error bound*": "a proof of the largest error",
     "period*": "the predicted cycle",
     "amplitude*": "the predicted cycle",
     "settles after faults": "settling after a fault",
     "settles*": "settling as predicted",
     "ticks at a limit*": "saturation",
-    "*stable * the gain margin": "the gain margin, by experiment",
+    "*stable * the gain margin": "a test of the gain margin",
     "* follows the model": "agreement with the linear model",
     "* under *": "the bounds on noise and loads",
     "sigma*": "the band around the sliding surface",
@@ -37,6 +38,7 @@ _TOPICS = {
     "start": "predictions of your code's start-up",
 }
 """What goes unchecked if a check does not apply, by the first pattern that fits its name."""
+_MOST_REASONS = 3
 
 
 def caveats(loop: Loop, result: Verification) -> Iterator[str]:
@@ -48,7 +50,7 @@ def caveats(loop: Loop, result: Verification) -> Iterator[str]:
     yield from _plants_and_runs(loop, result)
     if any(check.name == _IDEALISED for check in checks):
         yield "Predictions cover an idealised loop. The real one was judged by simulation."
-    yield from _left_out(checks, differs=loop.name in result.differences)
+    yield from _left_out(checks, loop.name in result.differences, bool(role_of(loop, result)))
     if any(check.name.startswith("require.") and "law written" in check.target for check in checks):
         yield "Some limits were judged on the control law as written, and not on your code."
     if battery := result.battery.get(loop.name):
@@ -67,37 +69,44 @@ def _plants_and_runs(loop: Loop, result: Verification) -> Iterator[str]:
         yield f"{rate}."
 
 
-def _left_out(checks: Sequence[Check], differs: bool) -> Iterator[str]:
-    topics, keys, explained = [], [], []
+def _left_out(checks: Sequence[Check], differs: bool, is_folder: bool) -> Iterator[str]:
+    topics: dict[str, str] = {}  # each with the first reason that is given for it
+    keys: dict[str, str] = {}
+    explained = []
     for check in checks:
         skipped = check.status == "not-applicable"
         partly = check.status == "pass" and check.name in ("stretches judged", "built, drills")
         if check.name == _IDEALISED or not (skipped or partly) or not check.reason:
             continue
-        if any(fnmatchcase(check.name, pattern) for pattern in _EXPLAINED):
+        if partly and check.name == "built, drills":
+            which = f"in {check.loop} was" if is_folder else f"built for {check.target} was"
+            explained.append(f"The node {which} {check.reason}.")
+        elif any(fnmatchcase(check.name, pattern) for pattern in _EXPLAINED):
             if not (differs and check.name == "built, closed loop"):  # which is said already
                 explained.append(f"{_subject(check)}: {check.reason}.")
         elif topic := next((t for p, t in _TOPICS.items() if fnmatchcase(check.name, p)), None):
-            topics.append(topic)
+            topics.setdefault(topic, check.reason)
         elif check.name.startswith("law."):
-            keys.append(check.name.removeprefix("law."))
+            keys.setdefault(check.name.removeprefix("law."), check.reason)
         else:
-            topics.append(f'"{check.title}"')
+            topics.setdefault(f'"{check.title}"', check.reason)
     yield from dict.fromkeys(explained)
-    if keys := list(dict.fromkeys(keys)):
-        named = listed(keys) if len(keys) <= 3 else f"{len(keys)} parameters"
-        topics.append(f"the firmware's {named}")
-    if topics:
-        yield f"Could not be checked: {'; '.join(dict.fromkeys(topics))}."
+    if keys:
+        named = listed(list(keys)) if len(keys) <= 3 else f"{len(keys)} parameters"
+        topics[f"measuring the firmware's {named}"] = next(iter(keys.values()))
+    for topic, reason in list(topics.items())[:_MOST_REASONS]:
+        yield f"The verdict leaves out {topic}, because {reason}."
+    if rest := list(topics)[_MOST_REASONS:]:
+        yield f"It also leaves out {'; '.join(rest)}. Add --verbose to see why."
 
 
 def _subject(check: Check) -> str:
     if check.name.startswith("require."):
         return f"{check.name} was not judged"
-    if check.name == "stretches judged" and check.status == "not-applicable":
-        return "Settling was not judged"
+    if check.name == "stretches judged":
+        return "Settling was not judged" + " everywhere" * (check.status == "pass")
     if check.name.startswith("built, "):
-        return "Left out on built nodes"
+        return "Not checked on built nodes"
     return f"Not run on {check.target}" if check.name == "same bits" else "Left out"
 
 

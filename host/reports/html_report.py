@@ -14,12 +14,13 @@ from quietloop.bindings.sources import firmware_folder
 from quietloop.display import plots
 from quietloop.display.markup import as_html
 from quietloop.display.render import number
-from quietloop.reports.checks import checks_of, expected_text, file_of, tally
+from quietloop.reports.checks import checks_of, expected_text, tally
 from quietloop.reports.failures import failures_of
+from quietloop.reports.folders import by_loop, without_repeats
 from quietloop.reports.loops import rounding_table
 from quietloop.reports.simulation import draw_run
 from quietloop.reports.spread import draw_spread, variation, worst_seed
-from quietloop.reports.summary import findings, in_a_sentence, what_was_run
+from quietloop.reports.summary import files_of, findings, in_a_sentence, what_was_run
 from quietloop.reports.verification import node_tables
 from quietloop.reports.worst_run import draw_worst_run, worst_run
 from quietloop.verification.loops.checks import Check
@@ -99,17 +100,18 @@ def _picture(draw: plots.Drawing, caption: str, narrow: plots.Drawing | None = N
     return f"<figure>{picture}<figcaption>{escape(caption)}</figcaption></figure>\n"
 
 
-def _opening(loop: Loop, result: Verification) -> str:
-    """For one file: its worst run, and then what the terminal says of it."""
+def _opening(group: Sequence[Loop], result: Verification) -> str:
+    """For one loop: its worst run, and then what the terminal says of it."""
+    loop, once = group[0], without_repeats(group, result)
     worst = worst_run(loop, result)
     draw = partial(draw_worst_run, worst=worst)
-    failed = list(failures_of(loop, result))
+    failed = [part for each in group for part in failures_of(each, once)]
     explained = re.sub(r"`([^`<>]+)`", r"<code>\1</code>", as_html(failed))
     return (
-        f"<h2>{escape(file_of(loop))}<small>{escape(what_was_run(loop, result))}</small></h2>\n"
+        f"<h2>{escape(files_of(group))}<small>{escape(what_was_run(loop, result))}</small></h2>\n"
         + _picture(draw, worst.caption, partial(draw, narrow=True))
         + (f'<div class="failures">{explained}</div>\n' if failed else "")
-        + as_html(findings(loop, result)).replace("_", "_<wbr>")  # a long key may break there
+        + as_html(findings(group, result)).replace("_", "_<wbr>")  # a long key may break there
     )
 
 
@@ -174,7 +176,7 @@ def html_report(loops: Sequence[Loop], result: Verification) -> bytes:
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f"<title>quietloop: {result.verdict}</title><style>{_STYLE}</style>\n"
         f'<h1 class="{result.verdict}">{escape(verdict)}<small>{tally(result)}</small></h1>\n'
-        + "<hr>".join(_opening(loop, result) for loop in failing_first)
+        + "<hr>".join(_opening(group, result) for group in by_loop(failing_first, result))
         + "".join(_section(loop, result) for loop in every)
         + "<hr><h2>What was verified</h2>\n"
         + _table([], map(_row, what.items()))

@@ -58,7 +58,8 @@ def simulation(loop: Loop, result: Simulation) -> Iterator[Part]:
     yield from _step_table(loop, result.steps)
     yield from fault_table(loop, result.faults, loop.seed)
     yield from safe_table(loop, result.safe_periods)
-    yield traffic_table(loop, result.traffic, loop.seed)
+    if loop.packets_matter:
+        yield traffic_table(loop, result.traffic, loop.seed)
     yield from battery_tables(result.battery)
 
 

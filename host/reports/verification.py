@@ -12,6 +12,7 @@ from quietloop.reports.battery import battery_tables, without_empty_battery
 from quietloop.reports.checks import check_tables, verdict_line
 from quietloop.reports.failures import failures_of
 from quietloop.reports.faults import actuation_rows, fault_table, relay_table
+from quietloop.reports.folders import shows_packets
 from quietloop.reports.loops import heading, setting, traffic_table
 from quietloop.reports.spread import variation
 from quietloop.verification.loops.loop import Loop, controller_alone
@@ -44,12 +45,14 @@ def verification(loops: Sequence[Loop], result: Verification) -> Iterator[Part]:
 
 def node_tables(loop: Loop, result: Verification) -> Iterator[Part]:
     """The user's own controller has no link, protections or relay."""
+    shown = shows_packets(loop, result)
     loop = replace(controller_alone(loop), network=None) if result.firmware else loop
     if form := result.forms.get(loop.name):
         yield render.table("Your PID", None, [["Its form", str(form)]])
     yield from fault_table(loop, result.faults.get(loop.name, ()), result.seed)
     yield from relay_table(loop)
-    yield traffic_table(loop, result.traffic[loop.name], result.seed)
+    if shown:
+        yield traffic_table(loop, result.traffic[loop.name], result.seed)
     if actuation := result.actuation.get(loop.name):
         yield render.table("At the actuator", None, actuation_rows(actuation))
     yield from battery_tables(result.battery.get(loop.name))

@@ -57,7 +57,7 @@ class Estimate:
             )
             return replace(found, status="fail", reason=". ".join([reason, *hints]))
         if not self.resolved:
-            reason = f"within these ranges, counts and ticks it cannot be told to {RESOLVED:.0%}"
+            reason = f"the counts and ticks are too coarse to measure to {RESOLVED:.0%}"
             return not_applicable(name, reason, self.written).titled(title)
         return found
 

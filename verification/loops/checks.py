@@ -102,10 +102,10 @@ def gap_bound(name: str, bound: float | None, shortest: float | None, tick: floa
     if bound is None:
         return not_applicable(name, "no bound exists for this loop", None, shortest)
     if bound <= tick:
-        reason = f"the bound is no longer than one tick ({tick:g}), so it proves nothing"
+        reason = f"the analysis proves nothing beyond one tick ({tick:g})"
         return not_applicable(name, reason, bound, shortest)
     if shortest is None:
-        return not_applicable(name, "there were fewer than two events", bound)
+        return not_applicable(name, "there were fewer than two events to measure it by", bound)
     return at_least(name, bound, shortest)
 
 
@@ -190,7 +190,7 @@ def _never_held(check: Check) -> Check:
 
 def _tracks(most: float, found: Tracking, tick: float) -> Check:
     remedy = (
-        "The control is at a limit there, so make that ramp gentler"
+        "The output is at a limit there, so make that ramp gentler"
         if found.was_limited
         else "Raise the gains, or make that ramp gentler"
     )

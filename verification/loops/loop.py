@@ -262,6 +262,17 @@ class Loop(ABC):
         return self.network or (Network() if needs_two else None)
 
     @property
+    def saves_packets(self) -> bool:
+        """Whether its controller is one that is chosen for sending seldom."""
+        return True
+
+    @property
+    def packets_matter(self) -> bool:
+        """Not for an ordinary PID whose file speaks of no link, battery or packets."""
+        is_limited = self.require.max_packets_per_hour is not None
+        return bool(self.saves_packets or self.line or self.power or is_limited)
+
+    @property
     def relay_delay(self) -> int:
         """The ticks by which a relay holds back a change of the output, at the duty where that is
         longest. Of two relays, it is the slower one's."""

@@ -69,7 +69,7 @@ class Paths:
         if not response:
             return checks.not_applicable(name, self.why_not)
         if not _tells(response):
-            reason = f"within these ranges, counts and deltas it cannot be told to {_COARSEST:.0%}"
+            reason = f"the counts and the deadband are too coarse to measure to {_COARSEST:.0%}"
             return checks.not_applicable(name, reason)
         misfit = response.misfit(response.nearest)
         at = np.unravel_index(misfit.argmax(), misfit.shape)

@@ -43,9 +43,9 @@ def margins_table(found: Margins, period: str) -> Part:
 def scenario_notes(loop: PidLoop) -> Iterator[Part]:
     """What the loop sends, what loads can do to it, and which set-points it cannot hold."""
     found, limits = prediction_of(loop), loop.signals.limits
-    if found.packets_per_hour is None:
+    if loop.packets_matter and found.packets_per_hour is None:
         yield "Give node.tick_seconds to see the packets per hour."
-    else:
+    elif loop.packets_matter:
         yield f"It sends {found.packets_per_hour:,.0f} packets per hour, heartbeats included."
     if moved := found.with_loads:
         yield (
@@ -66,8 +66,8 @@ def scenario_notes(loop: PidLoop) -> Iterator[Part]:
 def plot_output_and_control(figure: "Figure", loop: Loop, trace: Trace) -> None:
     top, bottom = plots.stack(figure, loop, [3, 2])
     plots.line(top, trace, "setpoint", "set-point", plots.REFERENCE)
-    plots.line(top, trace, "output", "output", plots.SIGNAL)
-    plots.line(bottom, trace, "control", "control", plots.SIGNAL | plots.HELD)
+    plots.line(top, trace, "output", "measurement", plots.SIGNAL)
+    plots.line(bottom, trace, "control", "output", plots.SIGNAL | plots.HELD)
     if len(times := trace["gap"][0]) < 400:
         top.plot(
             times,
@@ -75,8 +75,8 @@ def plot_output_and_control(figure: "Figure", loop: Loop, trace: Trace) -> None:
             ".",
             color=plots.ORANGE,
             markersize=2.5,
-            label="measured",
+            label="sampled",
         )
-    top.set_ylabel("output")
-    bottom.set_ylabel("control")
+    top.set_ylabel("measurement")
+    bottom.set_ylabel("output")
     plots.legends(top)

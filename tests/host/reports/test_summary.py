@@ -47,7 +47,8 @@ def test_a_pass_gives_each_limit_its_margin_and_says_what_was_left_out(oven, pri
     assert f"up to {error:.3g} once settled" in text
     assert f"max_error 1.5 {error:.3g} {1.5 - error:.2g} to spare pass" in text
     assert "3 plants within gain ±15 %" in text and "nominal" not in text
-    assert re.search("Could not be checked: .* kd, derivative_filter and setpoint_weight", text)
+    assert "leaves out measuring the firmware's kd, derivative_filter and setpoint_weight" in text
+    assert "setpoint_weight, because the counts and ticks are too coarse" in text
     assert "ran as C on this computer, not on a real board" in text
     assert re.search(r"Your 3 limits are met\. .* PASS: \d+ passed, 0 failed, [^.]*$", text)
 
@@ -82,7 +83,56 @@ def test_what_could_not_be_judged_is_never_dropped(oven, printed):
     text = printed(summary(oven.loops, replace(oven, checks=checks, unavailable={"uno": "no"})))
     assert "max_settling_time 60 s - not judged" in text and "there is no step" in text
     assert "1 of your limits could not be judged" in text and "limits are met" not in text
-    assert '"All is well"' in text and "Not available here: uno" in text
+    assert '"All is well", because of something' in text and "Not available here: uno" in text
+
+
+def test_only_the_first_few_reasons_are_given_but_every_topic_is_named(oven, printed):
+    more = (replace(not_applicable(name, "of it"), loop=oven.loops[0].name) for name in "abcd")
+    text = printed(summary(oven.loops, replace(oven, checks=(*oven.checks, *more))))
+    assert text.count(", because ") == 3 and all(f'"{name}"' in text for name in "abcd")
+
+
+def test_an_ordinary_pid_shows_packets_only_if_it_has_a_link(oven, printed):
+    assert "Packets" not in printed(summary(oven.loops, oven))
+    for network in None, {"loss": 0.01}:
+        loop = example_with("oven", **({"network": network} if network else {}))
+        text = printed(simulation(loop, quietloop.simulate(loop)))
+        assert ("packets per hour" in text) == bool(network)
+
+
+def test_folders_of_one_loop_are_reported_once(tmp_path, monkeypatch, printed):
+    monkeypatch.chdir(tmp_path)
+    node = {"timeout": 75.0, "heartbeat": None}  # short enough to set the heartbeat
+    loop = example_with("two-nodes", node=node, require={"max_error": 1e-3})
+    for role in "sensor", "actuator", "combined":
+        quietloop.build(loop, "c", role, role)
+    pair = quietloop.verify("sensor", "actuator", targets="c", runs=1, report="r.html")
+    text = printed(summary(pair.loops, pair))
+    assert text.startswith("sensor and actuator: ") and "Packets" in text
+    assert text.count("Your limits") == text.count('fails "require.max_error"') == 1
+    assert "From sensor: " in text and "From actuator: " in text
+    assert (tmp_path / "r.html").read_text("utf-8").count("What the loop does") == 1
+    assert {check.status for check in pair.checks if check.name == "built, drills"} == {"pass"}
+
+    passed = (replace(check, status="pass") for check in pair.checks)
+    met = replace(pair, checks=tuple(passed))._attach(roles=pair._roles)
+    assert "Your limit is met" in printed(summary(pair.loops, met))
+    alone = quietloop.verify("combined", targets="c", runs=1)
+    assert "Packets" not in printed(summary(alone.loops, alone))
+
+
+def test_a_drill_that_is_left_out_is_named_with_the_reason(tmp_path, monkeypatch, printed):
+    monkeypatch.chdir(tmp_path)
+    quietloop.build(example_with("acurex", node={"timeout": 1e7}), "c", "node", "actuator")
+    result = quietloop.verify("node", targets="c", runs=1)
+    said = "The node in node was not tried with a dead link, as that would take too long to run"
+    assert said in printed(summary(result.loops, result))
+
+
+@pytest.mark.usefixtures("without_built_nodes")
+def test_instability_is_explained_in_plain_words(printed):
+    result = quietloop.verify(example_with("oven", controller={"kp": 90.0}), targets="c", runs=1)
+    assert "Detail The loop is unstable: an error does" in printed(summary(result.loops, result))
 
 
 @pytest.mark.parametrize(

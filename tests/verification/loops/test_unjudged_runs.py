@@ -47,7 +47,7 @@ def test_short_stretches_that_meet_the_limit_all_the_same_count_for_it():
 def test_short_steps_at_which_the_output_arrives_count_for_a_limit_on_overshoot():
     steps = [[0.0, 60.0], [300.0, 100.0], [600.0, 60.0], [900.0, 100.0]]
     checks = checks_of(kiln({"setpoint": steps}, require={"max_overshoot_percent": 20.0}))
-    assert "3 of 4 stretches: too short" in checks["stretches judged"].reason
+    assert "3 of 4 stretches between steps" in checks["stretches judged"].reason
     assert not failed(checks)
 
 

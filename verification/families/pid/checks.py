@@ -36,7 +36,7 @@ from quietloop.verification.loops.traffic import Traffic
 _LIMITED = 2  # the rig output that says whether a limit is acting
 _NUDGES_DB = (0.5, 0.2, 0.05)  # either side of the margin; less where stability soon returns
 _MOST_PROBE_TICKS = 2 * 10**7
-_TOO_SHORT = "no stretch is long enough to settle"
+_TOO_SHORT = "no set-point is held for long enough"
 
 
 def limited(loop: PidLoop, block: Block) -> NDArray[np.bool_]:
@@ -72,7 +72,9 @@ def _linear_checks(loop: PidLoop) -> Iterator[Check]:
         passed=loop.stable,
         expected="stable",
         measured="stable" if loop.stable else "diverges",
-        otherwise=f"the monodromy matrix has a spectral radius of {loop.model.spectral_radius:.6g}",
+        otherwise="the loop is unstable: an error does not die away, and can grow until the "
+        f"output is at its limit (spectral radius {loop.model.spectral_radius:.6g}, where "
+        "below 1 is stable)",
     )
     for key, field in (("gain_margin_db", "gain_db"), ("phase_margin_deg", "phase_deg")):
         name, least = f"require.min_{key}", getattr(loop.require, f"min_{key}")
@@ -112,8 +114,8 @@ def _all_in_reach(loop: PidLoop) -> Iterator[Check]:
             passed=False,
             expected=f"{limits.low:g} to {limits.high:g}",
             measured=beyond.control,
-            otherwise=f"from {beyond.start:g}, the set-point {beyond.setpoint:g} needs a "
-            "control that the actuator cannot give. Move it, or widen " + loop.signals.limits_key,
+            otherwise=f"from {beyond.start:g}, the set-point {beyond.setpoint:g} needs an "
+            "output that the actuator cannot give. Move it, or widen " + loop.signals.limits_key,
         ).titled("The actuator can hold every set-point")
 
 
@@ -134,7 +136,7 @@ def settling_checks(loop: PidLoop, judged: list[StretchRun], target: CTarget) ->
                 "settles",
                 limit=loop.timeline.settling_band * swing + 2 * float(loop.rounding[0]),
                 measured=float(high - low),
-                otherwise="the output still moves in the last tenth of the stretch. "
+                otherwise="the measurement is still moving just before the next step, or the end. "
                 "Lengthen scenario.duration, or the time between its steps",
             )
             found.append((ended, check))
@@ -261,7 +263,7 @@ def _brackets_margin(loop: PidLoop, gain_db: float | None, target: CTarget) -> I
         return (checks.not_applicable(name, reason) for name in names)
 
     if gain_db is None:
-        yield from neither("the loci never cut the negative real axis")
+        yield from neither("the analysis finds no gain at which the loop turns unstable")
         return
     for nudge in _NUDGES_DB:
         gains = [10 ** ((gain_db + sign * min(nudge, gain_db)) / 20) for sign in (-1, 1)]
@@ -275,7 +277,7 @@ def _brackets_margin(loop: PidLoop, gain_db: float | None, target: CTarget) -> I
             passed=False,
             expected="a change of stability",
             measured="none",
-            otherwise="the monodromy matrix does not confirm the loci's gain margin",
+            otherwise="two ways of working out the gain margin give different answers",
         )
         return
     durations = [time_to_change(loop, radius) for radius in radii]
@@ -285,7 +287,7 @@ def _brackets_margin(loop: PidLoop, gain_db: float | None, target: CTarget) -> I
     below = _largest_unlimited_step(loop, gains[0], durations[0], target)
     step = below.scenario.setpoint.changes[0][1] if below else 0.0
     if below is None or (calm := step / 100 + 2 * float(nudged[0].rounding[0])) > step:
-        yield from neither("rounding hides the difference at any step that avoids the limits")
+        yield from neither("a step small enough not to saturate is lost in rounding")
         return
     above = _stepped(loop, gains[1], durations[1], step)
     where = [f"with the plant's gain {20 * math.log10(gain):.2f} dB up" for gain in gains]

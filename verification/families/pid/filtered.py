@@ -25,6 +25,10 @@ class FilteredPidLoop(PidLoop):
     controller: FilteredPid
 
     @property
+    def saves_packets(self) -> bool:
+        return False
+
+    @property
     def tick(self) -> float:
         return self.controller.tick
 

@@ -24,6 +24,10 @@ from quietloop.verification.families.pid.multirate import MultiratePidLoop
 class PlainPidLoop(MultiratePidLoop):
     controller: PlainPid
 
+    @property
+    def saves_packets(self) -> bool:
+        return False
+
     @cached_property
     def firmware(self) -> Firmware:
         return binding.firmware(

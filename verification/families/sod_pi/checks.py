@@ -45,8 +45,8 @@ def _linear_checks(loop: SodPiLoop) -> Iterator[Check]:
         stable,
         "stable",
         "stable" if stable else "diverges",
-        "a large enough upset grows until the actuator saturates. Lower the gains"
-        + (", or shorten the tick" if linear.loop.decay > 0 else ""),
+        "the loop is unstable: a large enough upset grows until the output is at its limit. "
+        "Lower the gains" + (", or shorten the tick" if linear.loop.decay > 0 else ""),
     )
 
 
@@ -59,7 +59,7 @@ def judge_run(loop: SodPiLoop, run: Run) -> Iterator[Check]:
         reason = "a sensor that sends readings has no fixed levels, so no cycle is predicted"
         yield from (checks.not_applicable(name, reason) for name in MOTION_CHECKS)
     elif not judged:
-        yield checks.not_applicable("settles", "no stretch is long enough to settle")
+        yield checks.not_applicable("settles", "no set-point is held for long enough")
     else:
         yield from checks.over_stretches(_judge_motion(loop, judged))
     yield from bounds.ideal_checks(loop.bounded, run, judged)
@@ -112,7 +112,7 @@ def _judge_motion(loop: SodPiLoop, judged: list[StretchRun]) -> Iterator[tuple[S
         if failed and not decides and found[0].measured not in PLAINLY_WRONG:
             needed = time_to_settle_at(loop, _held(loop, each), atlas)
             if (stretch.stop - stretch.start) * loop.tick < needed:
-                reason = f"too short to be sure of its cycle: that takes {needed:.3g}"
+                reason = f"a set-point must be held for {needed:.3g} to be sure of the cycle"
                 found = [checks.not_applicable("settles", reason)]
         waiting = stretch == opening and not each.settled_events and found[0].status == "pass"
         if not waiting:

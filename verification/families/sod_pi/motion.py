@@ -56,7 +56,7 @@ class Motion:
         can_rest = settled.can_rest(blind=count / 2) or rests_as_written
         expected = "a cycle or rest" if can_rest else "a cycle"
         if not settled.within_reach(ranges):
-            reason = f"the set-point needs a control of {settled.control:.4g}, beyond the limits"
+            reason = f"the set-point needs an output of {settled.control:.4g}, beyond its limits"
             return [Check("settles", "fail", "within reach", _OUT_OF_REACH, reason=reason)]
         if not run.settled_events and run.settled_amplitude <= count:
             if can_rest:
@@ -65,7 +65,7 @@ class Motion:
             found = [Check("settles", "fail", expected, "rest", reason=reason)]
         elif cycle is None:
             reason = (
-                "the second half of the stretch neither rests nor repeats twice. "
+                "the measurement neither comes to rest nor falls into a steady cycle in time. "
                 "Lengthen scenario.duration, or look at `quietloop simulate --plot`"
             )
             found = [Check("settles", "fail", expected, NEITHER, reason=reason)]
