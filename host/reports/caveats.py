@@ -95,7 +95,7 @@ def _left_out(checks: Sequence[Check], differs: bool, is_folder: bool) -> Iterat
         named = listed(list(keys)) if len(keys) <= 3 else f"{len(keys)} parameters"
         topics[f"measuring the firmware's {named}"] = next(iter(keys.values()))
     for topic, reason in list(topics.items())[:_MOST_REASONS]:
-        yield f"The verdict leaves out {topic}, because {reason}."
+        yield f"The verdict leaves out {topic}: {reason}."
     if rest := list(topics)[_MOST_REASONS:]:
         yield f"It also leaves out {'; '.join(rest)}. Add --verbose to see why."
 

@@ -106,10 +106,10 @@ def _drilled(passed: int, broken: Sequence[str], not_run: Mapping[str, str]) -> 
     figures = f"{passed + len(broken)} drills", f"{passed} drills"
     if broken:
         return Check(DRILLS, "fail", *figures, reason=".\n".join(broken[:3]))
-    left = [
-        f"not tried {' or '.join(name for name in not_run if not_run[name] == why)}, as {why}"
-        for why in dict.fromkeys(not_run.values())
-    ]
+    left = []
+    for why in dict.fromkeys(not_run.values()):
+        *names, last = (name for name in not_run if not_run[name] == why)
+        left.append(f"not tried {', '.join(names)}{' or ' * bool(names)}{last}, as {why}")
     return Check(DRILLS, "pass", *figures, reason="; ".join(left) or None)
 
 

@@ -48,7 +48,7 @@ def test_a_pass_gives_each_limit_its_margin_and_says_what_was_left_out(oven, pri
     assert f"max_error 1.5 {error:.3g} {1.5 - error:.2g} to spare pass" in text
     assert "3 plants within gain ±15 %" in text and "nominal" not in text
     assert "leaves out measuring the firmware's kd, derivative_filter and setpoint_weight" in text
-    assert "setpoint_weight, because the counts and ticks are too coarse" in text
+    assert "setpoint_weight: the counts and ticks are too coarse" in text
     assert "ran as C on this computer, not on a real board" in text
     assert re.search(r"Your 3 limits are met\. .* PASS: \d+ passed, 0 failed, [^.]*$", text)
 
@@ -83,13 +83,13 @@ def test_what_could_not_be_judged_is_never_dropped(oven, printed):
     text = printed(summary(oven.loops, replace(oven, checks=checks, unavailable={"uno": "no"})))
     assert "max_settling_time 60 s - not judged" in text and "there is no step" in text
     assert "1 of your limits could not be judged" in text and "limits are met" not in text
-    assert '"All is well", because of something' in text and "Not available here: uno" in text
+    assert '"All is well": of something' in text and "Not available here: uno" in text
 
 
 def test_only_the_first_few_reasons_are_given_but_every_topic_is_named(oven, printed):
     more = (replace(not_applicable(name, "of it"), loop=oven.loops[0].name) for name in "abcd")
     text = printed(summary(oven.loops, replace(oven, checks=(*oven.checks, *more))))
-    assert text.count(", because ") == 3 and all(f'"{name}"' in text for name in "abcd")
+    assert text.count("The verdict leaves out") == 3 and all(f'"{name}"' in text for name in "abcd")
 
 
 def test_an_ordinary_pid_shows_packets_only_if_it_has_a_link(oven, printed):

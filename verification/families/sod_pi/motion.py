@@ -125,14 +125,11 @@ class Motion:
             return None
         if (blur := self._bounded.blur) >= _MOST_BLUR:
             return (
-                f"too coarse for its cycle to be predicted: tick and counts can move the sampled "
-                f"signal by {blur:.2g} delta. The bounds and the sharp run judge it"
+                f"the tick and the counts are too coarse to predict the cycle. They can move the "
+                f"sampled signal by {blur:.2g} delta"
             )
         if other_levels and self._predicted(settled).fragile:
-            return (
-                "too coarse for its cycle to be predicted: that turns so near a level that tick "
-                "and counts decide whether it is reached. The bounds and the sharp run judge it"
-            )
+            return "the tick and the counts are too coarse for a cycle that turns so near a level"
         return None
 
     def _moved_by_the_actuator(self, settled: Settled) -> str | None:
@@ -144,9 +141,9 @@ class Motion:
         moved = max(abs(math.remainder(u - ranges.output[0], ranges.output_step)) for u in levels)
         if settled.controller.on_control and moved > _NEGLIGIBLE * abs(nearest) + 1e-6 * delta:
             return (
-                f"too coarse for its cycle to be predicted: the actuator moves a level by "
+                f"the counts are too coarse to predict the cycle. The actuator moves a level by "
                 f"{moved:.2g} to reach a count, and one is only {abs(nearest):.2g} from the "
-                "steady control. The law and the bounds judge it"
+                "steady output"
             )
         return None
 
