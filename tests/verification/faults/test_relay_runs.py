@@ -61,7 +61,7 @@ def test_going_safe_is_not_blamed_on_the_relay(safe):
     )
     found = quietloop.verify(loop, targets="c", runs=3).checks
     ours = [check.status for check in found if check.name.startswith(("relay", "time to"))]
-    assert ours == ["pass"] * 6
+    assert ours == ["pass"] * 7
 
 
 @pytest.mark.parametrize(

@@ -33,8 +33,9 @@ def test_two_nodes_on_a_perfect_link_compute_the_bits_of_one(name, changes):
     ("name", "delay"), [("acurex", 20.0), ("second-order", 0.1), ("multirate", 0.075)]
 )
 def test_constant_latency_is_dead_time(name, delay):
-    linked = example_with(name, network={"delay": delay}, require=None)
-    later = example_with(name, plant={"delay": linked.plant.delay + delay}, require=None)
+    same = {"node": {"baud": 1_000_000}, "require": None}  # a frame takes under half a tick
+    linked = example_with(name, network={"delay": delay}, **same)
+    later = example_with(name, plant={"delay": linked.plant.delay + delay}, **same)
     assert analyze(linked) == analyze(later) != analyze(example_with(name))
     assert simulate(linked).overshoot_percent == pytest.approx(
         simulate(later).overshoot_percent, abs=0.5

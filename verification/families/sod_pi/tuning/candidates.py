@@ -85,7 +85,8 @@ def spacings(model: SodPiLoop, min_delta: float, given: SodPi | None) -> list[in
     if model.require.max_mean_error and not model.controller.on_control:
         # Anywhere within delta is as likely, which on average is half of it away.
         most = min(most, 2 * model.require.max_mean_error / scale.step)
-    min_delta = max(min_delta, 0.0 if model.controller.on_control else model.resolution)
+    if not model.controller.on_control:
+        min_delta = max(min_delta, model.as_built.resolution)
     least = max(math.ceil(min_delta / scale.step - 1e-9), _FEWEST_COUNTS, math.ceil(most / 100))
     found = {round(each) for each in np.geomspace(least, max(least, int(most)), _DELTAS)}
     # A delta that divides every step puts all the set-points alike among the levels.
