@@ -56,6 +56,7 @@ KEEPING = {
     ),
 }
 NOT_OUTPUTS = {"--key-file", "--firmware", "--drive", "--loop"}
+NOT_OUTPUTS |= {"--mqtt-password-file", "--mqtt-ca-file"}
 
 
 def files():

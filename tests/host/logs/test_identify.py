@@ -72,7 +72,7 @@ def test_the_uncertainty_has_a_floor_and_grows_with_noise_and_misfit(tmp_path):
     def written(y):
         found = identified(tmp_path, STEP, y)
         table = tomllib.loads((tmp_path / "loop.toml").read_text())["uncertainty"]
-        assert table == vars(found.shares)
+        assert table | {"cooling": 0.0} == vars(found.shares)
         for key, value, truth in ("gain", found.gain, 0.5), ("lag", found.time_constants[0], 100):
             assert abs(truth / value - 1) <= table[key]
         return np.array(list(table.values()))

@@ -128,7 +128,7 @@ def test_the_radio_links_build(tmp_path):
     build(loop_of("two-nodes", link="espnow", **keys), "micropython", tmp_path / "esp", "sensor")
     code = """
         from quietnode import transports
-        transports.EspNow = lambda peer, key: print(list(peer), len(key))
+        transports.EspNow = lambda peer, key, channel: print(list(peer), len(key))
         import node_config
         node_config.open_link()
     """
