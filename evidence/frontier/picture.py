@@ -41,7 +41,7 @@ def _frontiers(axes: Axes, load: str, results: Sequence[Result]) -> None:
         ]
         axes.loglog(rates, np.median(shares, axis=0), look, color=colour, markersize=4, label=name)
     axes.set_title(_TITLES[load], loc="left", fontweight="bold")
-    axes.set_xlabel(f"packets {_UNITS[load]}")
+    axes.set_xlabel(f"packets sent {_UNITS[load]}")
     axes.set_xticks(_RIVAL_RATES)
     axes.set_yticks([0.1, 0.2, 0.5, 1, 2])
     for axis in (axes.xaxis, axes.yaxis):
@@ -65,7 +65,9 @@ def _ratios(axes: Axes, results: Sequence[Result]) -> None:
     axes.xaxis.set_major_formatter(FormatStrFormatter("%g"))
     axes.set_ylim(0.5 - len(names), 0.75)
     axes.set_yticks(-np.arange(len(names)), [name.replace(", ", ",\n") for name in names])
-    axes.set_xlabel(f"times the packets that the periodic PI needs\nto match {HEADLINE} of theirs")
+    axes.set_xlabel(
+        f"packets that the periodic PI needs for the same error,\nas a multiple of our {HEADLINE}"
+    )
 
 
 def draw(results: Sequence[Result], path: Path) -> None:
@@ -77,7 +79,8 @@ def draw(results: Sequence[Result], path: Path) -> None:
         _ratios(bottom, each)
     plants = len(results) // len(loads)
     grid[0, 0].set_ylabel(
-        f"mean error, of the periodic PI's at {HEADLINE}\n(median of {plants} plants)"
+        "mean error, relative to the periodic PI\n"
+        f"on {HEADLINE} packets (median of {plants} plants)"
     )
     grid[0, -1].legend(frameon=False)
     figure.savefig(path, dpi=100)
