@@ -39,6 +39,8 @@ class Model:
 def model_of(time: Floats, u: Floats, y: Floats, tick: float, window: float) -> Model:
     """With a relay's `window`, each row is a mean over the window before it."""
     found = _with_all_that_shows(time, u, y)
+    if _second_lag_passes_for_dead_time(found):
+        found = fit(time, u, y, "first-order")
     best, widths = found.best, dict(found.uncertainty)
     error = best.rmse / max(float(np.std(found.fitted)), 1e-300)
     lags = best.time_constants
@@ -80,3 +82,11 @@ def _with_all_that_shows(time: Floats, u: Floats, y: Floats) -> Findings:
     richer = fit(time, u, y, closest)
     mimics_a_drift = (richer.best.lead or 0) > 0
     return found if mimics_a_drift or richer.best.rmse >= found.best.rmse else richer
+
+
+def _second_lag_passes_for_dead_time(found: Findings) -> bool:
+    """The fit then knows only the sum of the two, and its doubt about each is more than that."""
+    best = found.best
+    if best.model != "second-order" or not best.time_constants[1:]:
+        return False
+    return found.uncertainty["delay"] > best.delay + best.time_constants[1]

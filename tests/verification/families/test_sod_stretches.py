@@ -54,7 +54,7 @@ def test_a_day_between_two_levels_fails_for_its_swing():
 def test_a_set_point_out_of_reach_fails_however_short_its_stretch(until):
     checks = checks_of(room([(5, 20.0), (until, 16.0)], 60, gain=0.04))
     assert {"settles", "ticks at a limit"} <= failed(checks)
-    assert "control of 130" in checks["settles"].reason
+    assert "output of 130" in checks["settles"].reason
 
 
 def test_waiting_for_the_first_step_is_no_pass_and_a_heater_that_is_off_no_failure():
