@@ -4,16 +4,22 @@
 #include <string.h>
 
 #include "ql_core.h"
+#include "ql_shifts.h"
 
 static uint8_t bytes[128];
 
-static uint16_t number(void)
+static uint32_t long_number(void)
 {
-    unsigned value;
-    if (scanf("%u", &value) != 1) {
+    unsigned long value;
+    if (scanf("%lu", &value) != 1) {
         exit(0);
     }
-    return (uint16_t)value;
+    return (uint32_t)value;
+}
+
+static uint16_t number(void)
+{
+    return (uint16_t)long_number();
 }
 
 static uint8_t on_read(void *context, uint16_t address)
@@ -33,6 +39,55 @@ static ql_status_t refuse(void *state, const void *config)
     (void)state;
     (void)config;
     return QL_ERR_CONFIG;
+}
+
+static void read_feedforward(ql_core_config_t *config)
+{
+    static ql_feedforward_t feeding;
+    static ql_feedforward_config_t feed;
+    config->feeding = number() ? &feeding : NULL;
+    config->feedforward = (config->feeding != NULL) ? &feed : NULL;
+    feed.gain.shift = (uint8_t)number();
+    feed.lowest = number();
+    feed.lag.share = number() ? QL_SMOOTHER_SHARE_ALL : 0U;
+    feed.shift = number() ? ql_shift_pi : NULL;
+}
+
+static void read_motion(ql_core_config_t *config)
+{
+    static const uint16_t values[3] = {1U, 2U, 3U};
+    static uint32_t times[3];
+    static ql_moving_t moving;
+    static ql_moving_config_t motion = {.times = times, .values = values};
+    config->moving = number() ? &moving : NULL;
+    config->motion = (config->moving != NULL) ? &motion : NULL;
+    motion.rise = number();
+    motion.run = long_number();
+    motion.resumes = (uint8_t)number();
+    motion.segments = (uint8_t)number();
+    for (size_t i = 0U; i < 3U; i++) {
+        times[i] = long_number();
+    }
+}
+
+static void read_side(ql_side_config_t *side)
+{
+    side->least = number();
+    side->span = number();
+    side->relay.window = number();
+    side->relay.min_on = number();
+    side->relay.full = side->span;
+}
+
+static void read_split(ql_core_config_t *config)
+{
+    static ql_split_t sides;
+    static ql_split_config_t split;
+    config->sides = number() ? &sides : NULL;
+    config->split = (config->sides != NULL) ? &split : NULL;
+    split.changeover = number();
+    read_side(&split.heater);
+    read_side(&split.cooler);
 }
 
 static ql_status_t start(void)
@@ -69,6 +124,9 @@ static ql_status_t start(void)
     config.guides = number() ? guides : NULL;
     guidance[1].motion.shift = 16U;
     guidance[0].motion.shift = (uint8_t)number();
+    read_feedforward(&config);
+    read_motion(&config);
+    read_split(&config);
     memset(bytes, 0xFF, sizeof bytes);
     return ql_core_init(&core, &config);
 }

@@ -3,9 +3,12 @@
 import pytest
 
 from support import example_with
+from support.moving_life import MovingLife
 from support.node_cases import EQUATIONS, FOUR_STATES, GUIDED, HEATER, LAGGING, SERVO, SIGNED, SOLAR
 from support.node_life import Life
 from support.twins import Twins, builds
+from support.weather_life import WeatherLife
+from support.weather_loops import room
 
 pytestmark = pytest.mark.slow
 
@@ -65,3 +68,53 @@ def test_both_languages_live_alike_and_within_their_limits(name):
         seen = Life(loop, node, role, keyed, seed=name).live(episodes=160)
     expected = {"OBEYED", "BAD_VALUE", "READ"} | ({"LINK"} if role == "actuator" else set())
     assert not expected - set(seen), "the life is too tame to show anything"
+
+
+def profile(*points):
+    """Of ticks and degrees."""
+    return {"profile": [[tick * TICKS["two-nodes"], value] for tick, value in points]}
+
+
+ZIGZAG = profile(
+    (0, 40), (37, 30), (90, 52), (97, 60), (170, 60), (301, 58.3), (340, 35), (420, 44)
+)
+KILN = profile((0, 25), (30_001, 31), (30_020, 50), (70_003, 66), (70_090, 66), (80_002, 38))
+STAIRS = profile((0, 30), (9, 41), (209, 42), (214, 60), (230, 60), (237, 47), (400, 45.5))
+RETURNS = {"profile_end": "return", "profile_resumes": 2}
+MOTIONS = {
+    "zigzag": ("combined", 10.0, ZIGZAG),
+    "zigzag and a rate, asleep": ("actuator", 10.0, ZIGZAG | RETURNS | {"setpoint_rate": 2.4}),
+    "stairs": ("combined", 10.0, STAIRS),
+    "kiln, asleep": ("actuator", 2.0, KILN),
+    "slow ramp, asleep": ("actuator", 2.0, {"setpoint_rate": 0.011}),
+}
+
+
+@pytest.mark.parametrize("name", MOTIONS)
+def test_a_moving_setpoint_keeps_its_rules_in_both_languages(name):
+    role, seconds, keys = MOTIONS[name]
+    tables = {"scenario": {"setpoint": 44.0, "duration": 50_000.0}}
+    loop = loop_of("two-nodes", PI, HEATER, tables, seconds, timeout=400, min_move=9.0, **keys)
+    with Twins(loop, *builds(loop, role, keyed=False)) as node:
+        seen = MovingLife(loop, node, role, keyed=False, seed=name).live(episodes=300)
+    expected = {"on its way"} | ({"on the profile", "taken up"} if "profile" in keys else set())
+    assert not expected - set(seen), "the life is too tame to show anything"
+
+
+WEATHERS = {
+    "pi": ({}, None),
+    "pi on the sensor": ({"feedforward_lag": 300.0}, 8.0),
+    "smoothed pi": ({}, 8.0),
+    "pid": ({}, 8.0),
+    "multirate": ({"feedforward_lag": 300.0}, 25.0),
+}
+
+
+@pytest.mark.parametrize("name", WEATHERS)
+def test_the_weather_is_fed_forward_alike_in_both_languages(name):
+    controller, max_step = WEATHERS[name]
+    times = {"heartbeat": 3600.0, "timeout": 8400.0, "stall_time": 36_000.0}
+    loop = room(name, controller=controller, disturbance={"max_step": max_step}, node=times)
+    with Twins(loop, *builds(loop, "combined", keyed=False)) as node:
+        seen = WeatherLife(loop, node, "combined", keyed=False, seed=name).live(episodes=160)
+    assert seen["moved by the weather"] > 20, "the life is too tame to show anything"

@@ -32,12 +32,16 @@ class Life:
         self.label = b""  # and what went ahead of it
         node.new()
 
-    def live(self, episodes):
-        """Returns how often each fault and each outcome was seen."""
+    def weights(self):
+        """How often each kind of episode comes."""
         weights = {self.creep: 8, self.push: 4, self.settle: 3, self.rest: 3, self.lose_probe: 2}
         weights |= {self.reset: 3, self.command: 5, self.own_code: 4, self.fidget: 1}
         weights |= {self.odd_frames: 3, self.odd_numbers: 3, self.odd_record: 2, self.wear: 2}
-        weights |= {self.set_back: 1, self.wear_out: 1, self.odd_labels: 2}
+        return weights | {self.set_back: 1, self.wear_out: 1, self.odd_labels: 2}
+
+    def live(self, episodes):
+        """Returns how often each fault and each outcome was seen."""
+        weights = self.weights()
         for episode in self.draw.choices(list(weights), list(weights.values()), k=episodes):
             episode()
             self.status()
@@ -56,9 +60,9 @@ class Life:
         node = self.config.id if node is None else node
         return frame(kind, *values, role=role, counter=counter, node=node, key=self.key)
 
-    def status(self):
+    def status(self, progress=False):
         address = frames.Address(self.config.id, ROLES.index(self.role))
-        said = self.node.hear(Op.HEAR, frames.request(address, 1, self.key)).sent
+        said = self.node.hear(Op.HEAR, frames.request(address, 1, self.key, progress)).sent
         (status,) = frames.statuses(said, self.key)
         return status
 
