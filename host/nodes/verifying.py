@@ -160,15 +160,17 @@ def verify_folder(folder: Path, loop: Loop) -> Built:
         nodes[other] = replace(partner, node=replace(partner.node, meaning=plan.node.meaning)), None
     ordered = [nodes[name] for name in ("sensor", "combined", "actuator") if name in nodes]
     installation = Installation(ordered, clock_error=sleeping.tick_error(wiring))
-    said = [f"its {role} node, {bench.where}"]
-    if changed:
-        said.append(f"Edited since it was built: {', '.join(changed)}")
+    where = _with_edits(f"its {role} node, {bench.where}", changed)
     if left := [name for name in _NOT_RUN if name in files and board != "uno"]:
-        said.append(f"Not run, as they need the real board: {', '.join(left)}")
+        where += f". Not run, as they need the real board: {', '.join(left)}"
     checks = built_checks(loop, [installation], board)
     if manifest.is_of_another_version:
         checks = [of_another_version(check) for check in checks]
-    return Built(checks, {str(folder): ". ".join(said)})
+    return Built(checks, {str(folder): where})
+
+
+def _with_edits(what_ran: str, changed: list[str]) -> str:
+    return f"{what_ran}. Edited since it was built: {', '.join(changed)}" if changed else what_ran
 
 
 def _verify_controller(
@@ -190,8 +192,7 @@ def _verify_controller(
     example = partial(start, files[EXAMPLE]) if EXAMPLE in files else None
     checks = controller_checks(alone, plan, loop.probe, start, example)
     checks += [not_carried(loop, each) for each in omissions(loop)]
-    where = f"its controller, {ControllerBench.where}"
-    where += f". Edited since it was built: {', '.join(changed)}" * bool(changed)
+    where = _with_edits(f"its controller, {ControllerBench.where}", changed)
     return Built(checks, {str(folder): where}, is_a_node=False)
 
 
@@ -206,11 +207,10 @@ def _verify_thermostat(
         "built, entity", not touched, "as built", "not" if touched else "as built", reason
     )
     checks = built_checks(loop, [Installation([(plan, start)])], wiring.board)
-    said = [f"its thermostat's C, {CBench.where}"]
-    said += [f"Edited since it was built: {', '.join(changed)}"] * bool(changed)
-    said += ["Not run, as they need ESPHome: the climate entity and the YAML files"]
+    where = _with_edits(f"its thermostat's C, {CBench.where}", changed)
+    where += ". Not run, as they need ESPHome: the climate entity and the YAML files"
     check = replace(check, loop=loop.name, target=wiring.board)
-    return Built([*checks, check], {loop.name: ". ".join(said)})
+    return Built([*checks, check], {loop.name: where})
 
 
 def _why_it_cannot_run(board: str, files: Mapping[str, bytes]) -> str | None:
