@@ -45,10 +45,6 @@ class Lags:
     def later(self, time: float) -> Self:
         return replace(self, delay=self.delay + time)
 
-    def as_plant(self, rest: tuple[float, float] = (0.0, 0.0)) -> LinearPlant:
-        den = np.polymul([1, 1 / self.lag], [self.second_lag, 1])
-        return LinearPlant.transfer([self.rate], den, self.delay, rest)
-
 
 def reduced(plant: LinearPlant) -> Lags:
     """The nearest model with the plant's gain. ValueError, saying why, if none is near."""
